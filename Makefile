@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# A data folder beside the checkout saves the downloads.
+ifneq ($(wildcard ../shared/data),)
+export AGGDID_DATA ?= $(abspath ../shared/data)
+endif
+
+.PHONY: run test lab lint refresh
+
+run: $(VENV)/.notebooks  ## Execute the tour and the applications; print published beside computed
+	$(BIN)/python -m tools.run
+
+test: $(VENV)/.dev  ## Unit tests, every notebook, and checks that generated files are current
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
+
+lab: $(VENV)/.lab  ## Open the tour in JupyterLab
+	$(BIN)/python -m jupyterlab nbs/chapters/tour.ipynb
+
+lint: $(VENV)/.dev  ## ruff on all code, mypy on the package
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+refresh: $(VENV)/.dev  ## After editing: export, rerun NOTEBOOKS (default: all), rewrite the README
+	$(BIN)/nbdev-export
+	$(BIN)/python -m tools.refresh $(NOTEBOOKS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# $(VENV)/.NAME records that the extra NAME is installed.
+$(VENV)/.%: settings.ini pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,78 @@
+# Paths are relative to nbs/, where nbdev finds this file through a link.
+project:
+  type: website
+  output-dir: _docs
+
+format:
+  html:
+    theme: cosmo
+    toc: true
+    html-math-method: katex
+
+website:
+  title: aggdid
+  description: Causal inference with few aggregate units and many periods
+  sidebar:
+    style: floating
+    collapse-level: 1
+    contents:
+      - index.ipynb
+      - section: "Start here"
+        contents:
+          - chapters/tour.ipynb
+      - section: "Applications"
+        contents:
+          - chapters/benin.ipynb
+          - chapters/basque.ipynb
+          - chapters/walmart.ipynb
+      - section: "Difference-in-differences over time"
+        contents:
+          - temporal/regression.ipynb
+          - temporal/moving_average.ipynb
+          - temporal/tdid.ipynb
+      - section: "Synthetic controls"
+        contents:
+          - synthetic/weights.ipynb
+          - synthetic/doubts.ipynb
+          - synthetic/synth.ipynb
+          - synthetic/crossfit.ipynb
+      - section: "Designing experiments"
+        contents:
+          - experiments/design.ipynb
+          - experiments/objectives.ipynb
+          - experiments/sweep.ipynb
+          - experiments/branching.ipynb
+          - experiments/search.ipynb
+          - experiments/permutation.ipynb
+          - experiments/analysis.ipynb
+      - section: "Across methods"
+        contents:
+          - studies/replicate.ipynb
+      - section: "Results"
+        contents:
+          - results/estimate.ipynb
+          - results/tables.ipynb
+          - results/plots.ipynb
+      - section: "Data"
+        contents:
+          - data/panel.ipynb
+          - data/study.ipynb
+          - data/periods.ipynb
+          - data/reshape.ipynb
+          - data/datasets.ipynb
+          - data/downloads.ipynb
+          - data/canvas.ipynb
+      - section: "Numerics"
+        contents:
+          - numerics/least_squares.ipynb
+          - numerics/active_set.ipynb
+          - numerics/least_norm.ipynb
+          - numerics/hac.ipynb
+          - numerics/compiled.ipynb
+          - numerics/arrays.ipynb
+          - numerics/errors.ipynb
+          - numerics/progress.ipynb
+      - section: "Reference"
+        contents:
+          - api.ipynb
+          - help.ipynb

@@ -1,0 +1,19 @@
+"""The published tables."""
+
+import warnings
+
+import pytest
+
+import aggdid as ad
+
+
+@pytest.mark.parametrize(
+    ("table", "numbers"), [("Table 6.1", 40), ("Chernozhukov", 18), ("Abadie and Zhao, Table 1", 5)]
+)
+def test_published_numbers_agree(table, numbers):
+    with warnings.catch_warnings(record=True) as left_out:
+        rows = ad.replicate(table)
+    if rows.empty:
+        pytest.skip(str(left_out[0].message))
+    assert len(rows) == numbers
+    assert rows[~rows.agrees].empty

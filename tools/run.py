@@ -1,0 +1,40 @@
+"""Execute the tour and the applications, write them as HTML, and print the replication table."""
+
+import sys
+import warnings
+from pathlib import Path
+
+from nbconvert import HTMLExporter
+
+import aggdid as ad
+from tools.notebooks import NBS, MissingData, execute
+
+CHAPTERS = ["tour", "benin", "basque", "walmart"]
+
+
+def main(folder: Path) -> int:
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in CHAPTERS:
+        page = folder / f"{name}.html"
+        page.unlink(missing_ok=True)
+        try:
+            notebook = execute(NBS / "chapters" / f"{name}.ipynb")
+        except MissingData as error:
+            print(f"{name}: not run. {error}", flush=True)
+            continue
+        html, _ = HTMLExporter().from_notebook_node(notebook, {"metadata": {"name": name}})
+        page.write_text(html, encoding="utf-8")
+        print(f"{name}: wrote {page}", flush=True)
+
+    with warnings.catch_warnings(record=True) as left_out:
+        table = ad.replicate()
+    for warning in left_out:
+        print(warning.message)
+    if len(table):
+        print(f"\n{table.to_string(index=False, float_format='{:.4f}'.format)}")
+        print(f"\n{table.agrees.sum()} of {len(table)} published numbers agree.")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1] if len(sys.argv) > 1 else "_run")))
