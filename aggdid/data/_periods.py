@@ -31,9 +31,8 @@ def as_periods(labels: pd.Index[Any]) -> pd.Index[Any]:
         return index
     values = pd.to_numeric(pd.Series(index, dtype=object), errors="coerce")
     if (values % 1 == 0).all():
-        whole: pd.Index[Any] = pd.Index(values.astype(int))
-        return whole
-    dates = pd.to_datetime(index.astype(str), format="ISO8601", errors="coerce")
+        return pd.Index(values.astype(int))
+    dates: pd.DatetimeIndex = pd.to_datetime(index.astype(str), format="ISO8601", errors="coerce")
     if dates.hasnans or values.notna().all():
         raise InputError(
             f"Time must be whole numbers, dates or pandas periods, but it holds "
