@@ -27,9 +27,19 @@ website:
           - chapters/walmart.ipynb
       - section: "Difference-in-differences over time"
         contents:
+          - temporal/parallel_trends.ipynb
           - temporal/regression.ipynb
+          - temporal/period_weights.ipynb
           - temporal/moving_average.ipynb
+          - temporal/persistence.ipynb
+          - temporal/controls.ipynb
+          - temporal/result.ipynb
           - temporal/tdid.ipynb
+          - temporal/several_treated.ipynb
+          - temporal/diagnostics.ipynb
+          - temporal/identification.ipynb
+          - temporal/comparators.ipynb
+          - temporal/sensitivity.ipynb
       - section: "Synthetic controls"
         contents:
           - synthetic/weights.ipynb
@@ -51,8 +61,10 @@ website:
       - section: "Results"
         contents:
           - results/estimate.ipynb
+          - results/tests.ipynb
           - results/tables.ipynb
           - results/plots.ipynb
+          - results/comparison.ipynb
       - section: "Data"
         contents:
           - data/panel.ipynb

@@ -3,5 +3,6 @@
 d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_url': '', 'lib_path': 'aggdid'},
   'syms': { 'aggdid.data.datasets': { 'aggdid.data.datasets.basque': ('data/datasets.html#basque', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets.benin': ('data/datasets.html#benin', 'aggdid/data/datasets.py'),
+                                      'aggdid.data.datasets.democracy': ('data/datasets.html#democracy', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets.prop99': ('data/datasets.html#prop99', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets.walmart': ('data/datasets.html#walmart', 'aggdid/data/datasets.py')}}}

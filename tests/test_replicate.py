@@ -8,7 +8,8 @@ import aggdid as ad
 
 
 @pytest.mark.parametrize(
-    ("table", "numbers"), [("Table 6.1", 40), ("Chernozhukov", 18), ("Abadie and Zhao, Table 1", 5)]
+    ("table", "numbers"),
+    [("Table 6.1", 64), ("Table 6.2", 1), ("Chernozhukov", 18), ("Abadie and Zhao, Table 1", 5)],
 )
 def test_published_numbers_agree(table, numbers):
     with warnings.catch_warnings(record=True) as left_out:

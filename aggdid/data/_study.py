@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Study', 'check_panel', 'prepare']
+__all__ = ['Study', 'check_panel', 'treated_columns', 'control_columns', 'prepare']
 
 # %% ../../nbs/data/study.ipynb #a1a66f7d
 from dataclasses import dataclass, replace
@@ -84,6 +84,24 @@ def check_panel(panel: object) -> None:
         )
 
 
+def treated_columns(panel: Panel, treated: Units) -> list[int]:
+    """The positions of the treated units."""
+    check_panel(panel)
+    if not (columns := panel._columns(treated, "treated")):
+        raise InputError("treated is empty. Name at least one unit.")
+    return columns
+
+
+def control_columns(panel: Panel, treated: list[int], controls: Units | None) -> list[int]:
+    """The positions of the controls: all untreated units unless they are named."""
+    if controls is None:
+        return [column for column in range(len(panel._units)) if column not in treated]
+    columns = panel._columns(controls, "controls")
+    if both := [panel._units[column] for column in treated if column in columns]:
+        raise InputError(f"{listing(both)} is treated, so it can't be among the controls.")
+    return columns
+
+
 def prepare(
     panel: Panel,
     treated: Units,
@@ -92,18 +110,8 @@ def prepare(
     pre_end: When | None = None,
 ) -> Study:
     """Check the arguments that all estimators share, and pick out their data."""
-    check_panel(panel)
-    targets = panel._columns(treated, "treated")
-    if not targets:
-        raise InputError("treated is empty. Name at least one unit.")
-    if controls is None:
-        donors = [column for column in range(len(panel._units)) if column not in targets]
-    else:
-        donors = panel._columns(controls, "controls")
-        if both := [panel._units[column] for column in targets if column in donors]:
-            raise InputError(f"{listing(both)} is treated, so it can't be among the controls.")
-
-    periods = panel._periods
+    targets = treated_columns(panel, treated)
+    donors, periods = control_columns(panel, targets, controls), panel._periods
     first = locate(periods, start, "start")
     if first == 0:
         raise InputError(

@@ -6,16 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['prop99', 'basque', 'walmart', 'benin']
+__all__ = ['prop99', 'basque', 'walmart', 'benin', 'democracy']
 
-# %% ../../nbs/data/datasets.ipynb #ed83e8e0
+# %% ../../nbs/data/datasets.ipynb #23c86f41
+import warnings
 from importlib import resources
 
+import numpy as np
 import pandas as pd
 
 from ._downloads import fetch
 from ._panel import Panel
-from ..numerics._errors import check_choice
+from ..numerics._errors import check_choice, optional
 
 # %% ../../nbs/data/datasets.ipynb #fa090d9b
 def prop99() -> Panel:
@@ -60,3 +62,22 @@ def benin(
     table["country"] = table["country"].map(_COUNTRIES)
     table = table[table["country"].notna() & table["year"].between(1960, 2018)]
     return Panel(table, unit="country", time="year", outcome="GDP per capita")
+
+# %% ../../nbs/data/datasets.ipynb #0c418392
+def democracy() -> Panel:
+    """An index from 0 to 1 for the countries of `benin`, and Benin's neighbours Burkina Faso and Niger."""
+    path = fetch("vdem_simple.rda")
+    with warnings.catch_warnings(action="ignore"):  # About R classes in columns that we don't use
+        table = optional("rdata", "Reading the V-Dem file").read_rda(path)["vdem_simple"]
+    indices = ["v2x_polyarchy", "v2x_libdem", "v2x_partipdem", "v2x_delibdem", "v2x_egaldem"]
+    names = _COUNTRIES | {"bfa": "Burkina Faso", "ner": "Niger"}
+    table["country"] = table["country_text_id"].str.lower().map(names)
+    with np.errstate(invalid="ignore"):  # R's missing value is a NaN that NumPy complains of.
+        table["democracy index"] = table[indices].mean(axis=1, skipna=False)
+    table = table[table["country"].notna() & table["year"].between(1960, 2018)]
+    return Panel(
+        table[["country", "year", "democracy index", *indices]],
+        "country",
+        "year",
+        "democracy index",
+    )

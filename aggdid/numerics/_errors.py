@@ -6,17 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['InputError', 'DataUnavailableError', 'InferenceWarning', 'warn', 'listing', 'unknown', 'check_choice', 'check_count',
-           'check_number', 'check_level']
+__all__ = ['InputError', 'DataUnavailableError', 'InferenceWarning', 'warn', 'listing', 'unknown', 'optional', 'check_choice',
+           'check_count', 'check_number', 'check_level']
 
-# %% ../../nbs/numerics/errors.ipynb #f363e870
+# %% ../../nbs/numerics/errors.ipynb #006d5ed8
 import difflib
+import importlib
 import math
 import numbers
 import sys
 import warnings
 from collections.abc import Collection, Iterable
-from types import FrameType
+from types import FrameType, ModuleType
 
 # %% ../../nbs/numerics/errors.ipynb #6eedb1ed
 class InputError(ValueError):
@@ -62,6 +63,16 @@ def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     else:
         advice = f"The choices are {listing(spellings.values(), most=10) or 'none'}."
     return InputError(f"There is no {kind} {name!r}. {advice}")
+
+# %% ../../nbs/numerics/errors.ipynb #d6aad3af
+def optional(package: str, purpose: str) -> ModuleType:
+    """Import a package, or say how to get it."""
+    try:
+        return importlib.import_module(package)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs the package {package}: pip install {package}"
+        ) from error
 
 # %% ../../nbs/numerics/errors.ipynb #8537ba35
 def check_choice(name: str, value: object, choices: Collection[str | None]) -> None:

@@ -6,12 +6,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Inference', 't_test', 'weight_list', 'Estimate']
+__all__ = ['weight_list', 'Estimate']
 
-# %% ../../nbs/results/estimate.ipynb #6d66a889
-import math
+# %% ../../nbs/results/estimate.ipynb #fedef53e
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -34,34 +33,6 @@ from aggdid.results._tables import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# %% ../../nbs/results/estimate.ipynb #bc4371e6
-class Inference(TypedDict):
-    """The fields of an `Estimate` that a test fills."""
-
-    se: float | None
-    pvalue: float | None
-    ci: tuple[float, float] | None
-
-
-def t_test(
-    estimate: float,
-    se: float,
-    level: float,
-    df: float = math.inf,  # Degrees of freedom; infinite for the normal distribution
-    null: float = 0.0,
-) -> Inference:
-    """A two-sided test of `estimate == null`, and the interval of values that it doesn't reject."""
-    from scipy import special
-
-    distance = abs(estimate - null)
-    statistic = distance / se if se > 0 else (math.inf if distance else 0.0)
-    tail = special.ndtr(-statistic) if math.isinf(df) else special.stdtr(df, -statistic)
-    critical = (
-        special.ndtri((1 + level) / 2) if math.isinf(df) else special.stdtrit(df, (1 + level) / 2)
-    )
-    reach = float(critical * se)
-    return {"se": float(se), "pvalue": float(2 * tail), "ci": (estimate - reach, estimate + reach)}
 
 # %% ../../nbs/results/estimate.ipynb #0b2551bd
 def weight_list(weights: pd.Series[float]) -> str:
@@ -117,6 +88,10 @@ class Estimate(Summarised):
     def _details(self) -> list[tuple[str, str]]:
         """The lines that a method adds to the summary."""
         return [("Weights", weight_list(self.weights))]
+
+    def _extras(self) -> dict[str, float]:
+        """The columns that a method adds to a comparison."""
+        return {}
 
     def _periods(self) -> str:
         study, periods = self._study, self._study.periods

@@ -21,6 +21,7 @@ from ..experiments._design import design
 from ..numerics._errors import DataUnavailableError, InferenceWarning, unknown, warn
 from ..numerics._progress import tracked
 from ..synthetic._crossfit import crossfit
+from ..temporal._identification import two_control_test
 from ..temporal._tdid import tdid
 
 # %% ../../nbs/studies/replicate.ipynb #1f60e0ef
@@ -39,33 +40,39 @@ class Row(NamedTuple):
 
 # %% ../../nbs/studies/replicate.ipynb #07b436c7
 _TABLE_6_1 = {
-    ("log", 1990, 1992): "0.063 0.017 0.000 0.805 0.050",
-    ("log", 1990, 1990): "0.078 0.018 0.000 0.774 0.061",
-    ("log", 1991, 1991): "0.074 0.020 0.000 0.774 0.061",
-    ("log", 1992, 1992): "0.059 0.017 0.001 0.804 0.050",
-    ("level", 1990, 1992): "45.511 16.577 0.006 0.839 0.061",
-    ("level", 1990, 1990): "56.355 14.978 0.000 0.806 0.059",
-    ("level", 1991, 1991): "53.733 16.217 0.001 0.807 0.062",
-    ("level", 1992, 1992): "41.618 16.636 0.012 0.841 0.060",
+    ("log", 1990, 1992): "0.063 0.017 0.000 0.805 0.050 0.022 0.100 0.120",
+    ("log", 1990, 1990): "0.078 0.018 0.000 0.774 0.061 0.023 0.100 0.964",
+    ("log", 1991, 1991): "0.074 0.020 0.000 0.774 0.061 0.03 0.100 0.757",
+    ("log", 1992, 1992): "0.059 0.017 0.001 0.804 0.050 0.032 0.100 0.105",
+    ("level", 1990, 1992): "45.511 16.577 0.006 0.839 0.061 0.018 0.100 0.359",
+    ("level", 1990, 1990): "56.355 14.978 0.000 0.806 0.059 0.031 0.100 0.838",
+    ("level", 1991, 1991): "53.733 16.217 0.001 0.807 0.062 0.027 0.100 0.950",
+    ("level", 1992, 1992): "41.618 16.636 0.012 0.841 0.060 0.017 0.100 0.344",
 }
 
 
 def _benin_and_togo() -> Iterator[Row]:
     gdp = datasets.benin().select(["Benin", "Togo"])
+    names = ["ATT", "s.e.", "p", "lag", "lag s.e.", "ADF p", "KPSS p", "DW p"]
     for (scale, first, last), printed in _TABLE_6_1.items():
         panel = gdp.log() if scale == "log" else gdp
         fit = tdid(panel, "Benin", last + 1, pre_end=first - 1, lags=1, as_published=True)
-        lag = fit.coefficients.loc["lag 1"]
-        ours = {
-            "ATT": fit.att,
-            "s.e.": fit.se,
-            "p": fit.pvalue,
-            "lag": lag["estimate"],
-            "lag s.e.": lag["se"],
-        }
+        ours = [
+            *fit.to_frame().iloc[0, :3],
+            *fit.coefficients.iloc[2],
+            *fit.diagnostics().to_frame()["pvalue"],
+        ]
         window = f"{first}" if first == last else f"{first}-{last}"
-        for (name, value), text in zip(ours.items(), printed.split(), strict=True):
-            yield Row(f"{scale}, {window}: {name}", text, float(np.asarray(value)))
+        for name, text, value in zip(names, printed.split(), ours, strict=True):
+            yield Row(f"{scale}, {window}: {name}", text, value)
+
+# %% ../../nbs/studies/replicate.ipynb #818acd37
+def _togo_and_cameroon() -> Iterator[Row]:
+    logs = datasets.benin().log()
+    fit = tdid(
+        logs, "Benin", 1993, controls=["Togo", "Cameroon"], pre_end=1989, lags=1, as_published=True
+    )
+    yield Row("log: identification p", "0.798", two_control_test(fit).to_frame()["pvalue"].item())
 
 # %% ../../nbs/studies/replicate.ipynb #6fd14fbe
 _BASQUE = {
@@ -115,6 +122,7 @@ def _walmart() -> Iterator[Row]:
 # %% ../../nbs/studies/replicate.ipynb #13b6d827
 _TABLES: dict[str, Callable[[], Iterator[Row]]] = {
     "Koumou and Tsyawo, Table 6.1": _benin_and_togo,
+    "Koumou and Tsyawo, Table 6.2": _togo_and_cameroon,
     "Chernozhukov, Wüthrich and Zhu, Table 1": _basque,
     "Abadie and Zhao, Table 1": _walmart,
 }

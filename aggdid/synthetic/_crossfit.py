@@ -21,8 +21,9 @@ from ..data._periods import When
 from ..data._study import prepare
 from ..numerics._arrays import Floats
 from ..numerics._errors import check_choice, check_count, check_level, warn
-from ..results._estimate import Estimate, t_test
+from ..results._estimate import Estimate
 from ..results._tables import number
+from ..results._tests import t_test
 from ._doubts import NOT_UNIQUE
 from ._weights import Weighting, weighting
 

@@ -6,69 +6,74 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['TDiD', 'tdid']
+__all__ = ['tdid']
 
-# %% ../../nbs/temporal/tdid.ipynb #4b87bb8b
-from collections.abc import Hashable
-from dataclasses import dataclass
+# %% ../../nbs/temporal/tdid.ipynb #ce08efdf
+from collections.abc import Hashable, Mapping
+from typing import Any, overload
 
-import numpy as np
-import pandas as pd
-
-from ..data._panel import Panel, Units
+from ..data._panel import Panel, Units, as_list
 from ..data._periods import When
-from ..data._study import prepare
-from ..numerics._errors import InputError, check_level
-from ..results._estimate import Estimate, t_test
-from ._regression import Regression, Specification, regress
+from ..data._study import control_columns, prepare, treated_columns
+from ..numerics._errors import InputError, listing, unknown, warn
+from ._period_weights import Scheme
+from ._regression import Specification
+from ._result import Options, TDiD, estimate
+from ._several_treated import JointTDiD, join
 
-# %% ../../nbs/temporal/tdid.ipynb #62bd4255
-@dataclass(kw_only=True, eq=False, repr=False)
-class TDiD(Estimate):
-    """A T-DiD estimate."""
-
-    _regression: Regression
-
-    @property
-    def coefficients(self) -> pd.DataFrame:
-        """Every term of the regression, with its standard error."""
-        fit = self._regression
-        return pd.DataFrame(
-            {"estimate": fit.coefficients, "se": np.sqrt(np.diag(fit.covariance))}, fit.names
-        )
+# %% ../../nbs/temporal/tdid.ipynb #23dfb543
+def _for_each(units: list[Any], value: Any, name: str) -> dict[Hashable, Any]:
+    """An argument that is shared, or a dict by treated unit, as such a dict."""
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(units, value)
+    for unit in value:
+        if unit not in units:
+            raise unknown(f"treated unit, for {name},", unit, units)
+    if name == "start" and (absent := [unit for unit in units if unit not in value]):
+        raise InputError(f"start has no entry for {listing(absent)}.")
+    return {unit: value.get(unit) for unit in units}
 
 
+@overload
+def tdid(panel: Panel, treated: str | int, start: When, **options: Any) -> TDiD: ...
+@overload
 def tdid(
+    panel: Panel, treated: Units, start: When | Mapping[Any, When], **options: Any
+) -> TDiD | JointTDiD: ...
+def tdid(  # type: ignore[misc]
     panel: Panel,
-    treated: Hashable,  # The treated unit
-    start: When,  # The first treated period
+    treated: Units,  # The treated unit, or a list of them
+    start: When | Mapping[Any, When],  # The first treated period, or a dict of them by treated unit
     *,
-    controls: Units | None = None,  # The control unit
+    controls: Units
+    | Mapping[Any, Units]
+    | None = None,  # All untreated units by default; may be a dict too
     pre_end: When
-    | None = None,  # The last untreated period; those after it and before start are left out
+    | Mapping[Any, When]
+    | None = None,  # The last untreated period; may be a dict too
     level: float = 0.95,  # The confidence level
     lags: int = 0,  # Lags of the gap to control for
+    difference: bool = False,  # Take first differences of the gap and the covariates
+    trend: int = 0,  # The degree of a polynomial trend in the gap
+    ma: int = 0,  # The order of moving-average errors
+    covariates: Units = (),  # Columns of the panel, entered as treated less control
+    post_weights: Scheme = "uniform",  # Or "linear", a function of t, or a Series by period
+    pre_weights: Scheme = "uniform",  # Likewise
     hac: str | int = "andrews",  # Or "newey-west", "andrews-scaled", or a Bartlett lag
     as_published: bool = False,  # Use the layout behind the paper's tables
-) -> TDiD:
+) -> TDiD | JointTDiD:
     """Koumou and Tsyawo's difference-in-differences over time."""
-    check_level(level)
-    study = prepare(panel, treated, start, controls, pre_end)
-    if len(study.control_columns) != 1:
-        raise InputError("tdid takes one control. Name it with controls=[...].")
-    spec = Specification(lags=lags, hac=hac, as_published=as_published)
-    fit = regress(study.observed - study.donors[:, 0], study.pre, spec, panel._clock[study.rows])
-    order = np.argsort(fit.rows)
-    used, att = study.keep(fit.rows[order]), float(fit.coefficients[1])
-    return TDiD(
-        method="T-DiD",
-        att=att,
-        level=level,
-        **t_test(att, np.sqrt(fit.covariance[1, 1]), level),
-        null="That mean effect is zero",
-        inference=f"Normal, with HAC errors ({fit.hac.description})",
-        _study=used,
-        _weights=np.ones(1),
-        _counterfactual=used.observed - fit.effects[order],
-        _regression=fit,
-    )
+    columns = treated_columns(panel, treated)
+    spec = Specification(lags, difference, trend, ma, hac, as_published)
+    options = Options(level, spec, tuple(as_list(covariates)), post_weights, pre_weights)
+    units = panel._units[columns].tolist()
+    starts, ends = _for_each(units, start, "start"), _for_each(units, pre_end, "pre_end")
+    fits = {}
+    for unit, own in _for_each(units, controls, "controls").items():
+        untreated = panel._units[control_columns(panel, columns, own)]
+        study = prepare(panel, [unit], starts[unit], untreated, ends[unit])
+        study.require("T-DiD")
+        fits[unit] = estimate(study, options)
+    result = join(fits) if len(fits) > 1 else fits[units[0]]
+    warn(result.warnings)
+    return result
