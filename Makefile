@@ -7,7 +7,7 @@ ifneq ($(wildcard ../shared/data),)
 export AGGDID_DATA ?= $(abspath ../shared/data)
 endif
 
-.PHONY: run test lab lint refresh
+.PHONY: run test lab lint refresh bench
 
 run: $(VENV)/.notebooks  ## Execute the tour and the applications; print published beside computed
 	$(BIN)/python -m tools.run
@@ -26,6 +26,14 @@ lint: $(VENV)/.dev  ## ruff on all code, mypy on the package
 refresh: $(VENV)/.dev  ## After editing: export, rerun NOTEBOOKS (default: all), rewrite the README
 	$(BIN)/nbdev-export
 	$(BIN)/python -m tools.refresh $(NOTEBOOKS)
+
+bench: $(VENV)/.dev .venv-peers/.installed  ## Time SUITES (default: all) against the peers; Linux only
+	$(BIN)/python -m benchmarks $(SUITES)
+
+.venv-peers/.installed: benchmarks/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -25,6 +25,7 @@ website:
           - chapters/benin.ipynb
           - chapters/basque.ipynb
           - chapters/walmart.ipynb
+          - chapters/nonlinear_trends.ipynb
       - section: "Difference-in-differences over time"
         contents:
           - temporal/parallel_trends.ipynb
@@ -43,9 +44,19 @@ website:
       - section: "Synthetic controls"
         contents:
           - synthetic/weights.ipynb
+          - synthetic/predictors.ipynb
           - synthetic/doubts.ipynb
           - synthetic/synth.ipynb
           - synthetic/crossfit.ipynb
+          - synthetic/subsampling.ipynb
+          - synthetic/placebo.ipynb
+          - synthetic/conformal.ipynb
+          - synthetic/robustness.ipynb
+          - synthetic/sdid.ipynb
+          - synthetic/arco.ipynb
+          - synthetic/custom.ipynb
+          - synthetic/regularised.ipynb
+          - synthetic/result.ipynb
       - section: "Designing experiments"
         contents:
           - experiments/design.ipynb
@@ -57,6 +68,7 @@ website:
           - experiments/analysis.ipynb
       - section: "Across methods"
         contents:
+          - studies/compare.ipynb
           - studies/replicate.ipynb
       - section: "Results"
         contents:

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['Panel', 'datasets', 'tdid', 'before_after', 'single_control', 'pretrends_test', 'two_control_test', 'sensitivity',
-           'synth', 'crossfit', 'design', 'Design', 'replicate', 'Estimate', 'InputError', 'DataUnavailableError',
-           'InferenceWarning']
+           'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time', 'leave_one_out', 'design', 'Design', 'compare',
+           'replicate', 'Estimate', 'InputError', 'DataUnavailableError', 'InferenceWarning']
 
 # %% ../nbs/api.ipynb #38b27471
 import sys as _sys
@@ -16,8 +16,12 @@ from .data._panel import Panel
 from .experiments._design import Design, design
 from .numerics._errors import DataUnavailableError, InferenceWarning, InputError
 from .results._estimate import Estimate
+from .studies._compare import compare
 from .studies._replicate import replicate
+from .synthetic._arco import arco
 from .synthetic._crossfit import crossfit
+from .synthetic._robustness import leave_one_out, placebo_in_time
+from .synthetic._sdid import sdid
 from .synthetic._synth import synth
 from .temporal._comparators import before_after, single_control
 from .temporal._identification import pretrends_test, two_control_test
@@ -27,9 +31,9 @@ from .temporal._tdid import tdid
 _all_ = [
     Panel, datasets,
     tdid, before_after, single_control, pretrends_test, two_control_test, sensitivity,
-    synth, crossfit,
+    synth, crossfit, sdid, arco, placebo_in_time, leave_one_out,
     design, Design,
-    replicate,
+    compare, replicate,
     Estimate, InputError, DataUnavailableError, InferenceWarning,
 ]  # fmt: skip
 

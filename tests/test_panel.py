@@ -82,7 +82,7 @@ def test_covariates_follow_selection_and_logs(wide):
         ({"start": None}, "doesn't name a period"),
         ({"pre_end": 1989}, "must come before"),
         ({"level": 95}, "between 0 and 1"),
-        ({"method": "lasso"}, "'classo'"),
+        ({"method": "ridge"}, "'classo'"),
         ({"panel": pd.DataFrame()}, "Expected a Panel"),
     ],
 )

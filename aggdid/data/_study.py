@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Study', 'check_panel', 'treated_columns', 'control_columns', 'prepare']
 
-# %% ../../nbs/data/study.ipynb #a1a66f7d
+# %% ../../nbs/data/study.ipynb #7ed68917
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -62,6 +63,25 @@ class Study:
             observed=self.observed[kept],
             donors=self.donors[kept],
             pre=int(np.count_nonzero(kept < self.pre)),
+        )
+
+    def among_controls(self, treated: Sequence[int], dropped: Sequence[int] = ()) -> Study:
+        """The study with some controls dropped, and with others, if any, cast as the treated."""
+        gone = {*treated, *dropped}
+        kept = np.array([j for j in range(len(self.control_columns)) if j not in gone])
+        names = [int(self.control_columns[j]) for j in treated] or self.treated_columns
+        observed = (
+            self.donors.take(treated, 1).sum(axis=1) / len(treated) if treated else self.observed
+        )
+        return Study(
+            self.panel,
+            names,
+            self.control_columns[kept],
+            self.rows,
+            self.window,
+            observed,
+            self.donors.take(kept, 1),
+            self.pre,
         )
 
     def require(self, method: str, pre: int = 1, post: int = 1, controls: int = 1) -> None:

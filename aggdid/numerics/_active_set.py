@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FLAT', 'NEGLIGIBLE', 'DEPENDENT', 'active_set', 'on_simplex', 'solve_each']
+__all__ = ['FLAT', 'NEGLIGIBLE', 'DEPENDENT', 'active_set', 'on_simplex', 'lay_out', 'solve_each']
 
 # %% ../../nbs/numerics/active_set.ipynb #7378e23c
 import numpy as np
@@ -248,6 +248,25 @@ def on_simplex(columns: Floats, target: Floats) -> tuple[Floats, Floats, int]:
     goal[rows] = np.exp(logs / (2 * max(counted, 1)))
     lifted[:, rows] = goal[rows]
     return lifted, goal, nearest
+
+
+@compiled
+def lay_out(values: Floats, centre: bool, extra: int, diagonal: float) -> tuple[Floats, Floats]:
+    """Each column as a row, centred if asked and with `extra` ridge entries; and what was subtracted."""
+    periods, count = values.shape
+    rows, means = np.zeros((count, periods + extra)), np.zeros(count)
+    for j in range(count):
+        first, rest = values[0, j] * centre, 0.0  # As in `centred`, a constant gives exact zeros.
+        for t in range(periods if centre else 0):
+            rest += values[t, j] - first
+        for t in range(periods):
+            rows[j, t] = values[t, j] - first
+        for t in range(periods):
+            rows[j, t] -= rest / periods
+        means[j] = first + rest / periods
+        if diagonal:
+            rows[j, periods + j] = diagonal
+    return rows, means
 
 
 @compiled

@@ -25,6 +25,7 @@ class Fit(NamedTuple):
     weights: Floats
     intercept: float = 0.0
     unique: bool = True  # False if other weights fit as well; these then have the least norm
+    penalty: float | None = None  # For a method that has one, as given or as chosen
 
     def predict(self, donors: Floats) -> Floats:
         """The prediction for each row of `donors`."""
@@ -108,24 +109,25 @@ def solve_many(
     start: Floats | None = None,  # Weights thought to be near the answer
 ) -> tuple[Floats, Floats, Bools]:
     """Solve (1) exactly for each target: rows of weights, intercepts, and which are unique."""
-    from aggdid.numerics._active_set import solve_each
+    from aggdid.numerics._active_set import lay_out, solve_each
 
     count, draws = donors.shape[1], targets.shape[1]
-    X, Y = (centred(donors), centred(targets)) if problem.intercept else (donors, targets)
-    if problem.ridge:
-        X = np.concatenate([X, np.sqrt(problem.ridge) * np.eye(count)])
-        Y = np.concatenate([Y, np.zeros((count, draws))])
+    extra = count if problem.ridge else 0
+    columns, donor_means = lay_out(donors, problem.intercept, extra, problem.ridge**0.5)
+    rows, target_means = lay_out(targets, problem.intercept, extra, 0.0)
     unique = np.ones(draws, dtype=bool)
     if problem.region == "free":
-        solution, _, rank, _ = np.linalg.lstsq(X, Y, rcond=TIED)
+        solution, _, rank, _ = np.linalg.lstsq(columns.T, rows.T, rcond=TIED)
         weights, unique[:] = solution.T, rank == count
     else:
-        if draws > 8 and len(X) > count:  # What lies outside the donors' span can't be fitted.
-            span, X = np.linalg.qr(X)
-            Y = span.T @ Y
+        if (
+            draws > 8 and columns.shape[1] > count
+        ):  # What lies outside the donors' span can't be fitted.
+            span, triangle = np.linalg.qr(columns.T)
+            columns, rows = triangle.T.copy(), rows @ span
         if problem.region == "ball":
-            X = problem.radius * np.hstack([X, -X])
-        columns, rows, zeros = X.T.copy(), Y.T.copy(), np.zeros(X.shape[1])
+            columns = problem.radius * np.vstack([columns, -columns])
+        zeros = np.zeros(len(columns))
         weights, slopes = solve_each(
             columns,
             rows,
@@ -141,9 +143,7 @@ def solve_many(
                 )
         if problem.region == "ball":
             weights = problem.radius * (weights[:, :count] - weights[:, count:])
-    if not problem.intercept:
-        return weights, np.zeros(draws), unique
-    return weights, (targets.sum(axis=0) - weights @ donors.sum(axis=0)) / len(donors), unique
+    return weights, target_means - weights @ donor_means, unique
 
 
 def solve(

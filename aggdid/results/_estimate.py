@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['weight_list', 'Estimate']
 
-# %% ../../nbs/results/estimate.ipynb #fedef53e
+# %% ../../nbs/results/estimate.ipynb #7a448e43
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -37,9 +38,9 @@ if TYPE_CHECKING:
 # %% ../../nbs/results/estimate.ipynb #0b2551bd
 def weight_list(weights: pd.Series[float]) -> str:
     """The largest weights, in words."""
-    used = weights[weights != 0]
+    used = weights[weights.abs() > 0]
     used = used.iloc[np.argsort(-used.abs().to_numpy(), kind="stable")]
-    return listing((f"{unit} ({weight:.3f})" for unit, weight in used.items()), most=6) or "none"
+    return listing((f"{unit} ({weight:.3f})" for unit, weight in used.items()), most=6)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -85,6 +86,13 @@ class Estimate(Summarised):
         """Observed less counterfactual. Before the treatment, this is the error of the fit."""
         return self._series(self._study.observed - self._counterfactual, "effect")
 
+    @property
+    def rmspe(self) -> float:
+        """The root mean squared error of the fit before the treatment."""
+        return float(
+            np.sqrt(np.mean((self._study.observed - self._counterfactual)[: self._study.pre] ** 2))
+        )
+
     def _details(self) -> list[tuple[str, str]]:
         """The lines that a method adds to the summary."""
         return [("Weights", weight_list(self.weights))]
@@ -96,7 +104,10 @@ class Estimate(Summarised):
     def _periods(self) -> str:
         study, periods = self._study, self._study.periods
         ends = [label(periods[k]) for k in (0, study.pre - 1, study.pre, -1)]
-        return f"{study.pre} before ({ends[0]} to {ends[1]}), {study.post} after ({ends[2]} to {ends[3]})"
+        return (
+            f"{study.pre} before ({ends[0]} to {ends[1]}), {study.post} after ({ends[2]} to "
+            f"{ends[3]})"
+        )
 
     def summary(self) -> Summary:
         """The result in words: what was estimated, what was tested, and any reason for doubt."""
@@ -144,16 +155,23 @@ class Estimate(Summarised):
             [("", self.method), *[row for row in self._column(digits).items() if row[1]]]
         )
 
+    def _more_plots(self) -> dict[str, Callable[[Axes | None], Axes]]:
+        """The kinds of plot that a method adds."""
+        return {}
+
     def _decorate(self, ax: Axes, kind: str) -> None:
         """Whatever a method adds to the plot."""
 
     def plot(
         self,
         ax: Axes | None = None,  # Where to draw; a new figure by default
-        kind: str = "paths",  # "paths": observed and counterfactual; "effects": their difference
+        kind: str = "paths",  # Observed and counterfactual; or "effects", or one of the method's own
     ) -> Axes:
         """Draw the estimate over time."""
-        check_choice("kind", kind, ["paths", "effects"])
+        more = self._more_plots()
+        check_choice("kind", kind, ["paths", "effects", *more])
+        if kind in more:
+            return more[kind](ax)
         study, outcome = self._study, self._study.panel.outcome
         if kind == "paths":
             ax = study_canvas(ax, study, outcome)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Inference', 't_test', 'Effect', 'effect', 'ChiSquared', 'common_value', 'independence']
+__all__ = ['Inference', 't_test', 'simulated_test', 'coarse', 'Effect', 'effect', 'ChiSquared', 'common_value', 'independence']
 
 # %% ../../nbs/results/tests.ipynb #31f4ee9c
 import math
@@ -45,6 +45,29 @@ def t_test(
     )
     reach = float(critical * se)
     return {"se": float(se), "pvalue": float(2 * tail), "ci": (estimate - reach, estimate + reach)}
+
+# %% ../../nbs/results/tests.ipynb #d7f3a1a0
+def simulated_test(estimate: float, errors: Floats, level: float, null: float = 0.0) -> Inference:
+    """An equal-tailed test and interval, from draws of the estimate less the truth."""
+    candidates = np.sort(estimate - errors)
+    beyond = min(np.count_nonzero(candidates <= null), np.count_nonzero(candidates >= null))
+    k = int((1 - level) * (len(errors) + 1) / 2 + 1e-9)
+    ends = (float(candidates[k - 1]), float(candidates[-k])) if k else (-math.inf, math.inf)
+    return {
+        "se": float(errors.std()),
+        "pvalue": min(2 * (int(beyond) + 1) / (len(errors) + 1), 1.0),
+        "ci": ends,
+    }
+
+
+def coarse(smallest: float, level: float, remedy: str) -> list[str]:
+    """A warning if a test's p-value can never reach its level."""
+    if smallest <= 1 - level + 1e-12:
+        return []
+    return [
+        f"The p-value can't fall below {smallest:.3f}, so the test can never reject at level "
+        f"{level}. {remedy}"
+    ]
 
 # %% ../../nbs/results/tests.ipynb #28781463
 @dataclass(frozen=True, repr=False)

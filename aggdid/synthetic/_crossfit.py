@@ -6,26 +6,32 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Folds', 'cross_fit', 'CrossFit', 'crossfit']
+__all__ = ['Folds', 'cross_fit', 'expected_length', 'CrossFit', 'crossfit']
 
-# %% ../../nbs/synthetic/crossfit.ipynb #ef3575b3
+# %% ../../nbs/synthetic/crossfit.ipynb #e774f53e
 import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..data._canvas import BLACK, BLUE, canvas, legend
 from ..data._panel import Panel, Units
 from ..data._periods import When
-from ..data._study import prepare
+from ..data._study import Study, prepare
 from ..numerics._arrays import Floats
-from ..numerics._errors import check_choice, check_count, check_level, warn
-from ..results._estimate import Estimate
-from ..results._tables import number
+from ..numerics._errors import check_choice, check_count, check_level, check_number, warn
+from ..results._tables import number, percent
 from ..results._tests import t_test
 from ._doubts import NOT_UNIQUE
-from ._weights import Weighting, weighting
+from ._result import Refittable, mean_is
+from ._weights import Method, Weighting
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # %% ../../nbs/synthetic/crossfit.ipynb #6b722e87
 class Folds(NamedTuple):
@@ -51,7 +57,7 @@ def cross_fit(
     fits, gaps = [], np.empty((folds, len(treated)))
     for k, begin in enumerate(range(first, pre, block)):
         training = periods[(periods < begin) | (periods >= begin + block)]
-        fits.append(rule.fit(donors[training], treated[training]))
+        fits.append(rule.fit(donors, treated, training))
         gaps[k] = treated - fits[k].predict(donors)
         gaps[k] -= gaps[k, begin : begin + block].sum() / block
     estimates = gaps[:, pre:].sum(axis=1) / post
@@ -64,12 +70,20 @@ def cross_fit(
         estimates, att, se, block, counterfactual, weights, all(fit.unique for fit in fits)
     )
 
+# %% ../../nbs/synthetic/crossfit.ipynb #510830ab
+def expected_length(folds: int, pre: int, post: int, level: float) -> float:
+    """The curve of the paper's Figure 2."""
+    critical = t_test(0.0, 1.0, level, df=folds - 1)["ci"][1]
+    gammas = math.exp(math.lgamma(folds / 2) - math.lgamma((folds - 1) / 2))
+    return 2 * math.sqrt(2 * (1 + pre / post) / (folds - 1)) * critical * gammas
+
 # %% ../../nbs/synthetic/crossfit.ipynb #df509445
 @dataclass(kw_only=True, eq=False, repr=False)
-class CrossFit(Estimate):
-    """A cross-fitted estimate. Its weights are the mean over the folds."""
+class CrossFit(Refittable):
+    """A cross-fitted estimate, with mean weights. It adds the plots "folds" and "tradeoff"."""
 
     _folds: Folds
+    _with_folds: Callable[[int, Study], CrossFit]
 
     @property
     def folds(self) -> pd.DataFrame:
@@ -83,8 +97,93 @@ class CrossFit(Estimate):
         }
         return pd.DataFrame(table).set_axis(pd.RangeIndex(1, count + 1, name="fold"))
 
+    def tradeoff(
+        self,
+        folds: Iterable[int] | None = None,  # From 2 to 8, as the periods allow, by default
+    ) -> pd.DataFrame:
+        """The estimate and the interval's length, actual and expected, for each number of folds."""
+        study, rows = self._study, {}
+        for count in range(2, min(max(study.pre // 2, 2), 8) + 1) if folds is None else folds:
+            fit = self._with_folds(count, study)
+            row = fit.to_frame().iloc[0].drop("level").to_dict()
+            row |= {"block": fit._folds.block, "length": row["ci_upper"] - row["ci_lower"]}
+            rows[count] = row | {
+                "expected_length": expected_length(count, study.pre, study.post, self.level)
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("folds")
+
     def _details(self) -> list[tuple[str, str]]:
         return [("By fold", ", ".join(map(number, self._folds.estimates))), *super()._details()]
+
+    def _plot_folds(self, ax: Axes | None) -> Axes:
+        ax, folds = (
+            canvas(ax, "Held-out block", f"Effect on {self._study.panel.outcome}"),
+            self.folds,
+        )
+        ax.axhspan(
+            *self.ci or (0, 0), color=BLUE, alpha=0.15, label=f"{percent(self.level)} interval"
+        )
+        ax.axhline(self.att, color=BLUE, label="Mean")
+        ax.plot(folds["att"], "o", color=BLACK, label="Each fold")
+        ax.set_xticks(folds.index)
+        return legend(ax)
+
+    def _plot_tradeoff(self, ax: Axes | None) -> Axes:
+        ax, table = (
+            canvas(ax, "Folds", f"Expected length of the {percent(self.level)} interval"),
+            self.tradeoff(),
+        )
+        ax.plot(table["expected_length"], "o-", color=BLACK)
+        ax.set(xticks=table.index, ylim=(0, None))
+        return ax
+
+    def _more_plots(self) -> dict[str, Callable[[Axes | None], Axes]]:
+        return {"folds": self._plot_folds, "tradeoff": self._plot_tradeoff}
+
+
+def _estimate(
+    method: Method,
+    level: float,
+    null: float,
+    detrend: bool,
+    leftover: str,
+    folds: int,
+    study: Study,
+) -> CrossFit:
+    check_count("folds", folds, least=2)
+    study.require(f"Cross-fitting with {folds} folds", pre=folds)
+    trend = study.donors.mean(axis=1) if detrend else np.zeros(len(study.rows))
+    donors = study.donors - trend[:, None]
+    result = cross_fit(
+        method.weighting(study), donors, study.observed - trend, study.pre, folds, leftover
+    )
+    weights = result.weights + detrend * (1 - result.weights.sum()) / len(result.weights)
+    counterfactual = result.counterfactual + trend
+    doubts = [] if result.unique else [NOT_UNIQUE]
+    if result.block < 3:
+        doubts.append(
+            f"Each block has only {result.block} of the periods, too few for the t approximation "
+            "unless "
+            "the errors are independent and normal. Use fewer folds or more periods."
+        )
+    with_folds = partial(_estimate, method, level, null, detrend, leftover)
+    return CrossFit(
+        method=f"{method.title}, cross-fitted",
+        att=result.att,
+        level=level,
+        **t_test(result.att, result.se, level, folds - 1, null),
+        null=mean_is(null),
+        inference=f"t-test on {folds} blocks of {result.block} periods ({folds - 1} d.f.)",
+        intercept=float(counterfactual[-1] - study.donors[-1] @ weights),
+        unique=result.unique,
+        warnings=tuple(doubts),
+        _study=study,
+        _weights=weights,
+        _counterfactual=counterfactual,
+        _refit=partial(with_folds, folds),
+        _folds=result,
+        _with_folds=with_folds,
+    )
 
 
 def crossfit(
@@ -96,41 +195,28 @@ def crossfit(
     pre_end: When
     | None = None,  # The last untreated period; those after it and before start are left out
     level: float = 0.95,  # The confidence level
-    method: str = "sc",  # A weighting method of `synth`
+    method: Any = "sc",  # Any method of `synth`, a weight function or a scikit-learn regressor
     folds: int = 3,  # K, the number of blocks
     detrend: bool = False,  # Subtract the controls' mean in each period
     leftover: str = "train",  # Or "drop": what to do with periods before the first block
+    null: float = 0.0,  # The mean effect under the null hypothesis
+    penalty: float | None = None,  # As in `synth`
+    radius: float | None = None,  # As in `synth`
+    predictors: Sequence[Any]
+    | None = None,  # As in `synth`; means of the outcome skip the held-out block
+    predictor_weights: Iterable[float] | None = None,  # As in `synth`
+    solver: str = "exact",  # As in `synth`
+    constraints: Callable[[Any], Any] | None = None,  # As in `synth`
+    seed: int = 0,  # For the search over predictor weights
 ) -> CrossFit:
     """Chernozhukov, Wüthrich and Zhu's bias-corrected estimate and t-test."""
     check_level(level)
-    check_count("folds", folds, least=2)
+    check_number("null", null)
     check_choice("leftover", leftover, ["train", "drop"])
-    rule, study = weighting(method), prepare(panel, treated, start, controls, pre_end)
-    study.require(f"Cross-fitting with {folds} folds", pre=folds)
-    trend = study.donors.mean(axis=1) if detrend else np.zeros(len(study.rows))
-    result = cross_fit(
-        rule, study.donors - trend[:, None], study.observed - trend, study.pre, folds, leftover
+    chosen = Method(
+        method, penalty, radius, predictors, predictor_weights, solver, constraints, seed
     )
-    weights = result.weights + detrend * (1 - result.weights.sum()) / len(result.weights)
-    counterfactual = result.counterfactual + trend
-    concerns = [] if result.unique else [NOT_UNIQUE]
-    if result.block < 3:
-        concerns.append(
-            f"Each block has only {result.block} of the periods, too few for the t approximation unless "
-            "the errors are independent and normal. Use fewer folds or more periods."
-        )
-    return CrossFit(
-        method=f"{rule.title}, cross-fitted",
-        att=result.att,
-        level=level,
-        **t_test(result.att, result.se, level, df=folds - 1),
-        null="That mean effect is zero",
-        inference=f"t-test on {folds} blocks of {result.block} periods ({folds - 1} d.f.)",
-        intercept=float(counterfactual[-1] - study.donors[-1] @ weights),
-        unique=result.unique,
-        warnings=warn(concerns),
-        _study=study,
-        _weights=weights,
-        _counterfactual=counterfactual,
-        _folds=result,
-    )
+    study = prepare(panel, treated, start, controls, pre_end)
+    result = _estimate(chosen, level, null, bool(detrend), leftover, folds, study)
+    warn(result.warnings)
+    return result

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data._study import Study
-from ..numerics._arrays import Floats
+from ..numerics._arrays import Floats, centred, column_lengths
 
 # %% ../../nbs/synthetic/doubts.ipynb #be9b0c13
 NOT_UNIQUE = (
@@ -24,10 +24,20 @@ NOT_UNIQUE = (
 
 
 def _outside(donors: Floats, treated: Floats) -> str | None:
-    """The side on which the treated unit leaves the donors' range, judged on the later half."""
-    later = len(treated) // 2
-    distances = (treated[later:, None] - donors[later:]).sum(axis=0)
-    return "above" if distances.min() > 0 else "below" if distances.max() < 0 else None
+    """How the treated unit leaves the donors' range: in its recent level, or in its trend."""
+    periods, gaps = len(treated), treated[:, None] - donors
+    levels = gaps[periods // 2 :].sum(axis=0)
+    if levels.min() > 0 or levels.max() < 0:
+        return f"lies {'above' if levels[0] > 0 else 'below'}"
+    time = np.arange(periods) - (periods - 1) / 2
+    slopes = time @ gaps
+    if periods > 4 and (slopes.min() > 0 or slopes.max() < 0):
+        fit = (slopes / column_lengths(centred(gaps))) ** 2 / (
+            time @ time
+        )  # R² of each gap on time
+        if (fit * (periods - 2) > 9 * (1 - fit)).all():  # Every t statistic exceeds 3.
+            return f"trends {'above' if slopes[0] > 0 else 'below'}"
+    return None
 
 
 def doubts(study: Study, counterfactual: Floats, unique: bool, interpolates: bool) -> Iterator[str]:
@@ -38,7 +48,7 @@ def doubts(study: Study, counterfactual: Floats, unique: bool, interpolates: boo
         yield NOT_UNIQUE
     if interpolates and (side := _outside(study.donors[: study.pre], treated)):
         yield (
-            f"{study.name} lies {side} every donor before the treatment, outside the convex hull that "
+            f"{study.name} {side} every donor before the treatment, outside the convex hull that "
             "a synthetic control can reach. The estimate is biased, and under a trend the intervals "
             "have no coverage. Use a method with an intercept: 'msc', 'classo' or 'hcw'."
         )
