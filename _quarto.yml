@@ -61,11 +61,21 @@ website:
         contents:
           - experiments/design.ipynb
           - experiments/objectives.ipynb
+          - experiments/constraints.ipynb
           - experiments/sweep.ipynb
           - experiments/branching.ipynb
           - experiments/search.ipynb
+          - experiments/clusters.ipynb
+          - experiments/mixed_integer.ipynb
+          - experiments/plan.ipynb
           - experiments/permutation.ipynb
           - experiments/analysis.ipynb
+          - experiments/planning.ipynb
+          - experiments/storage.ipynb
+          - experiments/randomised.ipynb
+          - experiments/frontier.ipynb
+          - experiments/settings.ipynb
+          - experiments/strata.ipynb
       - section: "Across methods"
         contents:
           - studies/compare.ipynb
@@ -77,6 +87,7 @@ website:
           - results/tables.ipynb
           - results/plots.ipynb
           - results/comparison.ipynb
+          - results/report.ipynb
       - section: "Data"
         contents:
           - data/panel.ipynb

@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['Panel', 'datasets', 'tdid', 'before_after', 'single_control', 'pretrends_test', 'two_control_test', 'sensitivity',
-           'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time', 'leave_one_out', 'design', 'Design', 'compare',
-           'replicate', 'Estimate', 'InputError', 'DataUnavailableError', 'InferenceWarning']
+           'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time', 'leave_one_out', 'design', 'Design', 'load_design',
+           'design_frontier', 'randomized', 'compare', 'replicate', 'Estimate', 'InputError', 'DataUnavailableError',
+           'InferenceWarning']
 
 # %% ../nbs/api.ipynb #38b27471
 import sys as _sys
@@ -13,7 +14,10 @@ import sys as _sys
 from ._help import document as _document
 from .data import datasets
 from .data._panel import Panel
-from .experiments._design import Design, design
+from .experiments._design import design
+from .experiments._frontier import design_frontier
+from .experiments._plan import Design, load_design
+from .experiments._randomised import randomized
 from .numerics._errors import DataUnavailableError, InferenceWarning, InputError
 from .results._estimate import Estimate
 from .studies._compare import compare
@@ -32,7 +36,7 @@ _all_ = [
     Panel, datasets,
     tdid, before_after, single_control, pretrends_test, two_control_test, sensitivity,
     synth, crossfit, sdid, arco, placebo_in_time, leave_one_out,
-    design, Design,
+    design, Design, load_design, design_frontier, randomized,
     compare, replicate,
     Estimate, InputError, DataUnavailableError, InferenceWarning,
 ]  # fmt: skip

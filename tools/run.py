@@ -33,6 +33,8 @@ def main(folder: Path) -> int:
     if len(table):
         print(f"\n{table.to_string(index=False, float_format='{:.4f}'.format)}")
         print(f"\n{table.agrees.sum()} of {len(table)} published numbers agree.")
+        if not table.agrees.all():
+            print("The chapters explain each difference.")
     return 0
 
 

@@ -6,23 +6,33 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Experiment', 'two_sides', 'analyze']
+__all__ = ['Experiment', 'blank_doubts', 'unexplained', 'two_sides', 'Test', 'experiment']
 
-# %% ../../nbs/experiments/analysis.ipynb #ca0c94bd
+# %% ../../nbs/experiments/analysis.ipynb #0834bdce
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..data._canvas import BLUE, ORANGE, positions
 from ..data._panel import Panel
-from ..data._periods import When, label, locate
+from ..data._periods import When
 from ..data._study import Study, prepare
-from ._permutation import half_width, permutation_test
-from ..numerics._errors import InputError, check_level, warn
+from aggdid.experiments._permutation import (
+    Permutation,
+    block_test,
+    half_width,
+    period_scores,
+    permutation_test,
+)
+from ..numerics._arrays import Bools, Floats, centred
+from ..numerics._errors import InputError, check_choice, check_count
 from ..results._estimate import Estimate, weight_list
 from ..results._tables import number, percent
+from ..results._tests import coarse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,11 +75,56 @@ class Experiment(Estimate):
             linewidth=0,
             label="Blank periods",
         )
-        if kind == "effects":
+        if kind == "paths":
+            ax.lines[-2].set_label("Synthetic treated")
+            ax.lines[-1].set_label("Synthetic control")
+        else:
             name = f"{percent(self.level)} band"
             ax.fill_between(
                 times[pre:], self.band.lower, self.band.upper, color=BLUE, alpha=0.25, label=name
             )
+
+# %% ../../nbs/experiments/analysis.ipynb #58058008
+def blank_doubts(blank: Floats, level: float) -> Iterator[str]:
+    """Reasons to doubt a test and a band built on these gaps."""
+    count, needed = len(blank), math.ceil(level / (1 - level) - 1e-9)
+    if count < needed:
+        yield (
+            f"{count} blank periods are too few for a {percent(level)} band, which needs "
+            f"{needed}. Lower the level, or leave more blank."
+        )
+    gaps, time = centred(blank), np.arange(count) - (count - 1) / 2
+    if count > 4 and gaps.any():
+        trend = (time @ gaps) ** 2 / (time @ time) / (gaps @ gaps)
+        memory = gaps[1:] @ gaps[:-1] / (gaps @ gaps)
+        if trend * (count - 2) > 9 * (1 - trend) or memory > max(0.5, 2.5 / math.sqrt(count)):
+            yield (
+                f"The gap drifts in the blank periods (a trend explains {trend:.0%} of it; "
+                "autocorrelation "
+                f"{memory:.2f}), so the test may reject with no effect. Use "
+                "permutations='blocks', or redesign."
+            )
+
+# %% ../../nbs/experiments/analysis.ipynb #a27b3515
+def unexplained(outcomes: Floats, points: Floats, treated: Bools) -> Floats:
+    """Y less the regression's prediction. `outcomes` has periods down, and `points` units down."""
+    count = np.count_nonzero(~treated)
+    if count < 3:
+        raise InputError(
+            f"The bias correction needs 3 or more untreated units, and there are {count}."
+        )
+    points, outcomes = (
+        points - points[~treated].mean(axis=0),
+        (outcomes.T - outcomes[:, ~treated].mean(axis=1)),
+    )
+    left, sizes, right = np.linalg.svd(points[~treated], full_matrices=False)
+    candidates: list[Floats] = []
+    for penalty in (sizes[0] ** 2 or 1.0) * np.geomspace(1e2, 1e-7, 19):
+        slopes = right.T @ ((sizes / (sizes**2 + penalty))[:, None] * (left.T @ outcomes[~treated]))
+        errors = outcomes - points @ slopes
+        errors[~treated] /= (1 - 1 / count - left**2 @ (sizes**2 / (sizes**2 + penalty)))[:, None]
+        candidates.append(errors.T)
+    return min(candidates, key=lambda errors: float(np.sum(errors[:, ~treated] ** 2)))
 
 # %% ../../nbs/experiments/analysis.ipynb #7ea023cd
 def two_sides(
@@ -81,42 +136,56 @@ def two_sides(
     return replace(study, observed=outcomes @ treated.to_numpy())
 
 
-def analyze(
-    panel: Panel,
+class Test(NamedTuple):
+    """How to compute the p-value."""
+
+    alternative: str = "two-sided"
+    norm: float = 1.0
+    permutations: str = "all"
+    draws: int = 100_000
+    seed: int = 0
+
+    def run(self, gaps: Floats, post: int) -> Permutation:
+        check_choice("permutations", self.permutations, ["all", "blocks"])
+        check_count("draws", self.draws, least=1)
+        check_count("seed", self.seed)
+        scores, largest = period_scores(gaps, self.alternative, self.norm), self.norm == math.inf
+        if self.permutations == "blocks":
+            return block_test(scores, post, largest)
+        return permutation_test(scores, post, self.draws, self.seed, largest)
+
+
+def experiment(
+    study: Study,
     treated: pd.Series[float],
     control: pd.Series[float],
-    fit_end: When,
-    start: When,
+    gaps: Floats,
+    fitted: int,
     level: float,
+    test: Test,
 ) -> Experiment:
-    """Equation (7), its p-value and its band."""
-    check_level(level)
-    study = two_sides(panel, treated, control, start)
-    fitted = locate(panel._periods, fit_end, "fit_end", last=True) + 1
-    if fitted >= study.pre:
-        raise InputError(
-            f"There are no blank periods between fit_end={label(fit_end)} and start={label(start)}, and "
-            "the test needs some. Design with an earlier fit_end."
-        )
-    counterfactual = study.donors @ control.to_numpy()
-    gaps = study.observed - counterfactual
-    test = permutation_test(np.abs(gaps[fitted:]), study.post)
-    concerns = []
-    if test.smallest > 1 - level:
-        concerns.append(f"With so few periods the p-value can't fall below {test.smallest:.3f}.")
+    """The p-value and the band for `gaps`, of which the first `fitted` chose the design."""
+    blank, found = gaps[fitted : study.pre], test.run(gaps[fitted:], study.post)
+    doubts = [
+        *blank_doubts(blank, level),
+        *coarse(found.smallest, level, "Use more blank or experimental periods."),
+    ]
     return Experiment(
         method="Synthetic control design",
-        estimand="The mean effect of treating every unit, over the experimental periods",
+        estimand="The mean effect of treating the whole population, over the experimental periods",
         att=float(gaps[study.pre :].mean()),
         level=level,
-        pvalue=test.pvalue,
+        pvalue=found.pvalue,
         null="The treatment has no effect on any unit in any period",
-        inference=f"Permutation test on the absolute gaps ({test.description})",
-        warnings=warn(concerns),
+        inference=(
+            f"Permutation test, {test.alternative}, on the L{test.norm:g} norm "
+            f"({found.description})"
+        ),
+        warnings=tuple(doubts),
         treated_weights=treated.copy(),
-        half_width=half_width(gaps[fitted : study.pre], level),
+        half_width=half_width(blank, level),
         _fitted=fitted,
         _study=study,
         _weights=control.to_numpy(),
-        _counterfactual=counterfactual,
+        _counterfactual=study.observed - gaps,
     )

@@ -195,9 +195,11 @@ def explore(
         if bound > _cutoff(best):
             continue
         _consider(objective, limits, state, node, best)
-        # Where the sides interact, taking a control away can give a runner-up with new weights.
-        runners_up = len(best.losses) > 1 and objective.kind != BASE
-        unit = _choose(state, node, wanted > slots, runners_up, treated < limits.fewest)
+        # An unwanted unit can still be in a runner-up: if treating it changes the control side's
+        # demands on the treated, or if a floor forces weight on it.
+        runners_up = len(best.losses) > 1
+        any_unit = treated < limits.fewest or (runners_up and objective.floor > 0)
+        unit = _choose(state, node, wanted > slots, runners_up and objective.kind != BASE, any_unit)
         if unit < 0:
             continue
 

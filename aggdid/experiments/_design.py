@@ -6,88 +6,267 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Design', 'design']
+__all__ = ['design']
 
-# %% ../../nbs/experiments/design.ipynb #c9237d1a
+# %% ../../nbs/experiments/design.ipynb #66c7d84a
+import math
 import os
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..data._panel import Panel
-from ..data._periods import When, label, locate
+from ..data._panel import Panel, Units, as_list
+from ..data._periods import When, locate
 from ..data._reshape import label_order
 from ..data._study import check_panel
-from ._analysis import Experiment, analyze
-from ..numerics._arrays import centred, column_lengths
-from ..numerics._errors import InputError, check_count, check_number, warn
-from ..numerics._least_squares import Problem, solve
-from ..results._estimate import weight_list
-from ..results._tables import Summarised, Summary, number
+from ._constraints import Rules, check_rules
+from ._plan import Design
+from aggdid.experiments._settings import (
+    PerUnit,
+    amounts,
+    fingerprints,
+    per_unit,
+    predictors,
+    scaled,
+)
+from ..numerics._arrays import Bools, Floats, Ints
+from aggdid.numerics._errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_number,
+    listing,
+    warn,
+)
 
-# %% ../../nbs/experiments/design.ipynb #e1a95be4
-@dataclass(eq=False, repr=False)
-class Design(Summarised):
-    """The units to treat, their weights, and the weights of their controls."""
+if TYPE_CHECKING:
+    from aggdid.experiments._clusters import Cluster
+    from aggdid.experiments._search import Found
 
-    treated: pd.Series[float]
-    control: pd.Series[float]
-    loss: float
-    optimal: bool
-    gap: float  # The share of the loss that a better design could save, at most
-    fit_end: When
+# %% ../../nbs/experiments/design.ipynb #462f6fc3
+_KINDS = {"base": 0, "weakly_targeted": 1, "unit_level": 2, "clustered": 2}
 
-    def summary(self) -> Summary:
-        """The design in words."""
-        proof = "proven optimal" if self.optimal else f"within {self.gap:.1%} of the best"
-        lines = [("Treated", weight_list(self.treated)), ("Control", weight_list(self.control))]
-        return Summary._of(
-            f"Design fitted up to {label(self.fit_end)}",
-            [*lines, ("Loss", f"{number(self.loss)}, {proof}")],
+
+def _objective_settings(
+    objective: str, beta: float | None, xi: float | None, penalty: Any, ridge: float
+) -> dict[str, Any]:
+    check_choice("objective", objective, _KINDS)
+    settings: dict[str, Any] = {"objective": objective}
+    for name, value, kind in [("beta", beta, 1), ("xi", xi, 2)]:
+        if value is not None:
+            check_number(name, value, least=0, strict=True)
+            if _KINDS[objective] != kind:
+                raise InputError(f"{name} applies only to objective={list(_KINDS)[kind]!r}.")
+        settings[name] = float(value or 1) if _KINDS[objective] == kind else None
+    penalties = (
+        list(penalty)
+        if isinstance(penalty, tuple | list) and len(penalty) == 2
+        else [penalty, penalty]
+    )
+    for name, value in [("penalty", penalties[0]), ("penalty", penalties[1]), ("ridge", ridge)]:
+        check_number(name, value, least=0)
+    return settings | {"penalty": [float(value) for value in penalties], "ridge": float(ridge)}
+
+
+def _rules(units: pd.Index[Any], settings: dict[str, Any]) -> Rules:
+    if settings["min_treated"] > 1 and not settings["min_weight"]:
+        raise InputError(
+            "min_treated needs a min_weight, such as 0.05: otherwise the extra units could get "
+            "no weight."
         )
+    if settings["budget"] is not None and settings["costs"] is None:
+        raise InputError("budget needs costs, one for each unit.")
+    return Rules(
+        units,
+        fewest=settings["min_treated"],
+        most=settings["max_treated"] or len(units),
+        floor=settings["min_weight"],
+        prices=np.array(settings["costs"] or np.zeros(len(units))),
+        budget=math.inf if settings["budget"] is None else settings["budget"] * (1 + 1e-12),
+        required=units.isin(settings["include"]),
+        may_treat=~units.isin(settings["exclude"]),
+        may_control=~units.isin(settings["exclude_controls"]),
+    )
 
-    def analyze(
-        self,
-        panel: Panel,  # The data, now including the experiment
-        start: When,  # The first experimental period
-        *,
-        level: float = 0.95,  # The level of the band
-    ) -> Experiment:
-        """Estimate the effect. The periods between `fit_end` and `start` are the blank ones."""
-        return analyze(panel, self.treated, self.control, self.fit_end, start, level)
+# %% ../../nbs/experiments/design.ipynb #becacea1
+def _clusters(
+    points: Floats, groups: list[Ints], rules: Rules, settings: dict[str, Any]
+) -> Iterator[Cluster]:
+    from aggdid.experiments._clusters import Cluster
+    from aggdid.experiments._objectives import make_objective
+
+    sizes = np.array(settings["population"] or np.ones(len(points)))
+    kind, trade = _KINDS[settings["objective"]], settings["beta"] or settings["xi"] or 1.0
+    for members in groups:
+        own = points[members] - np.average(points[members], axis=0, weights=sizes[members])
+        objective = make_objective(
+            own,
+            kind,
+            trade,
+            tuple(settings["penalty"]),
+            settings["ridge"],
+            rules.floor,
+            rules.may_control[members],
+        )
+        yield Cluster(members, float(sizes[members].sum() / sizes.sum()), objective)
+
+
+def _weights(clusters: list[Cluster], units: pd.Index[Any], chosen: Bools) -> dict[str, Any]:
+    from aggdid.experiments._objectives import UNIT_LEVEL, final_weights
+
+    treated, own, unique = (
+        np.zeros(len(units)),
+        np.zeros((np.count_nonzero(chosen), len(units))),
+        True,
+    )
+    for members, share, objective in clusters:
+        weights, controls, settled = final_weights(objective, chosen[members])
+        treated[members], unique = share * weights, unique and settled
+        own[np.ix_(chosen.cumsum()[members[chosen[members]]] - 1, members)] = controls
+    control, used = treated[chosen] @ own, np.flatnonzero(own.any(axis=0))
+    return {
+        "treated": pd.Series(treated[chosen], units[chosen], name="weight"),
+        "control": pd.Series(control[control > 0], units[control > 0], name="weight"),
+        "own_controls": pd.DataFrame(own[:, used], units[chosen], units[used])
+        if objective.kind == UNIT_LEVEL
+        else None,
+        "unique": unique,
+    }
+
+
+def _doubts(found: Found, loss: float, treated: pd.Series[float]) -> Iterator[str]:
+    if not found.finished:
+        cause = "was interrupted" if found.interrupted else "reached time_limit"
+        yield (
+            f"The search {cause}, so this is the best design so far. None has a loss below "
+            f"{found.bound:.4g}."
+        )
+    if loss == 0:
+        yield (
+            "The fit is perfect, so other designs may be as good. Use more fitting periods, or "
+            "a small penalty to choose among them."
+        )
+    if (treated == 0).any():
+        yield (
+            f"{listing(treated.index[treated == 0])} must be treated but gets no weight. Set "
+            "min_weight to make it count."
+        )
 
 # %% ../../nbs/experiments/design.ipynb #199da4a7
 def design(
     panel: Panel,
+    max_treated: int | None = None,  # The most units to treat; no limit by default
     *,
-    max_treated: int,  # The most units to treat
     fit_end: When,  # The last period used to choose the design
-    time_limit: float = 60,  # Seconds after which the best design so far is returned
+    objective: str = "base",  # Or "weakly_targeted", "unit_level" or "clustered"
+    beta: float
+    | None = None,  # Weakly targeted: the weight on matching the treated side; 1 by default
+    xi: float
+    | None = None,  # Unit-level and clustered: the weight on each unit's own match; 1 by default
+    penalty: float | tuple[float, float] = 0.0,  # On atypical units; a pair for (treated, control)
+    ridge: float = 0.0,  # On the squared weights
+    clusters: PerUnit | None = None,  # Each unit's cluster
+    population: PerUnit | None = None,  # Each unit's size in the population; equal by default
+    covariates: Units = (),  # Columns whose means over the fitting periods are also predictors
+    scaling: str = "standard",  # Give each predictor variance one, or "none"
+    min_treated: int = 1,  # The fewest units to treat; needs min_weight
+    min_weight: float = 0.0,  # The least weight of a treated unit, within its cluster
+    include: Units = (),  # Units that must be treated
+    exclude: Units = (),  # Units that can't be treated
+    exclude_controls: Units = (),  # Units that can't be controls
+    costs: PerUnit | None = None,  # What it costs to treat each unit
+    budget: float | None = None,  # The most to spend
+    keep: int = 1,  # How many of the best designs to list
+    time_limit: float | None = 60,  # Seconds after which the best design so far is returned
+    workers: int | None = None,  # Threads; one for each core by default
 ) -> Design:
     """Abadie and Zhao's synthetic control design."""
-    from aggdid.experiments._branching import Limits
-    from aggdid.experiments._objectives import make_objective
-    from aggdid.experiments._search import search, treated_weights
+    from aggdid.experiments._clusters import search_clusters
 
     check_panel(panel)
-    check_count("max_treated", max_treated, least=1)
-    check_number("time_limit", time_limit, least=0)
-    units = pd.Index(sorted(panel.units, key=label_order), name=panel.units.name)
-    if len(units) < 2:
-        raise InputError("A design needs 2 or more units.")
-    last = locate(panel._periods, fit_end, "fit_end", last=True)
-    points = centred(panel._block(np.arange(last + 1), np.array(panel._columns(units, "units"))).T)
-    points *= np.sqrt(len(units) - 1) / column_lengths(points)
-
-    objective, everyone = make_objective(points), np.ones(len(units), bool)
-    limits = Limits(1, int(max_treated), np.zeros(len(units)), np.inf, ~everyone)
-    found = search(objective, limits, everyone, 1, time_limit, os.cpu_count() or 1)
-    chosen, loss = found.treated[0], float(found.losses[0])
-    treated = pd.Series(treated_weights(objective, chosen), units)[chosen]
-    control = pd.Series(
-        solve(Problem(), points[~chosen].T, np.zeros(last + 1)).weights, units[~chosen]
+    check_choice("scaling", scaling, ["standard", "none"])
+    for name, count in {
+        "max_treated": max_treated,
+        "min_treated": min_treated,
+        "keep": keep,
+        "workers": workers,
+    }.items():
+        check_count(
+            name, 1 if count is None and name in ("max_treated", "workers") else count, least=1
+        )
+    seconds = math.inf if time_limit is None else time_limit
+    for name, value in {
+        "min_weight": min_weight,
+        "budget": budget or 0,
+        "time_limit": 0 if seconds == math.inf else seconds,
+    }.items():
+        check_number(name, value, least=0)
+    units = pd.Index(
+        sorted(panel.units, key=label_order), name=panel.units.name, tupleize_cols=False
     )
-    warn([] if found.finished else ["The search stopped before proving this design optimal."])
-    gap = 1 - found.bound / loss if loss else 0.0
-    return Design(treated, control[control > 0], loss, found.finished, gap, panel._periods[last])
+    if len(units) < 2:
+        raise InputError("A design needs 2 or more units: one to treat and one as a control.")
+    if objective == "clustered" and clusters is None:
+        raise InputError("objective='clustered' needs clusters, one for each unit.")
+    named = {"include": include, "exclude": exclude, "exclude_controls": exclude_controls}
+    settings: dict[str, Any] = _objective_settings(objective, beta, xi, penalty, ridge) | {
+        "covariates": as_list(covariates),
+        "scaling": scaling,
+        "max_treated": None if max_treated is None else int(max_treated),
+        "min_treated": int(min_treated),
+        "min_weight": float(min_weight),
+        **{
+            name: panel._units[panel._columns(value, name)].tolist()
+            for name, value in named.items()
+        },
+        "budget": None if budget is None else float(budget),
+        "costs": None if costs is None else amounts(panel, costs, units, "costs"),
+        "population": None
+        if population is None
+        else amounts(panel, population, units, "population", positive=True),
+        "clusters": None if clusters is None else per_unit(panel, clusters, units, "clusters"),
+    }
+    rules, membership = _rules(units, settings), pd.Series(settings["clusters"] or [0] * len(units))
+    groups = {name: np.flatnonzero(membership == name) for name in membership.unique().tolist()}
+    check_rules(rules, groups if len(groups) > 1 else None)
+
+    rows = np.arange(locate(panel._periods, fit_end, "fit_end", last=True) + 1)
+    points = scaled(predictors(panel, units, rows, settings["covariates"]), scaling)
+    parts = list(_clusters(points, list(groups.values()), rules, settings))
+    found = search_clusters(parts, rules, keep, seconds, workers or os.cpu_count() or 1)
+    if not len(found.losses):
+        raise InputError(
+            "The constraints contradict each other: no design meets min_treated and the budget "
+            "together. Relax one of them."
+        )
+
+    first, last = panel._periods[rows[[0, -1]]].tolist()
+    shared: dict[str, Any] = {
+        "outcome": panel.outcome,
+        "fit_start": first,
+        "fit_end": last,
+        "units": units,
+        "settings": settings,
+    }
+    shared["_fingerprints"], plans = fingerprints(panel, units, rows, settings["covariates"]), []
+    for loss, chosen in zip(found.losses.tolist(), found.treated, strict=True):
+        weights, gap = (
+            _weights(parts, units, chosen),
+            max(1 - found.bound / loss, 0.0) if loss else 0.0,
+        )
+        doubts = tuple(_doubts(found, loss, weights["treated"]))
+        plans.append(
+            Design(
+                **weights,
+                **shared,
+                loss=loss,
+                optimal=found.finished and gap < 1e-8,
+                gap=gap,
+                warnings=doubts,
+            )
+        )
+    warn(plans[0].warnings)
+    return replace(plans[0], alternatives=plans[1:])

@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FREE', 'TREATED', 'BARRED', 'BASE', 'WEAKLY_TARGETED', 'UNIT_LEVEL', 'State', 'Objective', 'relax', 'make_objective']
+__all__ = ['FREE', 'TREATED', 'BARRED', 'BASE', 'WEAKLY_TARGETED', 'UNIT_LEVEL', 'State', 'Objective', 'relax', 'make_objective',
+           'final_weights']
 
 # %% ../../nbs/experiments/objectives.ipynb #07972259
 from typing import NamedTuple, TypeAlias
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 from ..numerics._active_set import active_set
 from ..numerics._arrays import Bools, Floats
 from ..numerics._compiled import compiled
+from ..numerics._least_squares import Problem, solve
 
 # %% ../../nbs/experiments/objectives.ipynb #e843c817
 FREE, TREATED, BARRED = 0, 1, 2
@@ -197,3 +199,23 @@ def make_objective(
         if _restart(own_weights[unit], others, 1.0):
             objective.own_loss[unit] = _fit_control(objective, unit, others, own_weights[unit])
     return objective
+
+# %% ../../nbs/experiments/objectives.ipynb #f22183c5
+def final_weights(objective: Objective, treated: Bools) -> tuple[Floats, Floats, bool]:
+    """w; one row of control weights for each treated unit; and whether those are unique."""
+    units = len(treated)
+    node = np.zeros(2 * units + 2)
+    relax(objective, np.where(treated, TREATED, BARRED).astype(np.int8), node, np.inf)
+    pool, points = objective.may_control & ~treated, objective.columns[:, : objective.dimensions]
+    spread, costs = objective.columns[:, objective.dimensions : -1], objective.costs[units:]
+    ridge = float(spread[0, 0] ** 2) if spread.size else 0.0
+    if objective.kind == UNIT_LEVEL:
+        tasks = [(points[j], objective.pair_costs[j], ridge) for j in np.flatnonzero(treated)]
+    elif objective.kind == WEAKLY_TARGETED:
+        tasks = [(node[:units] @ points, costs / objective.trade, ridge / objective.trade)]
+    else:
+        tasks = [(0 * points[0], costs, ridge)]
+    fits = [solve(Problem(ridge=rho), points[pool].T, target, c[pool]) for target, c, rho in tasks]
+    controls = np.zeros((np.count_nonzero(treated), units))
+    controls[:, pool] = [fit.weights for fit in fits]
+    return node[:units], controls, all(fit.unique for fit in fits)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LISTABLE', 'Permutation', 'permutation_test', 'half_width']
+__all__ = ['LISTABLE', 'period_scores', 'Permutation', 'permutation_test', 'block_test', 'half_width']
 
 # %% ../../nbs/experiments/permutation.ipynb #2c3cb8f0
 import math
@@ -15,6 +15,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics._arrays import Floats
+from ..numerics._errors import check_choice, check_number
+
+# %% ../../nbs/experiments/permutation.ipynb #e2064bc0
+def period_scores(gaps: Floats, alternative: str = "two-sided", norm: float = 1.0) -> Floats:
+    """Each period's part in the statistic, for each column of gaps."""
+    check_choice("alternative", alternative, ["two-sided", "greater", "less"])
+    sizes = (
+        np.abs(gaps)
+        if alternative == "two-sided"
+        else np.maximum(gaps if alternative == "greater" else -gaps, 0)
+    )
+    if norm == math.inf:
+        return sizes
+    check_number("norm", norm, least=1)
+    return np.asarray((sizes / (sizes.max() or 1.0)) ** norm)
 
 # %% ../../nbs/experiments/permutation.ipynb #2ac344bd
 LISTABLE = 5_000_000  # The most subset sums to hold for one half
@@ -51,9 +66,16 @@ def permutation_test(
     post: int,  # The number of experimental periods
     draws: int = 100_000,
     seed: int = 0,
+    largest: bool = False,  # Use the largest score in place of the sum
 ) -> Permutation:
-    """Equation (19), for a statistic that is the sum of the scores."""
+    """Equation (19)."""
     count = len(scores)
+    if largest:  # A choice is less extreme only if all its periods are.
+        milder, choices = (
+            int(np.count_nonzero(scores < scores[-post:].max() * (1 - 1e-12))),
+            math.comb(count, post),
+        )
+        return Permutation((choices - math.comb(milder, post)) / choices, post / count, "exact")
     observed = float(scores[-post:].sum() - 1e-12 * np.abs(scores).sum())  # Ties count as extreme.
     if sum(math.comb((count + 1) // 2, k) for k in range(min(post, count - post) + 1)) <= LISTABLE:
         choices = math.comb(count, post)
@@ -65,6 +87,16 @@ def permutation_test(
         extreme += int(np.count_nonzero(shuffled[:, :post].sum(axis=1) >= observed))
     return Permutation(
         extreme / (draws + 1), 1 / (draws + 1), f"{draws:,} random choices of periods"
+    )
+
+# %% ../../nbs/experiments/permutation.ipynb #5c914778
+def block_test(scores: Floats, post: int, largest: bool = False) -> Permutation:
+    """Equation (19), over cyclic shifts of the periods."""
+    runs = np.lib.stride_tricks.sliding_window_view(np.append(scores, scores[: post - 1]), post)
+    statistics = runs.max(axis=1) if largest else runs.sum(axis=1)
+    pvalue = float(np.mean(statistics >= statistics[-post] * (1 - 1e-12)))
+    return Permutation(
+        pvalue, (post if largest else 1) / len(scores), f"{len(scores)} moving blocks"
     )
 
 # %% ../../nbs/experiments/permutation.ipynb #0a1e4b72

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['EFFORT', 'Stack', 'Found', 'Search', 'search', 'treated_weights']
+__all__ = ['EFFORT', 'Stack', 'Found', 'Search', 'search']
 
 # %% ../../nbs/experiments/search.ipynb #7c116c81
 import contextlib
@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._branching import Best, Limits, explore, offer
-from ._objectives import BARRED, FREE, TREATED, Objective, State, relax
+from ._objectives import BARRED, FREE, TREATED, Objective, State
 from ._sweep import treated_form
 from ..numerics._arrays import Bools, Floats
 from ..numerics._progress import Progress
@@ -43,6 +43,7 @@ class Found(NamedTuple):
     bound: float  # No design has a smaller loss
     finished: bool
     interrupted: bool
+    seconds: float
 
 # %% ../../nbs/experiments/search.ipynb #bc7aac5a
 class Search:
@@ -147,12 +148,10 @@ def search(
     bound = min([job.best.losses[0], *(stack.nodes[:, -1].min() for stack in stacks)])
     filled = job.best.losses < np.inf
     return Found(
-        job.best.losses[filled], job.best.treated[filled], float(bound), not stacks, interrupted
+        job.best.losses[filled],
+        job.best.treated[filled],
+        float(bound),
+        not stacks,
+        interrupted,
+        time.monotonic() - began,
     )
-
-
-def treated_weights(objective: Objective, treated: Bools) -> Floats:
-    """The best treated weights for a chosen set."""
-    node = np.zeros(2 * len(treated) + 2)
-    relax(objective, np.where(treated, TREATED, BARRED).astype(np.int8), node, np.inf)
-    return node[: len(treated)]

@@ -18,6 +18,7 @@ import pandas as pd
 
 from ..data import datasets
 from ..experiments._design import design
+from ..experiments._randomised import randomized
 from ..numerics._errors import DataUnavailableError, InferenceWarning, unknown, warn
 from ..numerics._progress import tracked
 from ..synthetic._crossfit import crossfit
@@ -102,22 +103,33 @@ def _basque() -> Iterator[Row]:
         for name, text, value in zip(["ATE", "lower", "upper"], printed.split(), ours, strict=True):
             yield Row(f"{method}, K={folds}: {name}", text, value)
 
-# %% ../../nbs/studies/replicate.ipynb #d5e71963
-_WALMART = ["0.052", "0.018", "0.019", "0.027", "0.012"]
+# %% ../../nbs/studies/replicate.ipynb #11891914
+_WALMART = {
+    "SC": "0.052 0.018 0.019 0.027 0.012",
+    "RND": "0.452 0.312 0.254 0.223 0.202",
+    "STR": "0.452 0.299 0.173 0.181 0.164",
+    "1-NN": "0.096 0.070 0.059 0.052 0.047",
+    "5-NN": "0.082 0.063 0.053 0.048 0.043",
+}
 
 
 def _walmart() -> Iterator[Row]:
-    panel, start = datasets.walmart(), "2012-07-20"
+    panel, start, draws = datasets.walmart(), "2012-07-20", 10_000
     sales = panel.select(start=start).outcomes.to_numpy().mean()
-    for stores, printed in enumerate(_WALMART, start=1):
-        errors = (
-            design(panel, max_treated=stores, fit_end="2011-12-30")
-            .analyze(panel, start)
-            .band["effect"]
-        )
-        yield Row(
-            f"SC, {stores} treated: RMSE", printed, float(np.sqrt(np.mean(errors**2)) / sales)
-        )
+    for stores in range(1, 6):
+        errors = design(panel, stores, fit_end="2011-12-30").analyze(panel, start).band["effect"]
+        table = randomized(panel, stores, start, draws=draws).to_frame()
+        values = {"SC": np.sqrt(np.mean(errors**2)), **table["rmse"]}
+        noise = table["mc_error"] * np.sqrt(
+            1 + draws / 1000
+        )  # Ours, and that of the paper's 1,000 draws
+        for name, printed in _WALMART.items():
+            yield Row(
+                f"{name}, {stores} treated: RMSE",
+                printed.split()[stores - 1],
+                values[name] / sales,
+                noise.get(name, 0) / sales,
+            )
 
 # %% ../../nbs/studies/replicate.ipynb #13b6d827
 _TABLES: dict[str, Callable[[], Iterator[Row]]] = {
