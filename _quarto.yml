@@ -97,6 +97,15 @@ website:
           - data/datasets.ipynb
           - data/downloads.ipynb
           - data/canvas.ipynb
+          - data/calendar.ipynb
+          - data/files.ipynb
+          - data/frames.ipynb
+          - data/layout.ipynb
+          - data/number_text.ipynb
+          - data/period_text.ipynb
+          - data/reading.ipynb
+          - data/repairs.ipynb
+          - data/text.ipynb
       - section: "Numerics"
         contents:
           - numerics/least_squares.ipynb

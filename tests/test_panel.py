@@ -89,3 +89,46 @@ def test_covariates_follow_selection_and_logs(wide):
 def test_bad_arguments_are_named(prop99, arguments, message):
     with pytest.raises(ad.InputError, match=message):
         ad.synth(**{"panel": prop99, "treated": "California", "start": 1989} | arguments)
+
+
+def test_gaps_and_repairs_match_pandas(wide):
+    wide.loc[[1961, 1970, 1971], "B"] = np.nan
+    panel = ad.Panel.from_wide(wide.drop(1990))
+    assert panel.gaps().missing.to_numpy().tolist() == [["B", 1961], ["B", 1970], ["B", 1971]]
+    assert panel.gaps().uneven.to_numpy().tolist() == [[1989, 1991, 2]]
+    assert (
+        panel.drop_incomplete().units.tolist() == list("ACDEF")
+        and "B" in panel.drop_incomplete().notes[0]
+    )
+    expected = wide.drop(1990).reindex(wide.index).interpolate(limit_area="inside")
+    np.testing.assert_allclose(panel.interpolate().outcomes, expected)
+    assert "Interpolated 8 cells" in panel.interpolate().notes[0]
+    assert panel.interpolate(limit=1).gaps().missing.period.tolist() == [1961, 1970, 1971]
+    assert not panel.interpolate().select(start=1962).gaps()
+
+
+@pytest.mark.parametrize("kind", ["weeks", "months", "quarters", "zoned"])
+def test_interpolation_restores_absent_periods(wide, kind):
+    periods = TIMES[kind][0]
+    assert (
+        ad.Panel.from_wide(wide.set_axis(periods).drop(periods[[27, 28, 29]]))
+        .interpolate()
+        .periods.equals(periods)
+    )
+
+
+def test_aggregating_matches_pandas_and_drops_what_is_partial(wide):
+    monthly = wide.set_axis(pd.date_range("2000-02-29", periods=60, freq="ME"))
+    panel = ad.Panel(
+        long(monthly).assign(price=lambda t: 2 * t.y, region="north"), "unit", "time", "y"
+    )
+    yearly = panel.aggregate("year", how="sum")
+    np.testing.assert_allclose(yearly.outcomes, monthly.resample("YE").sum()[1:-1])
+    np.testing.assert_allclose(yearly.covariate("price"), 2 * monthly.resample("YE").mean()[1:-1])
+    assert "Dropped the partly covered 2000, 2005" in yearly.notes[0]
+    np.testing.assert_allclose(
+        panel.aggregate("quarter", partial="keep").outcomes, monthly.resample("QE").mean()
+    )
+    assert ad.Panel.from_wide(wide).aggregate(10).periods.tolist() == [1970, 1980, 1990, 2000, 2010]
+    with pytest.raises(ad.InputError, match="coarser"):
+        panel.aggregate("week")

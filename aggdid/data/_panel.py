@@ -9,16 +9,20 @@ from __future__ import annotations
 __all__ = ['Units', 'as_list', 'Panel']
 
 # %% ../../nbs/data/panel.ipynb #af50ed2e
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ._calendar import clock
 from ._canvas import GREY, PALETTE, legend, literal, positions, time_canvas
-from ._periods import When, as_periods, clock, label, span
-from ._reshape import arrange, as_numbers, name_cells, require_columns
+from ._frames import Contents, from_long, from_wide
+from ._periods import When, label, span
+from ._repairs import Gaps, aggregate, drop_incomplete, interpolate
+from ._reshape import as_numbers, column_named, name_cells, spread
+from ._text import tidy
 from ..numerics._arrays import Floats, Ints
 from ..numerics._errors import InputError, listing, unknown
 
@@ -33,67 +37,52 @@ def as_list(names: Units) -> list[Any]:
     """One name or several, as a list."""
     return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
 
-
-def _check_frame(frame: pd.DataFrame) -> None:
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"A panel is made from a pandas DataFrame; got {type(frame).__name__}.")
-    if frame.empty:
-        raise InputError("The table is empty. A panel needs at least one unit and one period.")
-
 # %% ../../nbs/data/panel.ipynb #b6d3a075
 class Panel:
     """An outcome, and any covariates, for each unit and period."""
 
     def __init__(
         self,
-        frame: pd.DataFrame,  # One row for each unit and period; other columns become covariates
-        unit: Hashable,  # The column that names the units
-        time: Hashable,  # The column of years, integers, dates or pandas periods
-        outcome: Hashable,  # The column to be analysed
+        frame: Any,  # A pandas or Polars table with a row for each unit and period
+        unit: Hashable,  # The column or index level that names the units
+        time: Hashable,  # The column or index level of years, integers, dates or periods
+        outcome: Hashable,  # The column to be analysed; the others become covariates
+        *,
+        decimal: str | None = None,  # "." or ",", for numbers written as text; inferred by default
+        dayfirst: bool | None = None,  # For dates written as text; inferred by default
     ) -> None:
-        _check_frame(frame)
-        require_columns(frame, [unit, time, outcome])
-        if len({unit, time, outcome}) < 3:
-            raise InputError("unit, time and outcome must be three different columns.")
-        grid = arrange(frame[unit], frame[time])
-        others = [name for name in frame.columns if name not in (unit, time, outcome)]
-        self._fill(
-            grid.spread(frame[outcome]),
-            outcome,
-            {name: grid.spread(frame[name]) for name in others},
-        )
+        self._hold(from_long(frame, unit, time, outcome, dayfirst, decimal=decimal))
 
-    def _fill(
-        self, cells: pd.DataFrame, outcome: Hashable, covariates: Mapping[Any, pd.DataFrame]
-    ) -> Panel:
-        self._values = as_numbers(cells, outcome)
+    def _hold(self, contents: Contents) -> Panel:
+        self._contents = contents
+        self._values, self._periods, self._units = contents.values, contents.periods, contents.units
         self._values.flags.writeable = False
-        self._periods, self._units = cells.index, cells.columns
-        self._outcome, self._covariates = outcome, dict(covariates)
         self._position = {name: column for column, name in enumerate(self._units)}
         self._complete = not np.isnan(self._values).any()
         return self
 
     @classmethod
+    def _of(cls, contents: Contents) -> Panel:
+        return cls.__new__(cls)._hold(contents)
+
+    @classmethod
     def from_wide(
         cls,
-        frame: pd.DataFrame,  # Periods down, in the index; units across
+        frame: Any,  # A pandas or Polars table with periods down and units across
         outcome: Hashable = "outcome",  # What the numbers measure, for labels
+        *,
+        time: Hashable
+        | None = None,  # The column of periods; by default the index, or Polars' first column
+        decimal: str | None = None,  # "." or ",", for numbers written as text; inferred by default
+        dayfirst: bool | None = None,  # For dates written as text; inferred by default
     ) -> Panel:
         """A panel from a table with one column for each unit."""
-        _check_frame(frame)
-        require_columns(frame, [])
-        if frame.index.hasnans:
-            raise InputError("A row has no period in the index. Label it or drop it.")
-        periods = as_periods(frame.index).rename(frame.index.name)
-        if periods.has_duplicates:
-            repeated = listing(map(label, periods[periods.duplicated()].unique()))
-            raise InputError(
-                f"There is more than one row for {repeated}. Keep one for each period."
-            )
-        units = pd.Index(frame.columns.tolist(), name=frame.columns.name, tupleize_cols=False)
-        cells = frame.set_axis(periods).set_axis(units, axis=1).sort_index()
-        return cls.__new__(cls)._fill(cells, outcome, {})
+        return cls._of(from_wide(frame, time, outcome, dayfirst, decimal=decimal))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What reading and repairing did to the data, in order."""
+        return self._contents.notes
 
     @property
     def outcomes(self) -> pd.DataFrame:
@@ -103,7 +92,7 @@ class Panel:
     @property
     def outcome(self) -> Hashable:
         """The outcome's name."""
-        return self._outcome
+        return self._contents.outcome
 
     @property
     def units(self) -> pd.Index[Any]:
@@ -118,25 +107,27 @@ class Panel:
     @property
     def covariates(self) -> list[Hashable]:
         """The names of the other variables."""
-        return list(self._covariates)
+        return list(self._contents.covariates)
 
     def covariate(self, name: Hashable) -> pd.DataFrame:
         """A copy of one covariate, with periods down and units across."""
-        if not isinstance(name, Hashable) or name not in self._covariates:
-            raise unknown("covariate", name, self._covariates)
-        cells: pd.DataFrame = self._covariates[name]
-        return cells.copy()
+        cells = spread(self._covariate_values(name), self._contents.source)
+        return pd.DataFrame(cells, self.periods, self.units, dtype=cells.dtype)
+
+    def _covariate_values(self, name: Hashable) -> Any:
+        return self._contents.covariates[column_named(name, self.covariates, "covariate")]
 
     def log(self) -> Panel:
         """The panel with the natural logarithm of the outcome."""
         if (bad := self._values <= 0).any():
             where = name_cells(bad, self._periods, self._units, self._values)
             raise InputError(
-                f"Can't take the log of {self._outcome!r} for {where}. "
+                f"Can't take the log of {self.outcome!r} for {where}. "
                 "Leave those units or periods out with select(), or analyse the level."
             )
-        cells = pd.DataFrame(np.log(self._values), self._periods, self._units)
-        return Panel.__new__(Panel)._fill(cells, f"log {self._outcome}", self._covariates)
+        return self._of(
+            self._contents._replace(values=np.log(self._values), outcome=f"log {self.outcome}")
+        )
 
     def select(
         self,
@@ -150,12 +141,32 @@ class Panel:
         stop = len(self._periods) if end is None else span(self._periods, end, "end")[1]
         if first >= stop or not columns:
             raise InputError(f"The selection is empty. It was taken from {self!r}.")
-        covariates = {
-            name: cells.iloc[first:stop, columns] for name, cells in self._covariates.items()
-        }
-        return Panel.__new__(Panel)._fill(
-            self.outcomes.iloc[first:stop, columns], self._outcome, covariates
-        )
+        return self._of(self._contents.take(np.arange(first, stop), np.array(columns)))
+
+    def gaps(self) -> Gaps:
+        """A report of the missing cells and of any uneven spacing."""
+        return Gaps(self._contents)
+
+    def drop_incomplete(self) -> Panel:
+        """The panel without the units that lack the outcome in any period."""
+        return self._of(drop_incomplete(self._contents))
+
+    def interpolate(
+        self,
+        limit: int | None = None,  # Fill only runs of at most this many periods
+    ) -> Panel:
+        """The panel with missing outcomes and absent periods filled by straight lines."""
+        return self._of(interpolate(self._contents, limit))
+
+    def aggregate(
+        self,
+        to: str
+        | int,  # "year", "quarter", "month", "week" or "day"; or, for whole numbers, a block length
+        how: str = "mean",  # Or "sum"
+        partial: str = "drop",  # Or "keep": for a coarse period that the data cover only in part
+    ) -> Panel:
+        """The panel over coarser periods."""
+        return self._of(aggregate(self._contents, to, how, partial))
 
     def plot(
         self,
@@ -166,7 +177,7 @@ class Panel:
         shown = self._columns(highlight, "highlight")
         if not shown and len(self._units) <= len(PALETTE):
             shown = list(range(len(self._units)))
-        ax, times = time_canvas(ax, self._periods, self._outcome), positions(self._periods)
+        ax, times = time_canvas(ax, self._periods, self.outcome), positions(self._periods)
         ax.plot(times, np.delete(self._values, shown, axis=1), color=GREY, linewidth=0.7)
         for k, column in enumerate(shown):
             colour, name = PALETTE[k % len(PALETTE)], literal(self._units[column])
@@ -176,9 +187,10 @@ class Panel:
     def __repr__(self) -> str:
         missing = int(np.isnan(self._values).sum())
         return (
-            f"Panel of {self._outcome}: {len(self._units)} units, {len(self._periods)} periods "
+            f"Panel of {self.outcome}: {len(self._units)} units, {len(self._periods)} periods "
             f"from {label(self._periods[0])} to {label(self._periods[-1])}"
             + (f", {missing} missing cells" if missing else "")
+            + "".join(f"\n  {note}" for note in self.notes)
         )
 
     @cached_property
@@ -187,7 +199,7 @@ class Panel:
 
     def _columns(self, units: Units, argument: str) -> list[int]:
         """The positions of the named units."""
-        names = as_list(units)
+        names = [tidy(name) for name in as_list(units)]
         for name in names:
             if not isinstance(name, Hashable) or name not in self._position:
                 raise unknown("unit", name, self._position)
@@ -201,11 +213,14 @@ class Panel:
         if covariate is None:
             block = self._values.take(rows, 0).take(columns, 1)
         else:
-            block = as_numbers(self.covariate(covariate).iloc[rows, columns], covariate)
+            cells = spread(
+                self._covariate_values(covariate), self._contents.source[np.ix_(rows, columns)]
+            )
+            block = as_numbers(cells, self._periods[rows], self._units[columns], covariate)
         if (covariate is not None or not self._complete) and np.isnan(block).any():
             where = name_cells(np.isnan(block), self._periods[rows], self._units[columns])
             raise InputError(
-                f"{self._outcome if covariate is None else covariate!r} is missing for {where}. "
-                "Leave those units or periods out with panel.select(), or fill the cells."
+                f"{self.outcome if covariate is None else covariate!r} is missing for {where}. "
+                "See panel.gaps(), then use panel.select(), drop_incomplete() or interpolate()."
             )
         return block

@@ -6,17 +6,21 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['name_cells', 'require_columns', 'label_order', 'Grid', 'arrange', 'as_numbers']
+__all__ = ['MOST_CELLS', 'name_cells', 'find_column', 'column_named', 'check_size', 'label_order', 'unit_labels', 'spread',
+           'plain_values', 'arrange', 'as_numbers']
 
 # %% ../../nbs/data/reshape.ipynb #7285d23e
 import numbers
 from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._periods import as_periods, label
+from ._number_text import parse_numbers
+from ._period_text import as_periods
+from ._periods import label
+from ._text import folded, tidy
 from ..numerics._arrays import Bools, Floats, Ints
 from ..numerics._errors import InputError, listing, unknown
 
@@ -33,16 +37,36 @@ def name_cells(
     return listing(names, len(rows))
 
 
-def require_columns(frame: pd.DataFrame, names: Iterable[Hashable]) -> None:
-    """Require each name to be a column, and no column to appear twice."""
-    if frame.columns.has_duplicates:
-        repeated = frame.columns[frame.columns.duplicated()].unique()
+def find_column(name: object, columns: Iterable[Hashable]) -> Hashable | None:
+    """The column that `name` means: itself, or else the one that differs only in case and spacing."""
+    known = list(columns)
+    matches = [column for column in known if column == name] or [
+        c for c in known if folded(c) == folded(name)
+    ]
+    if len(matches) > 1:
+        raise InputError(f"The column {name!r} appears more than once. Rename one.")
+    return matches[0] if matches else None
+
+
+def column_named(name: object, columns: Iterable[Hashable], kind: str = "column") -> Hashable:
+    """The same, or an error with the nearest names."""
+    if (found := find_column(name, columns)) is None:
+        raise unknown(kind, name, columns)
+    return found
+
+# %% ../../nbs/data/reshape.ipynb #ce3d5421
+MOST_CELLS = 50_000_000
+
+
+def check_size(periods: int, units: int) -> None:
+    """Refuse a grid beyond the limit."""
+    if periods * units > MOST_CELLS:
         raise InputError(
-            f"The column {listing(map(repr, repeated))} appears more than once. Rename one."
+            f"{periods:,} periods of {units:,} units would make {periods * units:,} cells, over "
+            "the limit of "
+            f"{MOST_CELLS:,}. Check that time and unit name the right columns, not an ID, or "
+            "aggregate first."
         )
-    for name in names:
-        if not isinstance(name, Hashable) or name not in frame.columns:
-            raise unknown("column", name, frame.columns)
 
 # %% ../../nbs/data/reshape.ipynb #fd5f58bf
 def label_order(unit: object) -> tuple[bool, Any]:
@@ -52,39 +76,59 @@ def label_order(unit: object) -> tuple[bool, Any]:
 
 def _codes(column: pd.Series[Any]) -> tuple[Ints, pd.Index[Any]]:
     """The position of each row's label among the distinct labels."""
-    codes, labels = pd.factorize(column)
+    try:
+        codes, labels = pd.factorize(column)
+    except TypeError as error:
+        raise InputError(
+            f"The column {column.name!r} holds lists or other objects. Each cell must be one label."
+        ) from error
     if (codes < 0).any():
         raise InputError(
-            f"The column {column.name!r} is empty in row {listing(column.index[codes < 0])}. "
-            "Fill those cells or drop the rows."
+            f"The column {column.name!r} is empty in row "
+            f"{listing(column.index[codes < 0][:5], int((codes < 0).sum()))}. "
+            "Fill those cells or drop the rows. If a label such as NA was taken for missing, "
+            "use ad.read_panel."
         )
-    return codes, pd.Index(labels.tolist(), tupleize_cols=False)
+    return codes, pd.Index(labels, name=column.name)
 
 
-class Grid(NamedTuple):
-    """Which row of a long table fills each cell."""
-
-    periods: pd.Index[Any]
-    units: pd.Index[Any]
-    source: Ints  # Periods down, units across; -1 where the table has no row
-
-    def spread(self, column: pd.Series[Any]) -> pd.DataFrame:
-        """One column of the table, with periods down and units across."""
-        values = (
-            column.to_numpy(float, na_value=np.nan)
-            if column.dtype.kind in "iufb"
-            else column.to_numpy(object)
-        )
-        cells = values[self.source]
-        cells[self.source < 0] = np.nan
-        return pd.DataFrame(cells, self.periods, self.units, dtype=cells.dtype, copy=False)
+def unit_labels(labels: pd.Index[Any]) -> pd.Index[Any]:
+    """Labels as plain, tidy values."""
+    names = [tidy(name) for name in labels.tolist()]
+    if "" in names or labels.hasnans:
+        raise InputError("A unit has no name. Name it or drop it.")
+    units: pd.Index[Any] = pd.Index(names, name=labels.name, tupleize_cols=False)
+    return units
 
 
-def arrange(unit: pd.Series[Any], time: pd.Series[Any]) -> Grid:
-    """Give each row of a long table its cell."""
+def spread(values: Any, source: Ints) -> Any:
+    """A column of a long table as a grid. `source` holds each cell's row, or -1 if it has none."""
+    cells = values[source]
+    cells[source < 0] = np.nan
+    return cells
+
+
+def plain_values(column: pd.Series[Any]) -> Any:
+    """A copy of a column: floats if it is numeric, and objects otherwise."""
+    if column.dtype.kind in "iufb":
+        return column.to_numpy(float, na_value=np.nan, copy=True)
+    return column.to_numpy(object, copy=True)
+
+
+def arrange(
+    unit: pd.Series[Any], time: pd.Series[Any], dayfirst: bool | None = None
+) -> tuple[pd.Index[Any], pd.Index[Any], Ints]:
+    """The periods, the units, and the row that fills each cell."""
     (unit_codes, names), (time_codes, times) = _codes(unit), _codes(time)
-    units = pd.Index(sorted(names, key=label_order), name=unit.name, tupleize_cols=False)
-    times = as_periods(times)
+    check_size(len(times), len(names))
+    for column, labels, other in [(time, times, names), (unit, names, times)]:
+        if len(labels) == len(column) > 20 and len(other) > 1:
+            raise InputError(
+                f"Every row has its own {column.name!r}, so it looks like an ID. Name the column "
+                "that the rows share."
+            )
+    names, times = unit_labels(names), as_periods(times, dayfirst)
+    units = pd.Index(sorted(names.unique(), key=label_order), name=unit.name, tupleize_cols=False)
     periods = times.unique().sort_values().rename(time.name)
     rows, columns = periods.get_indexer(times)[time_codes], units.get_indexer(names)[unit_codes]
     source = np.full((len(periods), len(units)), -1)
@@ -97,21 +141,24 @@ def arrange(unit: pd.Series[Any], time: pd.Series[Any]) -> Grid:
             f"There is more than one row for {name_cells(repeated, periods, units)}. "
             "Keep one row for each unit and period, or aggregate them first."
         )
-    return Grid(periods, units, source)
+    return periods, units, source
 
 # %% ../../nbs/data/reshape.ipynb #5766d989
-def as_numbers(cells: pd.DataFrame, name: object) -> Floats:
-    """A grid of cells as floats."""
-    if all(dtype.kind in "iufb" for dtype in cells.dtypes):
-        values = cells.to_numpy(float, na_value=np.nan, copy=True)
-    else:
-        raw = cells.to_numpy(object)
-        parsed = pd.to_numeric(pd.Series(raw.ravel(), dtype=object), errors="coerce")
-        values = parsed.to_numpy(float, na_value=np.nan, copy=True).reshape(raw.shape)
-        if (text := np.isnan(values) & ~pd.isna(raw)).any():
-            where = name_cells(text, cells.index, cells.columns, raw)
-            raise InputError(f"{name!r} is not a number for {where}. Correct or empty those cells.")
+def as_numbers(
+    cells: Any, periods: pd.Index[Any], units: pd.Index[Any], name: object, **style: str | None
+) -> Floats:
+    """A grid of cells as floats. `style` goes to `parse_numbers`."""
+    values = cells
+    if cells.dtype == object:
+        values, text = parse_numbers(cells, **style)
+        if text.any():
+            where = name_cells(text, periods, units, cells)
+            raise InputError(
+                f"{name!r} is not a number like the others for {where}. Correct or empty those cells."
+            )
     if np.isinf(values).any():
-        where = name_cells(np.isinf(values), cells.index, cells.columns)
-        raise InputError(f"{name!r} is infinite for {where}. Correct or empty those cells.")
-    return np.ascontiguousarray(values)
+        raise InputError(
+            f"{name!r} is infinite for {name_cells(np.isinf(values), periods, units)}. Correct "
+            "or empty those cells."
+        )
+    return np.ascontiguousarray(values, dtype=float)

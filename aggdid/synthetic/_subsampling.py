@@ -120,6 +120,7 @@ def subsampling(
 ) -> Subsampled:
     """Add the subsampling interval (3.12)."""
     study, name = point._study, point._method.name
+    study.require("Subsampling", pre=2)
     residuals, size = _residuals(point, "subsampling"), study.pre if size is None else size
     coefficients, doubts = len(point._weights) + 1, list(_serial_correlation(residuals))
     check_count("subsample", size, least=coefficients if name == "hcw" else 2)

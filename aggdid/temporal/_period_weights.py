@@ -15,7 +15,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..data._periods import as_periods, label
+from ..data._period_text import as_periods
+from ..data._periods import label
 from ..numerics._arrays import Floats, Ints
 from ..numerics._errors import InputError, check_choice, listing
 
