@@ -7,7 +7,7 @@ ifneq ($(wildcard ../shared/data),)
 export AGGDID_DATA ?= $(abspath ../shared/data)
 endif
 
-.PHONY: run test lab lint refresh bench
+.PHONY: run test lab docs lint refresh simulations bench
 
 run: $(VENV)/.notebooks  ## Execute the tour and the applications; print published beside computed
 	$(BIN)/python -m tools.run
@@ -18,6 +18,9 @@ test: $(VENV)/.dev  ## Unit tests, every notebook, and checks that generated fil
 lab: $(VENV)/.lab  ## Open the tour in JupyterLab
 	$(BIN)/python -m jupyterlab nbs/chapters/tour.ipynb
 
+docs: $(VENV)/.docs  ## Build the site in _docs/
+	$(BIN)/python -m tools.docs
+
 lint: $(VENV)/.dev  ## ruff on all code, mypy on the package
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,6 +29,9 @@ lint: $(VENV)/.dev  ## ruff on all code, mypy on the package
 refresh: $(VENV)/.dev  ## After editing: export, rerun NOTEBOOKS (default: all), rewrite the README
 	$(BIN)/nbdev-export
 	$(BIN)/python -m tools.refresh $(NOTEBOOKS)
+
+simulations: $(VENV)/.dev  ## Rerun STUDIES (default: all) at the papers' sizes and store the results
+	$(BIN)/python -m tools.simulate $(STUDIES)
 
 bench: $(VENV)/.dev .venv-peers/.installed  ## Time SUITES (default: all) against the peers; Linux only
 	$(BIN)/python -m benchmarks $(SUITES)

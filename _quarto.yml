@@ -8,6 +8,7 @@ format:
     theme: cosmo
     toc: true
     html-math-method: katex
+    css: styles.css
 
 website:
   title: aggdid
@@ -20,6 +21,8 @@ website:
       - section: "Start here"
         contents:
           - chapters/tour.ipynb
+          - chapters/choosing.ipynb
+          - chapters/own_data.ipynb
       - section: "Applications"
         contents:
           - chapters/benin.ipynb
@@ -44,8 +47,9 @@ website:
       - section: "Synthetic controls"
         contents:
           - synthetic/weights.ipynb
+          - synthetic/regularised.ipynb
           - synthetic/predictors.ipynb
-          - synthetic/doubts.ipynb
+          - synthetic/custom.ipynb
           - synthetic/synth.ipynb
           - synthetic/crossfit.ipynb
           - synthetic/subsampling.ipynb
@@ -54,58 +58,77 @@ website:
           - synthetic/robustness.ipynb
           - synthetic/sdid.ipynb
           - synthetic/arco.ipynb
-          - synthetic/custom.ipynb
-          - synthetic/regularised.ipynb
+          - synthetic/doubts.ipynb
           - synthetic/result.ipynb
       - section: "Designing experiments"
         contents:
           - experiments/design.ipynb
           - experiments/objectives.ipynb
           - experiments/constraints.ipynb
+          - experiments/settings.ipynb
+          - experiments/plan.ipynb
+          - experiments/frontier.ipynb
+          - experiments/permutation.ipynb
+          - experiments/analysis.ipynb
+          - experiments/planning.ipynb
+          - experiments/randomised.ipynb
+          - experiments/strata.ipynb
+          - experiments/storage.ipynb
           - experiments/sweep.ipynb
           - experiments/branching.ipynb
           - experiments/search.ipynb
           - experiments/clusters.ipynb
           - experiments/mixed_integer.ipynb
-          - experiments/plan.ipynb
-          - experiments/permutation.ipynb
-          - experiments/analysis.ipynb
-          - experiments/planning.ipynb
-          - experiments/storage.ipynb
-          - experiments/randomised.ipynb
-          - experiments/frontier.ipynb
-          - experiments/settings.ipynb
-          - experiments/strata.ipynb
+      - section: "Simulations"
+        contents:
+          - chapters/simulating_tdid.ipynb
+          - chapters/simulating_designs.ipynb
+          - chapters/simulating_crossfit.ipynb
+          - chapters/simulating_trends.ipynb
       - section: "Across methods"
         contents:
           - studies/compare.ipynb
+          - studies/stress_test.ipynb
+          - studies/calibration.ipynb
+          - studies/simulate.ipynb
+          - studies/runner.ipynb
+          - studies/measures.ipynb
+          - studies/processes.ipynb
           - studies/replicate.ipynb
+          - studies/published.ipynb
+          - studies/scenarios.ipynb
+          - studies/tdid_study.ipynb
+          - studies/many_regressions.ipynb
+          - studies/design_study.ipynb
+          - studies/crossfit_study.ipynb
+          - studies/trend_study.ipynb
       - section: "Results"
         contents:
           - results/estimate.ipynb
-          - results/tests.ipynb
-          - results/tables.ipynb
+          - results/side_by_side.ipynb
           - results/plots.ipynb
+          - results/tables.ipynb
+          - results/tests.ipynb
           - results/comparison.ipynb
           - results/report.ipynb
       - section: "Data"
         contents:
           - data/panel.ipynb
-          - data/study.ipynb
-          - data/periods.ipynb
-          - data/reshape.ipynb
-          - data/datasets.ipynb
-          - data/downloads.ipynb
-          - data/canvas.ipynb
-          - data/calendar.ipynb
-          - data/files.ipynb
-          - data/frames.ipynb
-          - data/layout.ipynb
-          - data/number_text.ipynb
-          - data/period_text.ipynb
           - data/reading.ipynb
           - data/repairs.ipynb
+          - data/datasets.ipynb
+          - data/downloads.ipynb
+          - data/study.ipynb
+          - data/periods.ipynb
+          - data/calendar.ipynb
+          - data/period_text.ipynb
+          - data/number_text.ipynb
           - data/text.ipynb
+          - data/files.ipynb
+          - data/layout.ipynb
+          - data/frames.ipynb
+          - data/reshape.ipynb
+          - data/canvas.ipynb
       - section: "Numerics"
         contents:
           - numerics/least_squares.ipynb
@@ -116,7 +139,22 @@ website:
           - numerics/arrays.ipynb
           - numerics/errors.ipynb
           - numerics/progress.ipynb
+      - section: "Teaching"
+        contents:
+          - chapters/syllabus.ipynb
+          - chapters/exercises_tdid.ipynb
+          - chapters/exercises_weights.ipynb
+          - chapters/exercises_inference.ipynb
+          - chapters/exercises_designs.ipynb
+          - chapters/explorers.ipynb
       - section: "Reference"
         contents:
+          - reference/functions.ipynb
+          - chapters/notation.ipynb
+          - reference/replication.ipynb
+          - reference/agreement.ipynb
+          - reference/performance.ipynb
+          - chapters/bibliography.ipynb
           - api.ipynb
+          - cli.ipynb
           - help.ipynb

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Panel', 'read_panel', 'datasets', 'tdid', 'before_after', 'single_control', 'pretrends_test', 'two_control_test',
            'sensitivity', 'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time', 'leave_one_out', 'design', 'Design',
-           'load_design', 'design_frontier', 'randomized', 'compare', 'replicate', 'Estimate', 'InputError',
+           'load_design', 'design_frontier', 'randomized', 'compare', 'stress_test', 'replicate', 'simulate', 'Sample',
+           'processes', 'simulation_study', 'simulation_results', 'Estimate', 'table', 'InputError',
            'DataUnavailableError', 'InferenceWarning']
 
 # %% ../nbs/api.ipynb #38b27471
@@ -21,8 +22,13 @@ from .experiments._plan import Design, load_design
 from .experiments._randomised import randomized
 from .numerics._errors import DataUnavailableError, InferenceWarning, InputError
 from .results._estimate import Estimate
+from .results._side_by_side import table
+from .studies import processes
 from .studies._compare import compare
+from .studies._published import simulation_results, simulation_study
 from .studies._replicate import replicate
+from .studies._simulate import Sample, simulate
+from .studies._stress_test import stress_test
 from .synthetic._arco import arco
 from .synthetic._crossfit import crossfit
 from .synthetic._robustness import leave_one_out, placebo_in_time
@@ -38,12 +44,13 @@ _all_ = [
     tdid, before_after, single_control, pretrends_test, two_control_test, sensitivity,
     synth, crossfit, sdid, arco, placebo_in_time, leave_one_out,
     design, Design, load_design, design_frontier, randomized,
-    compare, replicate,
-    Estimate, InputError, DataUnavailableError, InferenceWarning,
+    compare, stress_test, replicate,
+    simulate, Sample, processes, simulation_study, simulation_results,
+    Estimate, table, InputError, DataUnavailableError, InferenceWarning,
 ]  # fmt: skip
 
-# %% ../nbs/api.ipynb #ccc578f3
-_sys.modules["aggdid.datasets"] = datasets
+# %% ../nbs/api.ipynb #cc982487
+_sys.modules.update({"aggdid.datasets": datasets, "aggdid.processes": processes})
 _document(globals()[name] for name in globals().get("__all__", ()))
 
 

@@ -5,4 +5,16 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'aggdid.data.datasets.benin': ('data/datasets.html#benin', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets.democracy': ('data/datasets.html#democracy', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets.prop99': ('data/datasets.html#prop99', 'aggdid/data/datasets.py'),
-                                      'aggdid.data.datasets.walmart': ('data/datasets.html#walmart', 'aggdid/data/datasets.py')}}}
+                                      'aggdid.data.datasets.walmart': ('data/datasets.html#walmart', 'aggdid/data/datasets.py')},
+            'aggdid.studies.processes': { 'aggdid.studies.processes._check': ( 'studies/processes.html#_check',
+                                                                               'aggdid/studies/processes.py'),
+                                          'aggdid.studies.processes._sample': ( 'studies/processes.html#_sample',
+                                                                                'aggdid/studies/processes.py'),
+                                          'aggdid.studies.processes.abadie_zhao': ( 'studies/processes.html#abadie_zhao',
+                                                                                    'aggdid/studies/processes.py'),
+                                          'aggdid.studies.processes.chernozhukov_wuthrich_zhu': ( 'studies/processes.html#chernozhukov_wuthrich_zhu',
+                                                                                                  'aggdid/studies/processes.py'),
+                                          'aggdid.studies.processes.koumou_tsyawo': ( 'studies/processes.html#koumou_tsyawo',
+                                                                                      'aggdid/studies/processes.py'),
+                                          'aggdid.studies.processes.li_shankar': ( 'studies/processes.html#li_shankar',
+                                                                                   'aggdid/studies/processes.py')}}}

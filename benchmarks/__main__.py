@@ -11,7 +11,7 @@ from pathlib import Path
 
 import aggdid as ad
 
-SUITES = ["synthetic", "designs", "scaling", "reading"]
+SUITES = ["synthetic", "designs", "scaling", "reading", "simulation"]
 RESULTS = Path(__file__).with_name("results.json")
 
 warnings.simplefilter("ignore", ad.InferenceWarning)

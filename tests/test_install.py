@@ -70,14 +70,17 @@ def installed(request, tmp_path):
     return lambda *arguments: run(sys.executable, "-S", *arguments, cwd=tmp_path, env=environment)
 
 
-def test_readme_example(installed):
+def test_readme_example_and_chapters(installed, tmp_path):
     readme = (ROOT / "README.md").read_text("utf-8")
     example = re.search(r"```python\n(.*?)```", readme, re.S)[1]
     checks = """
 from importlib.util import find_spec
 assert not any(map(find_spec, ["nbdev", "fastcore", "IPython", "jupyter_core"]))
 assert "site" in ad.__file__ and ad.__version__
+assert ad.simulation_results("li-shankar").title
 assert "California" in str(fit) and "tabular" in fit.to_latex()
 """
     printed = installed("-c", example + checks).strip()
     assert printed and printed in readme
+    installed(str(tmp_path / "site" / "bin" / "aggdid"), "chapters", "course")
+    assert (tmp_path / "course" / "tour.ipynb").exists()

@@ -24,9 +24,11 @@ def all_notebooks() -> list[Path]:
 def execute(path: Path) -> nbformat.NotebookNode:
     """Run a notebook in a new kernel and return it with its outputs. The file isn't changed."""
     notebook = nbformat.read(path, as_version=4)
+    # Widgets need a live front end, so their cells are marked to be left out.
+    runnable = [cell for cell in notebook.cells if not cell.source.startswith("#| eval: false")]
     client = NotebookClient(
-        notebook,
-        timeout=900,
+        nbformat.NotebookNode(notebook | {"cells": runnable}),
+        timeout=300,
         record_timing=False,
         coalesce_streams=True,
         resources={"metadata": {"path": str(path.parent)}},
@@ -42,16 +44,43 @@ def execute(path: Path) -> nbformat.NotebookNode:
         raise
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            cell.outputs = [_without_location(out) for out in cell.outputs if not _is_progress(out)]
+            cell.outputs = list(filter(_lasting, map(_tidied, cell.outputs)))
     return notebook
 
 
-def _is_progress(output: nbformat.NotebookNode) -> bool:
-    return output.get("name") == "stderr" and "%|" in output.text and "Warning" not in output.text
+def fold_solutions(
+    notebook: nbformat.NotebookNode, opening: nbformat.NotebookNode, closing: nbformat.NotebookNode
+) -> None:
+    """Put each solution between copies of two cells that fold it."""
+    cells = []
+    for cell in notebook.cells:
+        if cell.source.startswith("# Solution"):
+            cell.update(metadata=nbformat.NotebookNode(), source=cell.source.partition("\n")[2])
+            before, after = (
+                nbformat.from_dict(part | {"id": f"{cell.id}-{k}"})
+                for k, part in enumerate([opening, closing])
+            )
+            cells += [before, cell, after]
+        else:
+            cells.append(cell)
+    notebook.cells = cells
 
 
-def _without_location(output: nbformat.NotebookNode) -> nbformat.NotebookNode:
-    """Drop the temporary file name and source line that Python prints around a warning."""
+def _lasting(output: nbformat.NotebookNode) -> bool:
+    """Whether an output means anything once the kernel has gone. Progress bars and widgets don't."""
+    return output.get(
+        "text"
+    ) != "" and "application/vnd.jupyter.widget-view+json" not in output.get("data", {})
+
+
+def _tidied(output: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Drop progress bars, and the temporary file name and source line around a warning."""
     if output.get("name") == "stderr":
+        output.text = re.sub(
+            r"^.*(%\||it/s|s/it).*\n?|^ +\n|^ +(?=/)| +\Z",
+            "",
+            output.text.replace("\r", "\n"),
+            flags=re.M,
+        ).lstrip()
         output.text = re.sub(r"^\S+\.py:\d+: (.*\n)(  .*\n)?", r"\1", output.text, flags=re.M)
     return output

@@ -5,9 +5,10 @@ import warnings
 from pathlib import Path
 
 from nbconvert import HTMLExporter
+from nbformat.v4 import new_raw_cell
 
 import aggdid as ad
-from tools.notebooks import NBS, MissingData, execute
+from tools.notebooks import NBS, MissingData, execute, fold_solutions
 
 CHAPTERS = ["tour", "benin", "basque", "walmart"]
 
@@ -22,6 +23,11 @@ def main(folder: Path) -> int:
         except MissingData as error:
             print(f"{name}: not run. {error}", flush=True)
             continue
+        fold = [
+            new_raw_cell(tag, metadata={"raw_mimetype": "text/html"})
+            for tag in ("<details><summary>Solution</summary>", "</details>")
+        ]
+        fold_solutions(notebook, *fold)
         html, _ = HTMLExporter().from_notebook_node(notebook, {"metadata": {"name": name}})
         page.write_text(html, encoding="utf-8")
         print(f"{name}: wrote {page}", flush=True)

@@ -73,14 +73,14 @@ def _intact(path: Path, source: Source) -> bool:
     return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == source.sha256
 
 
-def fetch(name: str) -> Path:
-    """The path of a verified copy of the file `name`."""
+def fetch(name: str, folder: str | Path | None = None) -> Path:
+    """The path of a verified copy of the file `name`. `folder` takes the place of AGGDID_DATA."""
     source = SOURCES[name]
     remedy = (
         f"Download {source.address} , save it as {name} in any folder, "
         "and set the environment variable AGGDID_DATA to that folder."
     )
-    folder = os.environ.get("AGGDID_DATA")
+    folder = folder or os.environ.get("AGGDID_DATA")
     if folder and (own := Path(folder).expanduser() / name).exists():
         if not _intact(own, source):
             raise DataUnavailableError(

@@ -139,9 +139,7 @@ def data_rows(
         _where(key, lambda cell: is_blank(cell) or folded(cell) == names[layout.labels[0]])
     ]
     blank = np.all([_where(suspects[k], is_blank) for k in suspects], axis=0)
-    repeated = [
-        _where(suspects[k], lambda cell, k=k: folded(cell) == names[k]) for k in layout.labels
-    ]  # type: ignore[misc]
+    repeated = [_where(suspects[k], lambda cell: folded(cell) in names) for k in layout.labels]
     repeats = suspects.index[~blank & np.all(repeated, axis=0)].tolist()
     if blank.any() or repeats:
         table = table.drop([*suspects.index[blank], *repeats])

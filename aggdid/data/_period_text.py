@@ -239,7 +239,7 @@ def as_periods(
     if all(
         isinstance(item, int | float | np.number)
         and not isinstance(item, bool)
-        and abs(item) < 1e15
+        and -1e15 < item < 1e15
         for item in items
     ):
         if (found := _from_numbers(np.array(items, dtype=float), serial)) is not None:

@@ -31,7 +31,7 @@ def prop99() -> Panel:
 # %% ../../nbs/data/datasets.ipynb #c26fd35d
 def basque() -> Panel:
     """GDP per head in 17 regions. "Basque Country (Pais Vasco)" suffered terrorism from about 1970."""
-    table = pd.read_csv(fetch("basque.csv")).drop(columns="regionno")
+    table = pd.read_csv(fetch("basque.csv"))
     regions = table[table["regionname"] != "Spain (Espana)"]
     return Panel(regions, unit="regionname", time="year", outcome="gdpcap")
 

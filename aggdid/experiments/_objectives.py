@@ -158,7 +158,7 @@ def relax(
 
 # %% ../../nbs/experiments/objectives.ipynb #3bf3d9bf
 def make_objective(
-    points: Floats,  # One row of x for each unit
+    points: Floats,  # One row for each unit, less the population mean
     kind: int = BASE,
     trade: float = 1.0,
     penalties: tuple[float, float] = (0.0, 0.0),

@@ -6,15 +6,15 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['kernel_sum', 'bartlett', 'quadratic_spectral', 'andrews_bandwidth', 'prewhiten', 'newey_west_bandwidth', 'LongRun',
-           'check_hac', 'long_run']
+__all__ = ['kernel_sum', 'bartlett', 'spectral_weights', 'quadratic_spectral', 'andrews_bandwidths', 'prewhiten',
+           'newey_west_bandwidth', 'LongRun', 'check_hac', 'long_run']
 
 # %% ../../nbs/numerics/hac.ipynb #0ac83685
 from typing import NamedTuple
 
 import numpy as np
 
-from ._arrays import Floats, centred, column_lengths
+from ._arrays import Floats, column_lengths
 from ._errors import check_choice, check_count
 
 # %% ../../nbs/numerics/hac.ipynb #cba5e85f
@@ -32,25 +32,32 @@ def bartlett(lag: int, periods: int) -> Floats:
     return 1 - np.arange(min(lag + 1, periods)) / (lag + 1)
 
 
+def spectral_weights(bandwidth: Floats | float, periods: int) -> Floats:
+    """The weights of least asymptotic mean squared error, for the lags from 1 on."""
+    x = np.maximum(6 * np.pi / 5 * np.arange(1, periods) / np.maximum(bandwidth, 1e-8), 1e-3)
+    return np.asarray(3 / x**2 * (np.sin(x) / x - np.cos(x)))
+
+
 def quadratic_spectral(bandwidth: float, periods: int) -> Floats:
-    """The weights of least asymptotic mean squared error, cut where they stay below 1e-7."""
-    if not bandwidth > 1e-8:
-        return np.ones(1)
-    x = np.maximum(6 * np.pi / 5 * np.arange(1, periods) / bandwidth, 1e-3)
-    weights = np.append(1.0, 3 / x**2 * (np.sin(x) / x - np.cos(x)))
+    """Those weights from lag 0, cut where they stay below 1e-7."""
+    weights = np.append(1.0, spectral_weights(bandwidth, periods))
     return weights[: np.flatnonzero(np.abs(weights) > 1e-7)[-1] + 1]
 
-# %% ../../nbs/numerics/hac.ipynb #a94d638a
-def andrews_bandwidth(scores: Floats) -> float:
-    """Equation (2)."""
-    scores = scores / (np.abs(scores).max() or 1.0)
-    before, after = centred(scores[:-1]), centred(scores[1:])
-    rho = (before * after).sum(axis=0) / column_lengths(before) ** 2
-    variance = ((after - rho * before) ** 2).mean(axis=0)
+# %% ../../nbs/numerics/hac.ipynb #6f69f236
+def andrews_bandwidths(scores: Floats) -> Floats:
+    """Equation (2). The last axis is time, the one before it the scores, and any others are samples."""
+    scores = scores / np.maximum(np.abs(scores).max(axis=(-2, -1), keepdims=True), 1e-300)
+    before, after = (
+        part - part.mean(axis=-1, keepdims=True) for part in (scores[..., :-1], scores[..., 1:])
+    )
+    rho = (before * after).sum(axis=-1) / np.maximum((before**2).sum(axis=-1), 1e-300)
+    variance = ((after - rho[..., None] * before) ** 2).mean(axis=-1)
     distance = np.maximum(np.abs(1 - rho), 1e-8)
     importance = variance**2 / distance**4
-    alpha = importance @ (4 * rho**2 / distance**4) / (importance.sum() or 1.0)
-    return float(1.3221 * (alpha * len(scores)) ** 0.2)
+    alpha = (importance * 4 * rho**2 / distance**4).sum(axis=-1) / np.maximum(
+        importance.sum(axis=-1), 1e-300
+    )
+    return np.asarray(1.3221 * (alpha * scores.shape[-1]) ** 0.2)
 
 # %% ../../nbs/numerics/hac.ipynb #c063fa9e
 def prewhiten(scores: Floats) -> tuple[Floats, Floats]:
@@ -105,7 +112,7 @@ def long_run(
         covariance = recolour @ kernel_sum(whitened, bartlett(int(bandwidth), periods)) @ recolour.T
         return LongRun(covariance, bandwidth, f"prewhitened Newey-West, lag {int(bandwidth)}")
     pooled = scores / column_lengths(scores) if hac == "andrews-scaled" else scores
-    bandwidth = andrews_bandwidth(pooled[:, voters])
+    bandwidth = float(andrews_bandwidths(pooled[:, voters].T))
     total = kernel_sum(scores, quadratic_spectral(bandwidth, periods))
     description = f"quadratic spectral, bandwidth {bandwidth:.2f}"
     return LongRun(total * periods / (periods - fitted), bandwidth, description)

@@ -6,16 +6,29 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PATIENCE', 'Item', 'Progress', 'tracked']
+__all__ = ['PATIENCE', 'Item', 'without_bars', 'Progress', 'tracked']
 
 # %% ../../nbs/numerics/progress.ipynb #ba7a3ce9
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 # %% ../../nbs/numerics/progress.ipynb #a8bd5203
 PATIENCE = 2.0  # Seconds
 Item = TypeVar("Item")
+_hidden = ContextVar("hidden", default=False)
+
+
+@contextmanager
+def without_bars() -> Iterator[None]:
+    """For a step of some larger job, which has a bar of its own."""
+    token = _hidden.set(True)
+    try:
+        yield
+    finally:
+        _hidden.reset(token)
 
 
 class Progress:
@@ -27,7 +40,7 @@ class Progress:
         self._bar: Any = None
 
     def show(self, done: int, note: str = "") -> None:
-        if self._bar is None and time.monotonic() - self._began > PATIENCE:
+        if self._bar is None and not _hidden.get() and time.monotonic() - self._began > PATIENCE:
             from tqdm import tqdm
 
             self._bar = tqdm(initial=done, **self._options)

@@ -43,11 +43,11 @@ class Report:
         return self._draw(self._table, ax)
 
     def __repr__(self) -> str:
-        table = self._table.to_string(float_format=number, na_rep="")
+        table = self._table.to_string(float_format=number, na_rep="", max_rows=60, min_rows=20)
         return "\n".join([self.title, table, *[f"Warning: {message}" for message in self.warnings]])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>Warning: {html.escape(message)}</p>" for message in self.warnings)
-        table = self._table.to_html(float_format=number, na_rep="")
+        table = self._table.to_html(float_format=number, na_rep="", max_rows=60)
         page = f"<p><b>{html.escape(self.title)}</b></p>{table}{notes}"
         return page.replace("$", "<span>$</span>")

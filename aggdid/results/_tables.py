@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Rows', 'number', 'probability', 'interval', 'percent', 'latex_table', 'html_table', 'Summary', 'Summarised']
+__all__ = ['Rows', 'number', 'probability', 'interval', 'percent', 'latex_table', 'markdown_table', 'html_table', 'Summary',
+           'Summarised']
 
 # %% ../../nbs/results/tables.ipynb #5e038881
 import html
@@ -70,6 +71,16 @@ def latex_table(rows: Rows) -> str:
     return "\n".join(
         [opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
     )
+
+
+def markdown_table(rows: Rows) -> str:
+    """A pipe table whose first row is the header."""
+    escaped = [
+        [re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", " ".join(text.split())) for text in row]
+        for row in rows
+    ]
+    escaped.insert(1, [":--", *[":-:"] * (len(rows[0]) - 1)])
+    return "\n".join(f"| {' | '.join(row)} |" for row in escaped)
 
 
 def html_table(rows: Rows, align: str = "center") -> str:

@@ -117,7 +117,7 @@ class ChiSquared(Summarised):
 
 
 def common_value(estimates: Floats, covariance: Floats, null: str) -> tuple[Floats, ChiSquared]:
-    """The efficient weights h, and the test that all the estimates have the same target."""
+    """The efficient weights, and the test that all the estimates have the same target."""
     from scipy import special
 
     weights = np.linalg.solve(covariance, np.ones(len(estimates)))

@@ -110,7 +110,7 @@ class Regression(NamedTuple):
 
 # %% ../../nbs/temporal/regression.ipynb #9144aa8d
 def regress(
-    gap: Floats,  # X: the pre-treatment periods, then the post-treatment ones
+    gap: Floats,  # The pre-treatment periods, then the post-treatment ones
     pre: int,  # The number of pre-treatment periods
     spec: Specification,
     clock: Ints | None = None,  # Each row's time; evenly spaced by default
@@ -127,7 +127,8 @@ def regress(
     if after < 2 or (pre and before < 2) or len(rows) < size + 2:
         raise InputError(
             f"This regression needs 2 or more periods on each side of the treatment and {size + 2} in "
-            f"all. After lags, differences and zero weights there are {before} before and {after} after."
+            f"all. After lags, differences and zero weights there are {before} before and "
+            f"{after} after."
         )
     if spec.as_published:
         rows = np.roll(rows, after)

@@ -1,0 +1,85 @@
+"""Build the site from the notebooks' saved outputs. Usage: python -m tools.docs [FOLDER]"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbformat.v4 import new_markdown_cell
+
+from tools.notebooks import NBS, ROOT, fold_solutions
+
+KATEX = "katex@0.16"
+
+
+def render(work: Path) -> Path:
+    """Process a copy of the notebooks with nbdev, then render it with Quarto or else smalldocs."""
+    shutil.copytree(NBS, work / "nbs", ignore=shutil.ignore_patterns("_quarto.yml", ".*"))
+    shutil.copytree(ROOT / "aggdid", work / "aggdid")
+    shutil.copy(ROOT / "_quarto.yml", work / "nbs")
+    shutil.copy(ROOT / "pyproject.toml", work)
+    fold = (
+        new_markdown_cell('::: {.callout-tip collapse="true" title="Solution"}'),
+        new_markdown_cell(":::"),
+    )
+    for path in (work / "nbs").rglob("*.ipynb"):
+        notebook = nbformat.read(path, as_version=4)
+        fold_solutions(notebook, *fold)
+        for cell in (
+            notebook.cells
+        ):  # The code is the lesson, so the site shows it where nbdev would hide it.
+            cell.source = re.sub(r"\A#\| export\n", "", cell.source)
+        nbformat.write(notebook, path)
+    subprocess.run(
+        [sys.executable, "-c", "from nbdev.serve import proc_nbs; proc_nbs()"], cwd=work, check=True
+    )
+    renderer = [shutil.which("quarto") or Path(sys.executable).with_name("smalldocs")]
+    subprocess.run([*renderer, "render", "_proc"], cwd=work, check=True, stdout=subprocess.DEVNULL)
+    return work / "_proc" / "_docs"
+
+
+def bundle_katex(site: Path, work: Path) -> bool:
+    """Copy KaTeX into the site, if npm can fetch it, so that the maths needs no network."""
+    npm = shutil.which("npm")
+    if (
+        not npm
+        or subprocess.run(
+            [npm, "pack", "--prefer-offline", "--fetch-retries=0", KATEX],
+            cwd=work,
+            capture_output=True,
+        ).returncode
+    ):
+        return False
+    with tarfile.open(next(work.glob("katex-*.tgz"))) as archive:
+        for member in archive:
+            if re.fullmatch(
+                r"package/dist/((contrib/)?[\w-]+\.min\.(js|css)|fonts/[\w-]+\.woff2)", member.name
+            ):
+                target = site / "katex" / member.name.removeprefix("package/dist/")
+                target.parent.mkdir(parents=True, exist_ok=True)
+                target.write_bytes(archive.extractfile(member).read())
+    for page in site.rglob("*.html"):
+        local = "../" * (len(page.relative_to(site).parts) - 1) + "katex"
+        page.write_text(
+            re.sub(r"https://[\w./]+/katex@[\w.]+/dist", local, page.read_text("utf-8")), "utf-8"
+        )
+    return True
+
+
+def build(folder: Path) -> bool:
+    """Write the site into `folder`. Return whether its maths works offline."""
+    with tempfile.TemporaryDirectory() as scratch:
+        site = render(Path(scratch))
+        offline = bundle_katex(site, Path(scratch))
+        shutil.copytree(site, folder, dirs_exist_ok=True)
+    return offline
+
+
+if __name__ == "__main__":
+    target = Path(sys.argv[1]) if len(sys.argv) > 1 else ROOT / "_docs"
+    note = "" if build(target) else " Without npm, its maths needs a network."
+    print(f"Open {target / 'index.html'}.{note}")
