@@ -1,5 +1,6 @@
 """Open every page of the site in Chromium, and check its maths, figures and links."""
 
+import re
 import shutil
 from pathlib import Path
 from urllib.parse import unquote, urldefrag, urlparse
@@ -43,6 +44,8 @@ def test_every_page(tmp_path):
             page = pages[path] = tab.evaluate(SURVEY)
             cells = nbformat.read(source, as_version=4).cells
             assert not page["faults"], source.name
+            # nbdev keeps only the title and the description from the first cell.
+            assert re.fullmatch(r"# .*\n\n> .*", cells[0].source), source.name
             assert page["formulas"] >= sum(
                 cell.source.count("$$") // 2 for cell in cells if cell.cell_type == "markdown"
             ), source.name

@@ -14,6 +14,7 @@ from nbformat.v4 import new_markdown_cell
 from tools.notebooks import NBS, ROOT, fold_solutions
 
 KATEX = "katex@0.16"
+IMPORTS = re.compile(r"#\| export(\n((from |import |if TYPE_CHECKING| |\)).*)?)+")
 
 
 def render(work: Path) -> Path:
@@ -29,16 +30,19 @@ def render(work: Path) -> Path:
     for path in (work / "nbs").rglob("*.ipynb"):
         notebook = nbformat.read(path, as_version=4)
         fold_solutions(notebook, *fold)
-        for cell in (
-            notebook.cells
-        ):  # The code is the lesson, so the site shows it where nbdev would hide it.
-            cell.source = re.sub(r"\A#\| export\n", "", cell.source)
+        # The code is the lesson, so show what nbdev would hide, unless it is only imports.
+        notebook.cells = [cell for cell in notebook.cells if not IMPORTS.fullmatch(cell.source)]
+        for cell in notebook.cells:
+            cell.source = cell.source.removeprefix("#| export\n")
         nbformat.write(notebook, path)
     subprocess.run(
         [sys.executable, "-c", "from nbdev.serve import proc_nbs; proc_nbs()"], cwd=work, check=True
     )
     renderer = [shutil.which("quarto") or Path(sys.executable).with_name("smalldocs")]
-    subprocess.run([*renderer, "render", "_proc"], cwd=work, check=True, stdout=subprocess.DEVNULL)
+    done = subprocess.run([*renderer, "render", "_proc"], cwd=work, capture_output=True, text=True)
+    # nbdev names each page's output file, as the renderer would anyway.
+    print(re.sub(r".*output-file is not read.*\n", "", done.stderr), end="", file=sys.stderr)
+    done.check_returncode()
     return work / "_proc" / "_docs"
 
 
