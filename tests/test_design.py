@@ -175,7 +175,10 @@ def test_stopping_early_gives_a_design_and_a_valid_gap(clusters, monkeypatch):
     monkeypatch.setattr(_search.Search.turn, "__defaults__", (2e5,))
     with pytest.warns(ad.InferenceWarning, match="time_limit"):
         timed = ad.design(panel, 5, fit_end=89, clusters=clusters, time_limit=0)
-    monkeypatch.setattr(_search.Progress, "show", lambda *_: signal.raise_signal(signal.SIGINT))
+    # Python's own answer to Ctrl-C, called directly because a background job ignores the signal.
+    monkeypatch.setattr(
+        _search.Progress, "show", lambda *_: signal.default_int_handler(signal.SIGINT, None)
+    )
     monkeypatch.setattr(_search.Search, "polish", lambda *_, **__: None)
     with pytest.warns(ad.InferenceWarning, match="interrupted"):
         stopped = ad.design(panel, 5, fit_end=89, clusters=clusters)

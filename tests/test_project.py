@@ -94,7 +94,7 @@ def test_import_is_light():
 
 def test_help_shows_the_parameters():
     assert "folds: K, the number of blocks" in ad.crossfit.__doc__
-    assert "unit: The column that names the units" in ad.Panel.__doc__
+    assert "unit: The column or index level that names the units" in ad.Panel.__doc__
     assert "vintage:" in ad.datasets.benin.__doc__
 
 
@@ -110,8 +110,8 @@ def test_run_without_data_does_the_tour_and_names_what_is_missing(tmp_path):
     )
     assert [page.name for page in tmp_path.glob("*.html")] == ["tour.html"]
     for chapter, file in [
-        ("benin", "gdp_per_capita_2023-11"),
-        ("basque", "basque"),
-        ("walmart", "walmart"),
+        ("benin", "vdem_simple.rda"),
+        ("basque", "basque.csv"),
+        ("walmart", "walmart.csv"),
     ]:
-        assert f"{chapter}: not run. {file}.csv" in printed
+        assert f"{chapter}: not run. {file}" in printed
