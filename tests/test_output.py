@@ -5,12 +5,14 @@ import subprocess
 
 import nbformat
 import pytest
+from bs4 import BeautifulSoup
 from markdown_it import MarkdownIt
 
 import aggdid as ad
 from aggdid._cli import main
 from aggdid.data._downloads import SOURCES, fetch
 from tools.notebooks import NBS
+from tools.run import to_html
 
 LABELS = ["<b>x</b>", "R&D_50%", "$5 $tore", "=1+1", r"[a]\b{c}^~#|*d*", "Côte d'Ivoire"]
 
@@ -92,3 +94,9 @@ def test_data_are_gathered_and_checked(tmp_path, capsys):
     assert (
         "SHA-256" in capsys.readouterr().out and (tmp_path / "basque.csv").read_text() == "edited"
     )
+
+
+def test_make_run_folds_each_solution():
+    page = to_html(nbformat.read(NBS / "chapters" / "basque.ipynb", as_version=4), "basque")
+    folds = BeautifulSoup(page, "html.parser").select("details")
+    assert [len(fold.select(".jp-Cell")) for fold in folds] == [1, 1, 1]

@@ -5,12 +5,24 @@ import warnings
 from pathlib import Path
 
 from nbconvert import HTMLExporter
+from nbformat import NotebookNode
 from nbformat.v4 import new_raw_cell
 
 import aggdid as ad
 from tools.notebooks import NBS, MissingData, execute, fold_solutions
 
 CHAPTERS = ["tour", "benin", "basque", "walmart"]
+
+
+def to_html(notebook: NotebookNode, title: str) -> str:
+    """A page with the solutions folded."""
+    # nbconvert escapes or drops a lone tag, so words hold the places.
+    tags = {"OPEN-SOLUTION": "<details><summary>Solution</summary>", "CLOSE-SOLUTION": "</details>"}
+    fold_solutions(notebook, *map(new_raw_cell, tags))
+    html, _ = HTMLExporter().from_notebook_node(notebook, {"metadata": {"name": title}})
+    for word, tag in tags.items():
+        html = html.replace(word, tag)
+    return html
 
 
 def main(folder: Path) -> int:
@@ -23,13 +35,7 @@ def main(folder: Path) -> int:
         except MissingData as error:
             print(f"{name}: not run. {error}", flush=True)
             continue
-        fold = [
-            new_raw_cell(tag, metadata={"raw_mimetype": "text/html"})
-            for tag in ("<details><summary>Solution</summary>", "</details>")
-        ]
-        fold_solutions(notebook, *fold)
-        html, _ = HTMLExporter().from_notebook_node(notebook, {"metadata": {"name": name}})
-        page.write_text(html, encoding="utf-8")
+        page.write_text(to_html(notebook, name), encoding="utf-8")
         print(f"{name}: wrote {page}", flush=True)
 
     with warnings.catch_warnings(record=True) as left_out:
