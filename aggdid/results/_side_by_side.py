@@ -63,13 +63,9 @@ def table(
     """Several estimates side by side, for a paper."""
     check_count("digits", 0 if digits is None else digits)
     given: Any = estimates.estimates if isinstance(estimates, Comparison) else estimates
-    fits = list(
-        given.values()
-        if isinstance(given, Mapping)
-        else given
-        if isinstance(given, Iterable)
-        else [given]
-    )
+    if not isinstance(given, Iterable):
+        given = [given]
+    fits = list(given.values() if isinstance(given, Mapping) else given)
     if not fits or not all(isinstance(fit, Estimate) for fit in fits):
         raise InputError("table takes a list or a dict of estimates, or the result of ad.compare.")
     keys: list[Hashable] = (
