@@ -108,7 +108,7 @@ website:
           - results/side_by_side.ipynb
           - results/plots.ipynb
           - results/tables.ipynb
-          - results/tests.ipynb
+          - results/derived.ipynb
           - results/comparison.ipynb
           - results/report.ipynb
       - section: "Data"
@@ -119,6 +119,7 @@ website:
           - data/datasets.ipynb
           - data/downloads.ipynb
           - data/study.ipynb
+          - data/grid.ipynb
           - data/periods.ipynb
           - data/calendar.ipynb
           - data/period_text.ipynb
@@ -128,17 +129,27 @@ website:
           - data/layout.ipynb
           - data/frames.ipynb
           - data/reshape.ipynb
-          - data/canvas.ipynb
       - section: "Numerics"
         contents:
           - numerics/least_squares.ipynb
           - numerics/active_set.ipynb
           - numerics/least_norm.ipynb
           - numerics/hac.ipynb
+          - numerics/series.ipynb
+          - numerics/tests.ipynb
           - numerics/compiled.ipynb
+          - numerics/machine_code.ipynb
           - numerics/arrays.ipynb
-          - numerics/errors.ipynb
-          - numerics/progress.ipynb
+      - section: "Base"
+        contents:
+          - base/errors.ipynb
+          - base/checks.ipynb
+          - base/palette.ipynb
+          - base/canvas.ipynb
+          - base/steps.ipynb
+          - base/progress.ipynb
+          - base/workers.ipynb
+          - base/paths.ipynb
       - section: "Teaching"
         contents:
           - chapters/syllabus.ipynb

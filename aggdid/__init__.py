@@ -6,13 +6,16 @@
 __all__ = ['Panel', 'read_panel', 'datasets', 'tdid', 'before_after', 'single_control', 'pretrends_test', 'two_control_test',
            'sensitivity', 'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time', 'leave_one_out', 'design', 'Design',
            'load_design', 'design_frontier', 'randomized', 'compare', 'stress_test', 'replicate', 'simulate', 'Sample',
-           'processes', 'simulation_study', 'simulation_results', 'Estimate', 'table', 'InputError',
-           'DataUnavailableError', 'InferenceWarning']
+           'processes', 'simulation_study', 'simulation_results', 'Estimate', 'table', 'palette', 'show_progress',
+           'InputError', 'DataUnavailableError', 'InferenceWarning']
 
-# %% ../nbs/api.ipynb #38b27471
+# %% ../nbs/api.ipynb #72ad400a
 import sys as _sys
 
 from ._help import document as _document
+from .base import palette
+from .base._errors import DataUnavailableError, InferenceWarning, InputError
+from .base._progress import show_progress
 from .data import datasets
 from .data._panel import Panel
 from .data._reading import read_panel
@@ -20,7 +23,6 @@ from .experiments._design import design
 from .experiments._frontier import design_frontier
 from .experiments._plan import Design, load_design
 from .experiments._randomised import randomized
-from .numerics._errors import DataUnavailableError, InferenceWarning, InputError
 from .results._estimate import Estimate
 from .results._side_by_side import table
 from .studies import processes
@@ -46,11 +48,13 @@ _all_ = [
     design, Design, load_design, design_frontier, randomized,
     compare, stress_test, replicate,
     simulate, Sample, processes, simulation_study, simulation_results,
-    Estimate, table, InputError, DataUnavailableError, InferenceWarning,
+    Estimate, table, palette, show_progress, InputError, DataUnavailableError, InferenceWarning,
 ]  # fmt: skip
 
-# %% ../nbs/api.ipynb #cc982487
-_sys.modules.update({"aggdid.datasets": datasets, "aggdid.processes": processes})
+# %% ../nbs/api.ipynb #2c095e6e
+_sys.modules.update(
+    {"aggdid.datasets": datasets, "aggdid.processes": processes, "aggdid.palette": palette}
+)
 _document(globals()[name] for name in globals().get("__all__", ()))
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['for_students', 'copy_chapters', 'gather_data', 'main']
 
-# %% ../nbs/cli.ipynb #a387ca6d
+# %% ../nbs/cli.ipynb #43b11fc3
 import argparse
 import json
 import re
@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import Any
 
 import aggdid
+from .base._errors import DataUnavailableError
 from .data._downloads import SOURCES, fetch
-from .numerics._errors import DataUnavailableError
 
 # %% ../nbs/cli.ipynb #5fc54b59
 def _chapter_folder() -> Path:

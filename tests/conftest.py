@@ -24,6 +24,8 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(scratch, ignore_errors=True))
         for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "IPYTHONDIR"):
             os.environ.setdefault(name, os.path.join(scratch, name.lower()))
+        # Tests that compare to the last bit need one way of running the kernels throughout.
+        os.environ.setdefault("AGGDID_KERNELS", "compiled")
 
 
 @pytest.hookimpl(wrapper=True)

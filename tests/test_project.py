@@ -15,7 +15,7 @@ import aggdid as ad
 from tools.notebooks import NBS, ROOT, all_notebooks, execute
 from tools.readme import readme_files
 
-LAYERS = ["numerics", "data", "results", "temporal synthetic experiments", "studies"]
+LAYERS = ["base", "numerics", "data", "results", "temporal synthetic experiments", "studies"]
 each_notebook = pytest.mark.parametrize(
     "path", all_notebooks(), ids=lambda path: path.relative_to(NBS).as_posix()
 )

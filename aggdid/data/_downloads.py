@@ -8,14 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['SOURCES', 'TIMEOUT', 'Source', 'fetch']
 
-# %% ../../nbs/data/downloads.ipynb #8dabc223
+# %% ../../nbs/data/downloads.ipynb #e016339d
 import hashlib
 import os
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from ..numerics._errors import DataUnavailableError
+from ..base._errors import DataUnavailableError
 
 # %% ../../nbs/data/downloads.ipynb #0e282cc0
 class Source(NamedTuple):

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MOST_BYTES', 'MOST_FIELDS', 'HEAD', 'Sheet', 'open_sheets']
 
-# %% ../../nbs/data/files.ipynb #1b6bcdd6
+# %% ../../nbs/data/files.ipynb #6f6a0c59
 import csv
 import io
 import re
@@ -21,9 +21,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..base._errors import InputError, optional, unknown
 from ._number_text import MISSING, decimal_mark
 from ._text import as_utf8, folded
-from ..numerics._errors import InputError, optional, unknown
 
 # %% ../../nbs/data/files.ipynb #e1b3f42d
 MOST_BYTES = 4_000_000_000

@@ -8,13 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Contents', 'covariate_values', 'from_long', 'from_wide']
 
-# %% ../../nbs/data/frames.ipynb #5af7246b
+# %% ../../nbs/data/frames.ipynb #c49f8218
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..base._checks import check_choice
+from ..base._errors import InputError, listing
 from ._number_text import decimal_mark, parse_numbers
 from ._period_text import as_periods
 from ._periods import label
@@ -29,7 +31,6 @@ from aggdid.data._reshape import (
 )
 from ._text import tidy
 from ..numerics._arrays import Floats, Ints
-from ..numerics._errors import InputError, check_choice, listing
 
 # %% ../../nbs/data/frames.ipynb #2f6c99ca
 class Contents(NamedTuple):

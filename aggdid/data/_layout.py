@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['TOTAL', 'is_blank', 'find_header', 'is_period', 'Layout', 'find_layout', 'data_rows', 'describe']
 
-# %% ../../nbs/data/layout.ipynb #7fe9d932
+# %% ../../nbs/data/layout.ipynb #bf196983
 import re
 from collections.abc import Callable, Collection, Hashable
 from typing import Any, NamedTuple
@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..base._errors import InputError, listing, unknown
 from ._number_text import parse_numbers
 from ._period_text import as_periods
 from ._reshape import find_column
 from ._text import folded, tidy
-from ..numerics._errors import InputError, listing, unknown
 
 # %% ../../nbs/data/layout.ipynb #df2cecd0
 def is_blank(cell: Any) -> bool:

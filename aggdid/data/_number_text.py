@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MISSING', 'decimal_mark', 'parse_numbers']
 
-# %% ../../nbs/data/number_text.ipynb #d32a74b9
+# %% ../../nbs/data/number_text.ipynb #7f7ac3c9
 import decimal as exact
 import numbers
 import re
@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..base._errors import InputError
 from ..numerics._arrays import Bools, Floats
-from ..numerics._errors import InputError
 
 # %% ../../nbs/data/number_text.ipynb #89bc5655
 MISSING = frozenset(

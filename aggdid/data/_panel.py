@@ -6,38 +6,28 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Units', 'as_list', 'Panel']
+__all__ = ['Panel', 'grid_of', 'panel_of']
 
-# %% ../../nbs/data/panel.ipynb #af50ed2e
-from collections.abc import Hashable, Iterable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+# %% ../../nbs/data/panel.ipynb #70e1b0a2
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ._calendar import clock
-from ._canvas import GREY, PALETTE, legend, literal, positions, time_canvas
+from ..base._canvas import legend, literal, positions, time_canvas
+from ..base._errors import InputError
+from ..base.palette import CYCLE, GREY
 from ._frames import Contents, from_long, from_wide
+from ._grid import Grid, Units
 from ._periods import When, label, span
 from ._repairs import Gaps, aggregate, drop_incomplete, interpolate
-from ._reshape import as_numbers, column_named, name_cells, spread
-from ._text import tidy
-from ..numerics._arrays import Floats, Ints
-from ..numerics._errors import InputError, listing, unknown
+from ._reshape import name_cells, spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/data/panel.ipynb #c958dca3
-Units: TypeAlias = "Hashable | Iterable[Hashable]"
-
-
-def as_list(names: Units) -> list[Any]:
-    """One name or several, as a list."""
-    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
-
-# %% ../../nbs/data/panel.ipynb #b6d3a075
+# %% ../../nbs/data/panel.ipynb #6b76ecea
 class Panel:
     """An outcome, and any covariates, for each unit and period."""
 
@@ -51,19 +41,13 @@ class Panel:
         decimal: str | None = None,  # "." or ",", for numbers written as text; inferred by default
         dayfirst: bool | None = None,  # For dates written as text; inferred by default
     ) -> None:
-        self._hold(from_long(frame, unit, time, outcome, dayfirst, decimal=decimal))
-
-    def _hold(self, contents: Contents) -> Panel:
-        self._contents = contents
-        self._values, self._periods, self._units = contents.values, contents.periods, contents.units
-        self._values.flags.writeable = False
-        self._position = {name: column for column, name in enumerate(self._units)}
-        self._complete = not np.isnan(self._values).any()
-        return self
+        self._grid = Grid(from_long(frame, unit, time, outcome, dayfirst, decimal=decimal))
 
     @classmethod
     def _of(cls, contents: Contents) -> Panel:
-        return cls.__new__(cls)._hold(contents)
+        panel = cls.__new__(cls)
+        panel._grid = Grid(contents)
+        return panel
 
     @classmethod
     def from_wide(
@@ -82,51 +66,50 @@ class Panel:
     @property
     def notes(self) -> tuple[str, ...]:
         """What reading and repairing did to the data, in order."""
-        return self._contents.notes
+        return self._grid.contents.notes
 
     @property
     def outcomes(self) -> pd.DataFrame:
         """A copy of the outcome, with periods down and units across."""
-        return pd.DataFrame(self._values, self.periods, self.units, copy=True)
+        return pd.DataFrame(self._grid.values, self.periods, self.units, copy=True)
 
     @property
     def outcome(self) -> Hashable:
         """The outcome's name."""
-        return self._contents.outcome
+        return self._grid.contents.outcome
 
     @property
     def units(self) -> pd.Index[Any]:
         """The units' labels."""
-        return self._units.copy()
+        return self._grid.units.copy()
 
     @property
     def periods(self) -> pd.Index[Any]:
         """The periods, earliest first."""
-        return self._periods.copy()
+        return self._grid.periods.copy()
 
     @property
     def covariates(self) -> list[Hashable]:
         """The names of the other variables."""
-        return list(self._contents.covariates)
+        return list(self._grid.contents.covariates)
 
     def covariate(self, name: Hashable) -> pd.DataFrame:
         """A copy of one covariate, with periods down and units across."""
-        cells = spread(self._covariate_values(name), self._contents.source)
+        cells = spread(self._grid.covariate_column(name), self._grid.contents.source)
         return pd.DataFrame(cells, self.periods, self.units, dtype=cells.dtype)
-
-    def _covariate_values(self, name: Hashable) -> Any:
-        return self._contents.covariates[column_named(name, self.covariates, "covariate")]
 
     def log(self) -> Panel:
         """The panel with the natural logarithm of the outcome."""
-        if (bad := self._values <= 0).any():
-            where = name_cells(bad, self._periods, self._units, self._values)
+        if (bad := self._grid.values <= 0).any():
+            where = name_cells(bad, self._grid.periods, self._grid.units, self._grid.values)
             raise InputError(
                 f"Can't take the log of {self.outcome!r} for {where}. "
                 "Leave those units or periods out with select(), or analyse the level."
             )
         return self._of(
-            self._contents._replace(values=np.log(self._values), outcome=f"log {self.outcome}")
+            self._grid.contents._replace(
+                values=np.log(self._grid.values), outcome=f"log {self.outcome}"
+            )
         )
 
     def select(
@@ -136,27 +119,31 @@ class Panel:
         end: When | None = None,  # Keep periods up to and including this one
     ) -> Panel:
         """A panel of some of the units and periods."""
-        columns = list(range(len(self._units))) if units is None else self._columns(units, "units")
-        first = 0 if start is None else span(self._periods, start, "start")[0]
-        stop = len(self._periods) if end is None else span(self._periods, end, "end")[1]
+        columns = (
+            list(range(len(self._grid.units)))
+            if units is None
+            else self._grid.columns(units, "units")
+        )
+        first = 0 if start is None else span(self._grid.periods, start, "start")[0]
+        stop = len(self._grid.periods) if end is None else span(self._grid.periods, end, "end")[1]
         if first >= stop or not columns:
             raise InputError(f"The selection is empty. It was taken from {self!r}.")
-        return self._of(self._contents.take(np.arange(first, stop), np.array(columns)))
+        return self._of(self._grid.contents.take(np.arange(first, stop), np.array(columns)))
 
     def gaps(self) -> Gaps:
         """A report of the missing cells and of any uneven spacing."""
-        return Gaps(self._contents)
+        return Gaps(self._grid.contents)
 
     def drop_incomplete(self) -> Panel:
         """The panel without the units that lack the outcome in any period."""
-        return self._of(drop_incomplete(self._contents))
+        return self._of(drop_incomplete(self._grid.contents))
 
     def interpolate(
         self,
         limit: int | None = None,  # Fill only runs of at most this many periods
     ) -> Panel:
         """The panel with missing outcomes and absent periods filled by straight lines."""
-        return self._of(interpolate(self._contents, limit))
+        return self._of(interpolate(self._grid.contents, limit))
 
     def aggregate(
         self,
@@ -166,7 +153,7 @@ class Panel:
         partial: str = "drop",  # Or "keep": for a coarse period that the data cover only in part
     ) -> Panel:
         """The panel over coarser periods."""
-        return self._of(aggregate(self._contents, to, how, partial))
+        return self._of(aggregate(self._grid.contents, to, how, partial))
 
     def plot(
         self,
@@ -174,53 +161,31 @@ class Panel:
         ax: Axes | None = None,  # Where to draw; a new figure by default
     ) -> Axes:
         """Draw each unit's outcome over time."""
-        shown = self._columns(highlight, "highlight")
-        if not shown and len(self._units) <= len(PALETTE):
-            shown = list(range(len(self._units)))
-        ax, times = time_canvas(ax, self._periods, self.outcome), positions(self._periods)
-        ax.plot(times, np.delete(self._values, shown, axis=1), color=GREY, linewidth=0.7)
+        shown = self._grid.columns(highlight, "highlight")
+        if not shown and len(self._grid.units) <= len(CYCLE):
+            shown = list(range(len(self._grid.units)))
+        ax, times = time_canvas(ax, self._grid.periods, self.outcome), positions(self._grid.periods)
+        ax.plot(times, np.delete(self._grid.values, shown, axis=1), color=GREY, linewidth=0.7)
         for k, column in enumerate(shown):
-            colour, name = PALETTE[k % len(PALETTE)], literal(self._units[column])
-            ax.plot(times, self._values[:, column], color=colour, label=name)
+            colour, name = CYCLE[k % len(CYCLE)], literal(self._grid.units[column])
+            ax.plot(times, self._grid.values[:, column], color=colour, label=name)
         return legend(ax) if shown else ax
 
     def __repr__(self) -> str:
-        missing = int(np.isnan(self._values).sum())
+        missing = int(np.isnan(self._grid.values).sum())
         return (
-            f"Panel of {self.outcome}: {len(self._units)} units, {len(self._periods)} periods "
-            f"from {label(self._periods[0])} to {label(self._periods[-1])}"
+            f"Panel of {self.outcome}: {len(self._grid.units)} units, {len(self._grid.periods)} periods "
+            f"from {label(self._grid.periods[0])} to {label(self._grid.periods[-1])}"
             + (f", {missing} missing cells" if missing else "")
             + "".join(f"\n  {note}" for note in self.notes)
         )
 
-    @cached_property
-    def _clock(self) -> Ints:
-        return clock(self._periods)
+# %% ../../nbs/data/panel.ipynb #e6591fd4
+def grid_of(panel: Panel) -> Grid:
+    """The panel's arrays."""
+    return panel._grid
 
-    def _columns(self, units: Units, argument: str) -> list[int]:
-        """The positions of the named units."""
-        names = [tidy(name) for name in as_list(units)]
-        for name in names:
-            if not isinstance(name, Hashable) or name not in self._position:
-                raise unknown("unit", name, self._position)
-        if len(set(names)) < len(names):
-            twice = dict.fromkeys(name for name in names if names.count(name) > 1)
-            raise InputError(f"{argument} names {listing(map(repr, twice))} more than once.")
-        return [self._position[name] for name in names]
 
-    def _block(self, rows: Ints, columns: Ints, covariate: Hashable | None = None) -> Floats:
-        """The outcome or a covariate in the cells that an analysis uses, which must all be there."""
-        if covariate is None:
-            block = self._values.take(rows, 0).take(columns, 1)
-        else:
-            cells = spread(
-                self._covariate_values(covariate), self._contents.source[np.ix_(rows, columns)]
-            )
-            block = as_numbers(cells, self._periods[rows], self._units[columns], covariate)
-        if (covariate is not None or not self._complete) and np.isnan(block).any():
-            where = name_cells(np.isnan(block), self._periods[rows], self._units[columns])
-            raise InputError(
-                f"{self.outcome if covariate is None else covariate!r} is missing for {where}. "
-                "See panel.gaps(), then use panel.select(), drop_incomplete() or interpolate()."
-            )
-        return block
+def panel_of(contents: Contents) -> Panel:
+    """A panel that holds `contents`, which are not checked again."""
+    return Panel._of(contents)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['as_periods']
 
-# %% ../../nbs/data/period_text.ipynb #ae75e1c1
+# %% ../../nbs/data/period_text.ipynb #12dc0320
 import contextlib
 import datetime
 import re
@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..base._errors import InputError, listing
 from ._calendar import holes
-from ..numerics._errors import InputError, listing
 
 # %% ../../nbs/data/period_text.ipynb #ab56840a
 _MONTH_NAMES = """

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['When', 'label', 'span', 'locate']
 
-# %% ../../nbs/data/periods.ipynb #f3065a22
+# %% ../../nbs/data/periods.ipynb #72863eae
 import contextlib
 import datetime
 import re
@@ -17,8 +17,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..base._errors import InputError
 from ._period_text import as_periods
-from ..numerics._errors import InputError
 
 # %% ../../nbs/data/periods.ipynb #f92e517c
 When: TypeAlias = "int | float | str | datetime.date | np.datetime64 | pd.Period"

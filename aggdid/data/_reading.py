@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_panel']
 
-# %% ../../nbs/data/reading.ipynb #5267ddad
+# %% ../../nbs/data/reading.ipynb #c493f631
 import os
 import re
 from collections.abc import Hashable
@@ -18,6 +18,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..base._checks import check_choice
+from ..base._errors import InputError, listing
 from ._files import Sheet, open_sheets
 from ._frames import Contents, covariate_values, from_long, from_wide
 from aggdid.data._layout import (
@@ -30,9 +32,8 @@ from aggdid.data._layout import (
     is_blank,
 )
 from ._number_text import MISSING
-from ._panel import Panel
+from ._panel import Panel, panel_of
 from ._text import folded, tidy
-from ..numerics._errors import InputError, check_choice, listing
 
 # %% ../../nbs/data/reading.ipynb #9dbdd70a
 def _labels(cells: Any) -> Any:
@@ -73,7 +74,7 @@ def _named(table: pd.DataFrame, header: list[Any], layout: Layout) -> dict[int, 
             names[k] = f"column {k + 1}"
     return names
 
-# %% ../../nbs/data/reading.ipynb #5a56cfae
+# %% ../../nbs/data/reading.ipynb #904ac0d2
 def _contents(
     sheet: Sheet,
     unit: Hashable,
@@ -198,7 +199,7 @@ def read_panel(
             f"The sheets {listing(map(repr, found))} each hold such a table. Choose one with sheet=."
         )
     [(name, contents)] = found.items()
-    return Panel._of(
+    return panel_of(
         contents.noting(f"Read the sheet {name!r}, and not {listing(map(repr, errors))}.")
         if errors
         else contents

@@ -8,18 +8,19 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Gaps', 'drop_incomplete', 'interpolate', 'aggregate']
 
-# %% ../../nbs/data/repairs.ipynb #6443dbd4
+# %% ../../nbs/data/repairs.ipynb #f90d9562
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..base._checks import check_choice, check_count
+from ..base._errors import InputError, listing
 from ._calendar import absent, clock, holes, neighbours
 from ._frames import Contents
 from ._periods import label
 from ._reshape import check_size, name_cells, spread
 from ..numerics._arrays import Floats
-from ..numerics._errors import InputError, check_choice, check_count, listing
 
 # %% ../../nbs/data/repairs.ipynb #8825d886
 class Gaps:

@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['MOST_CELLS', 'name_cells', 'find_column', 'column_named', 'check_size', 'label_order', 'unit_labels', 'spread',
            'plain_values', 'arrange', 'as_numbers']
 
-# %% ../../nbs/data/reshape.ipynb #7285d23e
+# %% ../../nbs/data/reshape.ipynb #ca3d0738
 import numbers
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..base._errors import InputError, listing, unknown
 from ._number_text import parse_numbers
 from ._period_text import as_periods
 from ._periods import label
 from ._text import folded, tidy
 from ..numerics._arrays import Bools, Floats, Ints
-from ..numerics._errors import InputError, listing, unknown
 
 # %% ../../nbs/data/reshape.ipynb #db0a5fad
 def name_cells(

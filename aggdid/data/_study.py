@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Study', 'check_panel', 'treated_columns', 'control_columns', 'prepare']
 
-# %% ../../nbs/data/study.ipynb #7ed68917
+# %% ../../nbs/data/study.ipynb #9e4194e8
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._panel import Panel, Units
+from ..base._errors import InputError, listing
+from ._grid import Grid, Units
+from ._panel import Panel, grid_of
 from ._periods import When, label, locate
 from ..numerics._arrays import Floats, Ints
-from ..numerics._errors import InputError, listing
 
-# %% ../../nbs/data/study.ipynb #ff0597cb
+# %% ../../nbs/data/study.ipynb #60301ecf
 @dataclass(eq=False)
 class Study:
     """Outcomes in the pre-treatment periods and then the post-treatment periods."""
@@ -36,21 +37,25 @@ class Study:
     pre: int  # The number of pre-treatment periods
 
     @property
+    def grid(self) -> Grid:
+        return grid_of(self.panel)
+
+    @property
     def post(self) -> int:
         return len(self.rows) - self.pre
 
     @property
     def periods(self) -> pd.Index[Any]:
-        return self.panel._periods[self.rows]
+        return self.grid.periods[self.rows]
 
     @property
     def controls(self) -> pd.Index[Any]:
-        return self.panel._units[self.control_columns]
+        return self.grid.units[self.control_columns]
 
     @property
     def name(self) -> str:
         """The treated unit or units, in words."""
-        units = self.panel._units[self.treated_columns]
+        units = self.grid.units[self.treated_columns]
         return listing(
             unit if isinstance(unit, str) else f"{units.name or 'unit'} {unit}" for unit in units
         )
@@ -94,7 +99,7 @@ class Study:
             if found < needed:
                 raise InputError(f"{method} needs {needed} or more {kind}, and there are {found}.")
 
-# %% ../../nbs/data/study.ipynb #774dbe3d
+# %% ../../nbs/data/study.ipynb #2b5018cb
 def check_panel(panel: object) -> None:
     """Require a Panel."""
     if not isinstance(panel, Panel):
@@ -107,7 +112,7 @@ def check_panel(panel: object) -> None:
 def treated_columns(panel: Panel, treated: Units) -> list[int]:
     """The positions of the treated units."""
     check_panel(panel)
-    if not (columns := panel._columns(treated, "treated")):
+    if not (columns := grid_of(panel).columns(treated, "treated")):
         raise InputError("treated is empty. Name at least one unit.")
     return columns
 
@@ -115,9 +120,9 @@ def treated_columns(panel: Panel, treated: Units) -> list[int]:
 def control_columns(panel: Panel, treated: list[int], controls: Units | None) -> list[int]:
     """The positions of the controls: all untreated units unless they are named."""
     if controls is None:
-        return [column for column in range(len(panel._units)) if column not in treated]
-    columns = panel._columns(controls, "controls")
-    if both := [panel._units[column] for column in treated if column in columns]:
+        return [column for column in range(len(grid_of(panel).units)) if column not in treated]
+    columns = grid_of(panel).columns(controls, "controls")
+    if both := [grid_of(panel).units[column] for column in treated if column in columns]:
         raise InputError(f"{listing(both)} is treated, so it can't be among the controls.")
     return columns
 
@@ -131,7 +136,7 @@ def prepare(
 ) -> Study:
     """Check the arguments that all estimators share, and pick out their data."""
     targets = treated_columns(panel, treated)
-    donors, periods = control_columns(panel, targets, controls), panel._periods
+    donors, periods = control_columns(panel, targets, controls), grid_of(panel).periods
     first = locate(periods, start, "start")
     if first == 0:
         raise InputError(
@@ -144,7 +149,7 @@ def prepare(
     rows = np.arange(len(periods) - (first - pre))
     rows[pre:] += first - pre
     columns, count = np.array(targets + donors), len(targets)
-    block = panel._block(rows, columns)
+    block = grid_of(panel).block(rows, columns)
     observed = block[:, :count].sum(axis=1) / count
     return Study(
         panel, targets, columns[count:], rows, range(pre, first), observed, block[:, count:], pre

@@ -8,13 +8,13 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['tidy', 'folded', 'as_utf8']
 
-# %% ../../nbs/data/text.ipynb #d45d039c
+# %% ../../nbs/data/text.ipynb #16faf83a
 import codecs
 import re
 import unicodedata
 from typing import Any
 
-from ..numerics._errors import InputError
+from ..base._errors import InputError
 
 # %% ../../nbs/data/text.ipynb #1261c4b4
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\ufeff"))

@@ -8,16 +8,17 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['prop99', 'basque', 'walmart', 'benin', 'democracy']
 
-# %% ../../nbs/data/datasets.ipynb #23c86f41
+# %% ../../nbs/data/datasets.ipynb #8bf48a5d
 import warnings
 from importlib import resources
 
 import numpy as np
 import pandas as pd
 
+from ..base._checks import check_choice
+from ..base._errors import optional
 from ._downloads import fetch
 from ._panel import Panel
-from ..numerics._errors import check_choice, optional
 
 # %% ../../nbs/data/datasets.ipynb #fa090d9b
 def prop99() -> Panel:

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Experiment', 'blank_doubts', 'unexplained', 'two_sides', 'Test', 'experiment']
 
-# %% ../../nbs/experiments/analysis.ipynb #0834bdce
+# %% ../../nbs/experiments/analysis.ipynb #9d23b3bb
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,8 +17,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLUE, ORANGE, positions
-from ..data._panel import Panel
+from ..base._canvas import positions
+from ..base._checks import check_choice, check_count
+from ..base._errors import InputError
+from ..base.palette import BLUE, ORANGE
+from ..data._panel import Panel, grid_of
 from ..data._periods import When
 from ..data._study import Study, prepare
 from aggdid.experiments._permutation import (
@@ -29,10 +32,9 @@ from aggdid.experiments._permutation import (
     permutation_test,
 )
 from ..numerics._arrays import Bools, Floats, centred
-from ..numerics._errors import InputError, check_choice, check_count
+from ..numerics._tests import coarse
 from ..results._estimate import Estimate, weight_list
 from ..results._tables import number, percent
-from ..results._tests import coarse
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -126,13 +128,13 @@ def unexplained(outcomes: Floats, points: Floats, treated: Bools) -> Floats:
         candidates.append(errors.T)
     return min(candidates, key=lambda errors: float(np.sum(errors[:, ~treated] ** 2)))
 
-# %% ../../nbs/experiments/analysis.ipynb #7ea023cd
+# %% ../../nbs/experiments/analysis.ipynb #cf295c45
 def two_sides(
     panel: Panel, treated: pd.Series[float], control: pd.Series[float], start: When
 ) -> Study:
     """A study whose observed outcome is the synthetic treated unit."""
     study = prepare(panel, treated.index, start, control.index)
-    outcomes = panel._block(study.rows, np.array(study.treated_columns))
+    outcomes = grid_of(panel).block(study.rows, np.array(study.treated_columns))
     return replace(study, observed=outcomes @ treated.to_numpy())
 
 

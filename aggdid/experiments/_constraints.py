@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Rules', 'check_rules']
 
-# %% ../../nbs/experiments/constraints.ipynb #38a91e5c
+# %% ../../nbs/experiments/constraints.ipynb #fb625dae
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..base._errors import InputError, listing
 from ..numerics._arrays import Bools, Floats, Ints
-from ..numerics._errors import InputError, listing
 
 # %% ../../nbs/experiments/constraints.ipynb #c8582adc
 @dataclass(frozen=True)

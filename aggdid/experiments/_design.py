@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['design']
 
-# %% ../../nbs/experiments/design.ipynb #66c7d84a
+# %% ../../nbs/experiments/design.ipynb #77267a30
 import math
 import os
 from collections.abc import Iterator
@@ -18,7 +18,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data._panel import Panel, Units, as_list
+from ..base._checks import check_choice, check_count, check_number
+from ..base._errors import InputError, listing, warn
+from ..data._grid import Units, as_list
+from ..data._panel import Panel, grid_of
 from ..data._periods import When, locate
 from ..data._reshape import label_order
 from ..data._study import check_panel
@@ -33,14 +36,6 @@ from aggdid.experiments._settings import (
     scaled,
 )
 from ..numerics._arrays import Bools, Floats, Ints
-from aggdid.numerics._errors import (
-    InputError,
-    check_choice,
-    check_count,
-    check_number,
-    listing,
-    warn,
-)
 
 if TYPE_CHECKING:
     from aggdid.experiments._clusters import Cluster
@@ -155,7 +150,7 @@ def _doubts(found: Found, loss: float, treated: pd.Series[float]) -> Iterator[st
             "min_weight to make it count."
         )
 
-# %% ../../nbs/experiments/design.ipynb #199da4a7
+# %% ../../nbs/experiments/design.ipynb #c5c5ddfa
 def design(
     panel: Panel,
     max_treated: int | None = None,  # The most units to treat; no limit by default
@@ -219,7 +214,7 @@ def design(
         "min_treated": int(min_treated),
         "min_weight": float(min_weight),
         **{
-            name: panel._units[panel._columns(value, name)].tolist()
+            name: grid_of(panel).units[grid_of(panel).columns(value, name)].tolist()
             for name, value in named.items()
         },
         "budget": None if budget is None else float(budget),
@@ -233,7 +228,7 @@ def design(
     groups = {name: np.flatnonzero(membership == name) for name in membership.unique().tolist()}
     check_rules(rules, groups if len(groups) > 1 else None)
 
-    rows = np.arange(locate(panel._periods, fit_end, "fit_end", last=True) + 1)
+    rows = np.arange(locate(grid_of(panel).periods, fit_end, "fit_end", last=True) + 1)
     points = scaled(predictors(panel, units, rows, settings["covariates"]), scaling)
     parts = list(_clusters(points, list(groups.values()), rules, settings))
     found = search_clusters(parts, rules, keep, seconds, workers or os.cpu_count() or 1)
@@ -243,7 +238,7 @@ def design(
             "together. Relax one of them."
         )
 
-    first, last = panel._periods[rows[[0, -1]]].tolist()
+    first, last = grid_of(panel).periods[rows[[0, -1]]].tolist()
     shared: dict[str, Any] = {
         "outcome": panel.outcome,
         "fit_start": first,

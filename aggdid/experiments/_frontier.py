@@ -8,18 +8,19 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['design_frontier']
 
-# %% ../../nbs/experiments/frontier.ipynb #ca41eeac
+# %% ../../nbs/experiments/frontier.ipynb #c61e2e3b
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLACK, BLUE, canvas, legend
+from ..base._canvas import canvas, legend
+from ..base._errors import InputError
+from ..base.palette import BLACK, BLUE
 from ..data._panel import Panel
 from ..data._periods import When
 from ._design import design
-from ..numerics._errors import InputError
 from ..results._report import Report
 
 if TYPE_CHECKING:

@@ -8,14 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['LISTABLE', 'period_scores', 'Permutation', 'permutation_test', 'block_test', 'half_width']
 
-# %% ../../nbs/experiments/permutation.ipynb #2c3cb8f0
+# %% ../../nbs/experiments/permutation.ipynb #acf4bb99
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ..base._checks import check_choice, check_number
 from ..numerics._arrays import Floats
-from ..numerics._errors import check_choice, check_number
 
 # %% ../../nbs/experiments/permutation.ipynb #e2064bc0
 def period_scores(gaps: Floats, alternative: str = "two-sided", norm: float = 1.0) -> Floats:

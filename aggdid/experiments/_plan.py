@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Design', 'load_design']
 
-# %% ../../nbs/experiments/plan.ipynb #62d74ddd
+# %% ../../nbs/experiments/plan.ipynb #fd1f77a3
 import os
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data._panel import Panel
+from ..base._checks import check_level
+from ..base._errors import InputError, listing, warn
+from ..data._panel import Panel, grid_of
 from ..data._periods import When, label, locate, span
 from ..data._study import check_panel
 from ._analysis import Experiment, Test, experiment, two_sides, unexplained
@@ -25,12 +27,11 @@ from ._planning import power_table
 from ._settings import fingerprints, fitting_rows, predictors, scaled
 from ._storage import decode_period, encode_period, expect, read, write
 from ..numerics._arrays import Floats, Ints
-from ..numerics._errors import InputError, check_level, listing, warn
 from ..results._estimate import weight_list
 from ..results._report import Report
 from ..results._tables import Summarised, Summary, number
 
-# %% ../../nbs/experiments/plan.ipynb #1a16f9f5
+# %% ../../nbs/experiments/plan.ipynb #9f359815
 def _pairs(weights: pd.Series[float]) -> list[list[Any]]:
     return [list(pair) for pair in zip(weights.index.tolist(), weights.tolist(), strict=True)]
 
@@ -140,8 +141,14 @@ class Design(Summarised):
 
     def _blank(self, panel: Panel, start: When | None) -> Ints:
         check_panel(panel)
-        stop = len(panel._periods) if start is None else locate(panel._periods, start, "start")
-        if not len(rows := np.arange(span(panel._periods, self.fit_end, "fit_end")[1], stop)):
+        stop = (
+            len(grid_of(panel).periods)
+            if start is None
+            else locate(grid_of(panel).periods, start, "start")
+        )
+        if not len(
+            rows := np.arange(span(grid_of(panel).periods, self.fit_end, "fit_end")[1], stop)
+        ):
             raise InputError(
                 f"There are no blank periods after fit_end={label(self.fit_end)} and before the "
                 "experiment, "
@@ -152,7 +159,8 @@ class Design(Summarised):
     def _sides(self, panel: Panel, rows: Ints) -> tuple[Floats, Floats]:
         """The synthetic treated and control outcomes."""
         w, v = (
-            panel._block(rows, np.array(panel._columns(side.index, "units"))) @ side.to_numpy()
+            grid_of(panel).block(rows, np.array(grid_of(panel).columns(side.index, "units")))
+            @ side.to_numpy()
             for side in (self.treated, self.control)
         )
         return w, v
@@ -164,7 +172,10 @@ class Design(Summarised):
         """Each predictor in the population and on each side, and the sides' standardised gap."""
         table, names = (
             self._predictors(panel),
-            [*map(label, panel._periods[self._fitting(panel)]), *self.settings["covariates"]],
+            [
+                *map(label, grid_of(panel).periods[self._fitting(panel)]),
+                *self.settings["covariates"],
+            ],
         )
         contrast = self._contrast
         columns = {
@@ -226,8 +237,8 @@ class Design(Summarised):
         )
         gaps = study.observed - study.donors @ self.control.to_numpy()
         if bias_correction:
-            outcomes = panel._block(
-                study.rows[fitted:], np.array(panel._columns(self.units, "units"))
+            outcomes = grid_of(panel).block(
+                study.rows[fitted:], np.array(grid_of(panel).columns(self.units, "units"))
             )
             points = scaled(self._predictors(panel), self.settings["scaling"])
             gaps[fitted:] = (

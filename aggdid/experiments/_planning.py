@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['CHOICES', 'power_curve', 'detectable', 'power_table']
 
-# %% ../../nbs/experiments/planning.ipynb #06afb723
+# %% ../../nbs/experiments/planning.ipynb #3d16ea8f
 import math
 from collections.abc import Callable, Iterable
 from itertools import combinations
@@ -17,12 +17,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLUE, canvas
+from ..base._canvas import canvas
+from ..base._checks import check_count, check_level, check_number
+from ..base._errors import InputError
+from ..base._progress import tracked
+from ..base.palette import BLUE
 from ._analysis import blank_doubts
 from ._permutation import period_scores
 from ..numerics._arrays import Floats
-from ..numerics._errors import InputError, check_count, check_level, check_number
-from ..numerics._progress import tracked
 from ..results._report import Report
 
 if TYPE_CHECKING:

@@ -8,20 +8,23 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['baselines', 'randomized']
 
-# %% ../../nbs/experiments/randomised.ipynb #ba08bb63
+# %% ../../nbs/experiments/randomised.ipynb #0012cfe8
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLUE, canvas
-from ..data._panel import Panel, Units, as_list
+from ..base._canvas import canvas
+from ..base._checks import check_count
+from ..base._errors import InputError, warn
+from ..base.palette import BLUE
+from ..data._grid import Units, as_list
+from ..data._panel import Panel, grid_of
 from ..data._periods import When
 from ..data._study import check_panel, prepare
 from ._settings import predictors, scaled
 from ._strata import minimax_strata
 from ..numerics._arrays import Floats, Ints
-from ..numerics._errors import InputError, check_count, warn
 from ..results._report import Report
 
 if TYPE_CHECKING:
@@ -77,7 +80,7 @@ def baselines(
             notes.append(f"{neighbours}-NN is left out: too few units are untreated.")
     return found, notes
 
-# %% ../../nbs/experiments/randomised.ipynb #27c09061
+# %% ../../nbs/experiments/randomised.ipynb #853ac478
 def _draw(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = canvas(ax, "Root mean squared error", "", height=2.4)
     ax.barh(table.index[::-1], table["rmse"].iloc[::-1], color=BLUE)
@@ -101,10 +104,12 @@ def randomized(
     if count >= len(panel.units):
         raise InputError(f"count={count} leaves none of the {len(panel.units)} units as a control.")
     pre = prepare(panel, panel.units[:1], start).pre
-    order = np.lexsort(panel._values)  # By their data, so that their names can't affect the draws
+    order = np.lexsort(
+        grid_of(panel).values
+    )  # By their data, so that their names can't affect the draws
     points = scaled(predictors(panel, panel.units[order], np.arange(pre), as_list(covariates)))
     found, notes = baselines(points, points[:, pre:], count, draws, np.random.default_rng(seed))
-    outcomes = panel._values[pre:, order]
+    outcomes = grid_of(panel).values[pre:, order]
     errors = pd.DataFrame(
         {
             name: np.sqrt(np.mean((weights @ outcomes.T) ** 2, axis=1))

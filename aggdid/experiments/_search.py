@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['EFFORT', 'Stack', 'Found', 'Search', 'search']
 
-# %% ../../nbs/experiments/search.ipynb #7c116c81
+# %% ../../nbs/experiments/search.ipynb #eed59c1e
 import contextlib
 import math
 import time
@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base._progress import Progress
 from ._branching import Best, Limits, explore, offer
 from ._objectives import BARRED, FREE, TREATED, Objective, State
 from ._sweep import treated_form
 from ..numerics._arrays import Bools, Floats
-from ..numerics._progress import Progress
 
 # %% ../../nbs/experiments/search.ipynb #9ef0cde4
 EFFORT = 5e7  # One turn of the compiled loop: about a twentieth of a second

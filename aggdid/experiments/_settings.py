@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['PerUnit', 'per_unit', 'amounts', 'fitting_rows', 'predictors', 'scaled', 'fingerprints']
 
-# %% ../../nbs/experiments/settings.ipynb #34fa5548
+# %% ../../nbs/experiments/settings.ipynb #03887cda
 import hashlib
 from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias
@@ -16,12 +16,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..data._panel import Panel
+from ..base._checks import check_number
+from ..base._errors import InputError, listing, unknown
+from ..data._panel import Panel, grid_of
 from ..data._periods import When, label, span
 from ..numerics._arrays import Floats, Ints, centred, column_lengths
-from ..numerics._errors import InputError, check_number, listing, unknown
 
-# %% ../../nbs/experiments/settings.ipynb #ff3ccf3b
+# %% ../../nbs/experiments/settings.ipynb #48ebd529
 PerUnit: TypeAlias = "Mapping[Any, Any] | pd.Series[Any] | list[Any] | Floats | str"
 
 
@@ -43,7 +44,7 @@ def per_unit(panel: Panel, values: PerUnit, units: pd.Index[Any], name: str) -> 
         )
     given = dict(values.items())
     for unit in given:
-        if unit not in panel._position:
+        if unit not in grid_of(panel).position:
             raise unknown(f"unit, for {name},", unit, units)
     if absent := [unit for unit in units if pd.isna(given.get(unit)) is True]:
         raise InputError(f"{name} has no value for {listing(absent)}.")
@@ -61,12 +62,12 @@ def amounts(
         check_number(f"{name} for {unit!r}", value, least=0, strict=positive)
     return [float(value) for value in found]
 
-# %% ../../nbs/experiments/settings.ipynb #47b1c2f0
+# %% ../../nbs/experiments/settings.ipynb #35df6c51
 def fitting_rows(panel: Panel, first: When, last: When) -> Ints:
     """The panel's rows from `first` to `last`."""
     return np.arange(
-        span(panel._periods, first, "The design's first period")[0],
-        span(panel._periods, last, "fit_end")[1],
+        span(grid_of(panel).periods, first, "The design's first period")[0],
+        span(grid_of(panel).periods, last, "fit_end")[1],
     )
 
 
@@ -74,9 +75,9 @@ def predictors(
     panel: Panel, units: pd.Index[Any], rows: Ints, covariates: list[Hashable]
 ) -> Floats:
     """One row for each unit: its outcome in each fitting period, then its mean covariates."""
-    columns = np.array(panel._columns(units, "units"))
-    means = [panel._block(rows, columns, name).mean(axis=0) for name in covariates]
-    return np.vstack([panel._block(rows, columns), *means]).T
+    columns = np.array(grid_of(panel).columns(units, "units"))
+    means = [grid_of(panel).block(rows, columns, name).mean(axis=0) for name in covariates]
+    return np.vstack([grid_of(panel).block(rows, columns), *means]).T
 
 
 def scaled(table: Floats, scaling: str = "standard") -> Floats:
@@ -86,12 +87,12 @@ def scaled(table: Floats, scaling: str = "standard") -> Floats:
         points if scaling == "none" else points * (np.sqrt(len(table) - 1) / column_lengths(points))
     )
 
-# %% ../../nbs/experiments/settings.ipynb #0c616af9
+# %% ../../nbs/experiments/settings.ipynb #9ccd3e3f
 def fingerprints(
     panel: Panel, units: pd.Index[Any], rows: Ints, covariates: list[Hashable]
 ) -> list[str]:
     """A hash of each unit's predictors and of the periods that they cover."""
-    periods = ",".join(map(label, panel._periods[rows]))
+    periods = ",".join(map(label, grid_of(panel).periods[rows]))
     table = predictors(panel, units, rows, covariates) + 0.0  # Minus zero becomes zero.
     texts = (periods + (",%.12g" * len(row)) % tuple(row) for row in table.tolist())
     return [hashlib.sha256(text.encode()).hexdigest()[:16] for text in texts]

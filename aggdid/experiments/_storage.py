@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FORMAT', 'VERSION', 'encode_period', 'decode_period', 'expect', 'write', 'read']
 
-# %% ../../nbs/experiments/storage.ipynb #b6d37beb
+# %% ../../nbs/experiments/storage.ipynb #240b58a9
 import json
 import math
 import os
@@ -18,7 +18,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..numerics._errors import InputError
+from ..base._errors import InputError
 
 # %% ../../nbs/experiments/storage.ipynb #61448c7e
 FORMAT, VERSION = "aggdid design", 1

@@ -9,13 +9,13 @@ from __future__ import annotations
 __all__ = ['kernel_sum', 'bartlett', 'spectral_weights', 'quadratic_spectral', 'andrews_bandwidths', 'prewhiten',
            'newey_west_bandwidth', 'LongRun', 'check_hac', 'long_run']
 
-# %% ../../nbs/numerics/hac.ipynb #0ac83685
+# %% ../../nbs/numerics/hac.ipynb #38e1cc83
 from typing import NamedTuple
 
 import numpy as np
 
+from ..base._checks import check_choice, check_count
 from ._arrays import Floats, column_lengths
-from ._errors import check_choice, check_count
 
 # %% ../../nbs/numerics/hac.ipynb #cba5e85f
 def kernel_sum(scores: Floats, kernel: Floats) -> Floats:

@@ -8,15 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['TIED', 'Fit', 'Problem', 'solve_with_cvxpy', 'solve_many', 'solve']
 
-# %% ../../nbs/numerics/least_squares.ipynb #b9f2bbd1
+# %% ../../nbs/numerics/least_squares.ipynb #6c9fab4c
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base._errors import InputError
 from ._arrays import Bools, Floats, centred
-from ._errors import InputError
 
 # %% ../../nbs/numerics/least_squares.ipynb #f5128e0b
 class Fit(NamedTuple):

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Comparison', 'attempt_all']
 
-# %% ../../nbs/results/comparison.ipynb #ed03b836
+# %% ../../nbs/results/comparison.ipynb #0b3416e9
 import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
@@ -17,9 +17,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLUE, canvas, literal
-from ..numerics._errors import InferenceWarning, InputError
-from ..numerics._progress import tracked
+from ..base._canvas import canvas, literal
+from ..base._errors import InferenceWarning, InputError
+from ..base._progress import tracked
+from ..base.palette import BLUE
 from ._estimate import Estimate
 from ._tables import Summarised, Summary, interval, number, percent, probability
 

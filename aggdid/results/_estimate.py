@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['weight_list', 'Estimate']
 
-# %% ../../nbs/results/estimate.ipynb #7a448e43
+# %% ../../nbs/results/estimate.ipynb #c49c4805
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -16,11 +16,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLACK, BLUE, legend, literal
+from ..base._canvas import legend, literal
+from ..base._checks import check_choice
+from ..base._errors import listing
+from ..base.palette import BLACK, BLUE
 from ..data._periods import label
 from ..data._study import Study
 from ..numerics._arrays import Floats
-from ..numerics._errors import check_choice, listing
 from ._plots import draw, study_canvas
 from aggdid.results._tables import (
     Summarised,

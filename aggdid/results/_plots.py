@@ -8,22 +8,23 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['study_canvas', 'draw']
 
-# %% ../../nbs/results/plots.ipynb #b2cb8de5
+# %% ../../nbs/results/plots.ipynb #ff1017af
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data._canvas import GREY, positions, time_canvas
+from ..base._canvas import positions, time_canvas
+from ..base.palette import GREY
 from ..data._study import Study
 from ..numerics._arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/results/plots.ipynb #486da003
+# %% ../../nbs/results/plots.ipynb #b298b4d4
 def study_canvas(ax: Axes | None, study: Study, ylabel: object, zero: bool = False) -> Axes:
     """A canvas that marks the start and any transition window, and the `zero` line if asked."""
-    periods, window = study.panel._periods, study.window
+    periods, window = study.grid.periods, study.window
     ax, times = time_canvas(ax, periods, ylabel), positions(periods)
     ax.axvline(times[window.stop], color="grey", linestyle=":", label="Treatment starts")
     if window:
@@ -42,8 +43,8 @@ def study_canvas(ax: Axes | None, study: Study, ylabel: object, zero: bool = Fal
 
 def draw(ax: Axes, study: Study, values: Floats, **style: Any) -> None:
     """Draw one value, or one row of values, for each period of the study."""
-    padded = np.full((len(study.panel._periods), *values.shape[1:]), np.nan)
+    padded = np.full((len(study.grid.periods), *values.shape[1:]), np.nan)
     padded[study.rows] = values
     if min(study.pre, study.post) == 1:  # A lone point makes no line.
         style.setdefault("marker", ".")
-    ax.plot(positions(study.panel._periods), padded, **style)
+    ax.plot(positions(study.grid.periods), padded, **style)

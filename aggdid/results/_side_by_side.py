@@ -8,14 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Table', 'table']
 
-# %% ../../nbs/results/side_by_side.ipynb #87b9badb
+# %% ../../nbs/results/side_by_side.ipynb #800b0a10
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from ..numerics._errors import InputError, check_count
+from ..base._checks import check_count
+from ..base._errors import InputError
 from ._comparison import Comparison
 from ._estimate import Estimate
 from ._tables import Rows, html_table, latex_table, markdown_table

@@ -45,7 +45,7 @@ def smooth_trend(factor: Floats, time: Floats) -> tuple[Floats, int]:
     degree = len(scores) - 1 if unsettled else degree
     return np.polyval(np.polyfit(time, factor, degree), time), degree
 
-# %% ../../nbs/studies/calibration.ipynb #f417211b
+# %% ../../nbs/studies/calibration.ipynb #46d65def
 class Model(NamedTuple):
     """The calibrated model. The treated unit comes first."""
 
@@ -85,7 +85,7 @@ def calibrate(study: Study) -> Model:
     own = np.linalg.lstsq(terms[:pre], study.observed[:pre], rcond=None)[0]
     others = np.linalg.lstsq(terms, study.donors, rcond=None)[0]
 
-    clock = study.panel._clock[study.rows]
+    clock = study.grid.clock[study.rows]
     trends, degrees = zip(
         *(smooth_trend(factor, clock / clock[-1]) for factor in factors.T), strict=True
     )

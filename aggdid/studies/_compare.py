@@ -8,15 +8,17 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Estimators', 'estimators', 'compare']
 
-# %% ../../nbs/studies/compare.ipynb #a3f4e4a7
+# %% ../../nbs/studies/compare.ipynb #bc716ec0
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, TypeAlias
 
-from ..data._panel import Panel, Units, as_list
+from ..base._checks import check_count, check_level
+from ..base._errors import unknown
+from ..data._grid import Units, as_list
+from ..data._panel import Panel, grid_of
 from ..data._periods import When
 from ..data._study import prepare
-from ..numerics._errors import check_count, check_level, unknown
 from ..results._comparison import Comparison, attempt_all
 from ..results._estimate import Estimate
 from ..synthetic._arco import arco
@@ -26,7 +28,7 @@ from ..synthetic._synth import synth
 from ..temporal._comparators import before_after, single_control
 from ..temporal._tdid import tdid
 
-# %% ../../nbs/studies/compare.ipynb #d3a03fe2
+# %% ../../nbs/studies/compare.ipynb #54df7b84
 Estimators: TypeAlias = Mapping[str, Callable[..., Estimate]]
 
 
@@ -77,7 +79,7 @@ def compare(
     study = prepare(
         panel, treated, start, controls, pre_end
     )  # A mistake in these is no method's fault.
-    units = panel._units[study.treated_columns].tolist()
+    units = grid_of(panel).units[study.treated_columns].tolist()
     shared = {"controls": study.controls, "pre_end": pre_end, "level": level}
     jobs = {
         name: partial(run, panel, units, start, **shared)

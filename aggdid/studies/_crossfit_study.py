@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['BEFORE', 'AFTER', 'yule_walker', 'Economy', 'calibrate', 'scenarios']
 
-# %% ../../nbs/studies/crossfit_study.ipynb #bac18f3d
+# %% ../../nbs/studies/crossfit_study.ipynb #78bd1161
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from ..data._study import prepare
 from ..data.datasets import basque
 from ..numerics._arrays import Floats, centred
 from ..numerics._least_squares import Fit
-from ..results._tests import t_test
+from ..numerics._tests import t_test
 from ._measures import mean, rate
 from ._scenarios import Cell, Scenario, autoregressive, scenario
 from ..synthetic._arco import arco_standard_error

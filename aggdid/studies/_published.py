@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['STUDIES', 'KEYS', 'simulation_study', 'simulation_results']
 
-# %% ../../nbs/studies/published.ipynb #89c5a46a
+# %% ../../nbs/studies/published.ipynb #5ea10368
 import importlib
 import os
 from importlib import resources
@@ -17,8 +17,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLUE, canvas
-from ..numerics._errors import check_choice, listing, warn
+from ..base._canvas import canvas
+from ..base._checks import check_choice
+from ..base._errors import listing, warn
+from ..base.palette import BLUE
 from ..results._report import Report
 from ._runner import run
 

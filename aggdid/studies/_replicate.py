@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Row', 'replicate']
 
-# %% ../../nbs/studies/replicate.ipynb #42a93247
+# %% ../../nbs/studies/replicate.ipynb #4014d4bc
 import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..base._errors import DataUnavailableError, InferenceWarning, unknown, warn
+from ..base._progress import tracked
 from ..data import datasets
 from ..experiments._design import design
 from ..experiments._randomised import randomized
-from ..numerics._errors import DataUnavailableError, InferenceWarning, unknown, warn
-from ..numerics._progress import tracked
 from ..synthetic._crossfit import crossfit
 from ..temporal._identification import two_control_test
 from ..temporal._tdid import tdid

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Job', 'Draws', 'run_block', 'run']
 
-# %% ../../nbs/studies/runner.ipynb #946ab736
+# %% ../../nbs/studies/runner.ipynb #6a2ad8c7
 import hashlib
 import os
 import warnings
@@ -20,11 +20,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base._checks import check_count
+from ..base._errors import InferenceWarning, InputError
+from ..base._progress import Progress
+from ..base._steps import as_step
 from ..numerics._arrays import Floats
-from ..numerics._errors import InferenceWarning, InputError, check_count
-from ..numerics._progress import Progress, without_bars
 
-# %% ../../nbs/studies/runner.ipynb #aa3f9811
+# %% ../../nbs/studies/runner.ipynb #4be8713d
 class Job(NamedTuple):
     """A function to replicate. It takes a generator and returns `width` numbers."""
 
@@ -58,7 +60,7 @@ def run_block(job: Job, seed: int, reps: range) -> Draws:
     stream = zlib.crc32((job.stream or job.name).encode())
     with (
         _threads().limit(limits=1),
-        without_bars(),
+        as_step(),
         warnings.catch_warnings(action="ignore", category=InferenceWarning),
     ):
         for k in range(1 if job.vectorised else len(reps)):

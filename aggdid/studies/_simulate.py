@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Process', 'RECORD', 'Sample', 'record', 'metrics', 'Simulation', 'simulate']
 
-# %% ../../nbs/studies/simulate.ipynb #06aef333
+# %% ../../nbs/studies/simulate.ipynb #6be2891d
 import numbers
 import os
 from collections.abc import Callable, Hashable, Mapping
@@ -19,10 +19,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import PALETTE, canvas, legend, literal
-from ..data._panel import Panel, Units
+from ..base._canvas import canvas, legend, literal
+from ..base._checks import check_choice, check_level
+from ..base._errors import InputError, warn
+from ..base.palette import CYCLE
+from ..data._grid import Units
+from ..data._panel import Panel
 from ..data._periods import When
-from ..numerics._errors import InputError, check_choice, check_level, warn
 from ..results._report import Report
 from ._measures import mad, mean, rate, rmse
 from ._runner import Job, run
@@ -67,7 +70,7 @@ def record(estimator: Callable[..., Any], sample: Sample) -> list[float]:
 def _draw(process: Process, estimator: Callable[..., Any], rng: np.random.Generator) -> list[float]:
     return record(estimator, process(rng))
 
-# %% ../../nbs/studies/simulate.ipynb #7fcad4e8
+# %% ../../nbs/studies/simulate.ipynb #0f42e363
 def metrics(draws: pd.DataFrame, level: float) -> dict[str, tuple[float, ...]]:
     """Each metric's value, Monte Carlo error and number of replications."""
     done = draws[draws["att"].notna()]
@@ -105,7 +108,7 @@ def _plot(metric: str, table: pd.DataFrame, ax: Axes | None) -> Axes:
             places,
             xerr=2 * rows["mc_error"],
             fmt="o",
-            color=PALETTE[(k + 1) % 6],
+            color=CYCLE[(k + 1) % 6],
             label=literal(process),
         )
     ax.set_yticks(range(len(names)), [literal(name) for name in names])

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['stress_test']
 
-# %% ../../nbs/studies/stress_test.ipynb #22d6fa05
+# %% ../../nbs/studies/stress_test.ipynb #27b0e3ab
 import os
 import warnings
 from collections.abc import Iterable
@@ -18,13 +18,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLUE, GREEN, RED, canvas, literal
+from ..base._canvas import canvas, literal
+from ..base._checks import check_level, check_number
+from ..base._errors import InferenceWarning, InputError
+from ..base._progress import tracked
+from ..base.palette import BLUE, GREEN, RED
 from ..data._frames import Contents
-from ..data._panel import Panel, Units
+from ..data._grid import Units
+from ..data._panel import Panel, grid_of, panel_of
 from ..data._periods import When
 from ..data._study import Study, prepare
-from ..numerics._errors import InferenceWarning, InputError, check_level, check_number
-from ..numerics._progress import tracked
 from ..results._report import Report
 from ..results._tables import number, percent
 from ._calibration import Model, calibrate
@@ -34,18 +37,18 @@ from ._simulate import RECORD, Sample, metrics, record, simulate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/studies/stress_test.ipynb #d9a064b6
+# %% ../../nbs/studies/stress_test.ipynb #c04e624c
 def _sample(
     model: Model, template: Contents, pre: int, effect: float, rng: np.random.Generator
 ) -> Sample:
     outcomes = model.draw(rng)
     outcomes[pre:, 0] += effect
-    return Sample(Panel._of(template._replace(values=outcomes)), 0, template.periods[pre], effect)
+    return Sample(panel_of(template._replace(values=outcomes)), 0, template.periods[pre], effect)
 
 
 def _backtest(study: Study, estimator: Any, level: float) -> dict[str, float]:
     """The method's record with each control cast as the treated unit."""
-    panel, rows = Panel._of(study.panel._contents.take(study.rows, study.control_columns)), []
+    panel, rows = panel_of(study.grid.contents.take(study.rows, study.control_columns)), []
     for unit in study.controls:
         try:
             rows.append(record(estimator, Sample(panel, unit, study.periods[study.pre])))
@@ -84,7 +87,7 @@ def _draw(level: float, table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.legend(fontsize="small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return ax
 
-# %% ../../nbs/studies/stress_test.ipynb #9a0b669b
+# %% ../../nbs/studies/stress_test.ipynb #a4210007
 def stress_test(
     panel: Panel,
     treated: Units,  # The treated unit; several are averaged
@@ -112,7 +115,7 @@ def stress_test(
     ):  # Order the controls by their data, so that names can't affect the draws.
         study = prepare(
             panel,
-            panel._units[study.treated_columns],
+            grid_of(panel).units[study.treated_columns],
             start,
             study.controls[np.lexsort(study.donors)],
             pre_end,
@@ -120,7 +123,7 @@ def stress_test(
     model = calibrate(study)
     effect = model.noise if effect is None else effect
     check_number("effect", effect)
-    template = Panel.from_wide(pd.DataFrame(model.mean, study.periods))._contents
+    template = grid_of(Panel.from_wide(pd.DataFrame(model.mean, study.periods))).contents
     chosen = {
         name: partial(method, level=level) for name, method in estimators(methods, seed).items()
     }

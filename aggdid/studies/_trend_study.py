@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['LOADINGS', 'draw_trends', 'covers', 'scenarios']
 
-# %% ../../nbs/studies/trend_study.ipynb #22f917cf
+# %% ../../nbs/studies/trend_study.ipynb #567d189c
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
@@ -16,7 +16,7 @@ from itertools import product
 import numpy as np
 
 from ..numerics._arrays import Floats
-from ..results._tests import simulated_test, t_test
+from ..numerics._tests import simulated_test, t_test
 from ._measures import rate
 from ._scenarios import Cell, Scenario, scenario
 from ..synthetic._subsampling import hcw_standard_error, subsampling_errors

@@ -8,15 +8,16 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['koumou_tsyawo', 'chernozhukov_wuthrich_zhu', 'li_shankar', 'abadie_zhao']
 
-# %% ../../nbs/studies/processes.ipynb #724d3a0c
+# %% ../../nbs/studies/processes.ipynb #e4fc803c
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from ..base._checks import check_choice, check_count, check_number
+from ..base._errors import InputError
 from ..data._panel import Panel
 from ..numerics._arrays import Floats
-from ..numerics._errors import InputError, check_choice, check_count, check_number
 from ._simulate import Process, Sample
 
 # %% ../../nbs/studies/processes.ipynb #47c9b892

@@ -8,18 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['arco_standard_error', 'arco']
 
-# %% ../../nbs/synthetic/arco.ipynb #f788c43c
+# %% ../../nbs/synthetic/arco.ipynb #488ddd7f
 from functools import partial
 
 import numpy as np
 
-from ..data._panel import Panel, Units
+from ..base._checks import check_level
+from ..base._errors import warn
+from ..data._grid import Units
+from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import Study, prepare
 from ..numerics._arrays import Floats, centred
-from ..numerics._errors import check_level, warn
 from ..numerics._hac import check_hac, long_run
-from ..results._tests import t_test
+from ..numerics._tests import t_test
 from ._result import Synthetic, mean_is, point_estimate
 from ._weights import Method
 

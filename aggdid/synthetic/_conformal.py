@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['conformal_pvalues', 'invert', 'Conformal', 'conformal']
 
-# %% ../../nbs/synthetic/conformal.ipynb #30691456
+# %% ../../nbs/synthetic/conformal.ipynb #2404dff5
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -17,12 +17,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLUE, positions
+from ..base._canvas import positions
+from ..base._errors import InputError
+from ..base._progress import tracked
+from ..base.palette import BLUE
 from ..numerics._arrays import Bools, Floats
-from ..numerics._errors import InputError
-from ..numerics._progress import tracked
+from ..numerics._tests import coarse
 from ..results._tables import interval, number, percent
-from ..results._tests import coarse
 from ._result import Synthetic
 from ._weights import Weighting
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Folds', 'cross_fit', 'expected_length', 'CrossFit', 'crossfit']
 
-# %% ../../nbs/synthetic/crossfit.ipynb #e774f53e
+# %% ../../nbs/synthetic/crossfit.ipynb #7ec1ffa6
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -18,14 +18,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLACK, BLUE, canvas, legend
-from ..data._panel import Panel, Units
+from ..base._canvas import canvas, legend
+from ..base._checks import check_choice, check_count, check_level, check_number
+from ..base._errors import warn
+from ..base.palette import BLACK, BLUE
+from ..data._grid import Units
+from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import Study, prepare
 from ..numerics._arrays import Floats
-from ..numerics._errors import check_choice, check_count, check_level, check_number, warn
+from ..numerics._tests import t_test
 from ..results._tables import number, percent
-from ..results._tests import t_test
 from ._doubts import NOT_UNIQUE
 from ._result import Refittable, mean_is
 from ._weights import Method, Weighting

@@ -8,14 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['fit_function', 'fit_regressor']
 
-# %% ../../nbs/synthetic/custom.ipynb #b78eff73
+# %% ../../nbs/synthetic/custom.ipynb #de7ada70
 import copy
 from typing import Any
 
 import numpy as np
 
+from ..base._errors import InputError
 from ..numerics._arrays import Floats
-from ..numerics._errors import InputError
 from ..numerics._least_squares import Fit
 
 # %% ../../nbs/synthetic/custom.ipynb #bf66dbf7

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['placebo_studies', 'error_ratios', 'Placebo', 'placebo']
 
-# %% ../../nbs/synthetic/placebo.ipynb #13465b54
+# %% ../../nbs/synthetic/placebo.ipynb #84fa73c9
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,13 +18,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLACK, GREY, canvas, literal
+from ..base._canvas import canvas, literal
+from ..base._progress import tracked
+from ..base.palette import BLACK, GREY
 from ..data._study import Study
 from ..numerics._arrays import Floats
-from ..numerics._progress import tracked
+from ..numerics._tests import coarse
 from ..results._plots import draw
 from ..results._tables import number
-from ..results._tests import coarse
 from ._result import Synthetic
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ def error_ratios(gaps: Floats, pre: int) -> Floats:
         before > noise, after / np.maximum(before, noise), np.where(after > noise, np.inf, 0.0)
     )
 
-# %% ../../nbs/synthetic/placebo.ipynb #07a8198a
+# %% ../../nbs/synthetic/placebo.ipynb #961dd793
 @dataclass(kw_only=True, eq=False, repr=False)
 class Placebo(Synthetic):
     """An estimate with a placebo test. `plot(kind="effects")` and `kind="ratios"` show it."""
@@ -62,7 +63,7 @@ class Placebo(Synthetic):
 
     @property
     def _labels(self) -> pd.Index[str]:
-        units = self._study.panel._units
+        units = self._study.grid.units
         groups = [units[columns] for columns in [self._study.treated_columns, *self._studies]]
         return pd.Index(
             [group[0] if len(group) == 1 else ", ".join(map(str, group)) for group in groups]

@@ -8,21 +8,22 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Predictor', 'read_predictors', 'PredictorFit', 'match_predictors']
 
-# %% ../../nbs/synthetic/predictors.ipynb #9847f3a6
+# %% ../../nbs/synthetic/predictors.ipynb #93d1dd44
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base._errors import InputError, unknown
+from ..base._progress import Progress
+from ..data._panel import grid_of
 from ..data._periods import label, span
 from ..data._study import Study
 from ..numerics._arrays import Floats, Ints, centred, column_lengths
-from ..numerics._errors import InputError, unknown
 from ..numerics._least_squares import Fit
-from ..numerics._progress import Progress
 from ._regularised import Solver
 
-# %% ../../nbs/synthetic/predictors.ipynb #0edfe5a3
+# %% ../../nbs/synthetic/predictors.ipynb #8550a26e
 class Predictor(NamedTuple):
     """A mean over some of a study's pre-treatment rows."""
 
@@ -41,7 +42,7 @@ def read_predictors(study: Study, predictors: Iterable[Any]) -> list[Predictor]:
         name, *ends = entry if isinstance(entry, tuple | list) and 0 < len(entry) < 4 else [entry]
         if not isinstance(name, Hashable) or name not in [panel.outcome, *panel.covariates]:
             raise unknown("predictor", name, [panel.outcome, *panel.covariates])
-        spans = [span(panel._periods, end, f"The period of {name}") for end in ends] or [
+        spans = [span(grid_of(panel).periods, end, f"The period of {name}") for end in ends] or [
             (0, study.pre)
         ]
         first, stop = spans[0][0], spans[-1][1]
@@ -56,7 +57,7 @@ def read_predictors(study: Study, predictors: Iterable[Any]) -> list[Predictor]:
         if not len(rows):
             raise InputError(f"The predictor {title} has no values in those periods.")
         if name != panel.outcome:
-            means = panel._block(rows, columns, name).mean(axis=0)
+            means = grid_of(panel).block(rows, columns, name).mean(axis=0)
             values = np.append(means[:count].mean(), means[count:])
         found.append(Predictor(title, rows, values))
     if not found:

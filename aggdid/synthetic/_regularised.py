@@ -8,14 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Solver', 'augmented', 'penalised', 'lasso']
 
-# %% ../../nbs/synthetic/regularised.ipynb #2b2a6db0
+# %% ../../nbs/synthetic/regularised.ipynb #db348356
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
+from ..base._errors import InputError
 from ..numerics._arrays import Floats, centred, column_lengths
-from ..numerics._errors import InputError
 from ..numerics._least_squares import Fit, Problem, solve
 
 # %% ../../nbs/synthetic/regularised.ipynb #814282cc

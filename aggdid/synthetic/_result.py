@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Refittable', 'Synthetic', 'point_estimate', 'mean_is']
 
-# %% ../../nbs/synthetic/result.ipynb #95d7faae
+# %% ../../nbs/synthetic/result.ipynb #6c3d9dda
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data._panel import as_list
+from ..base._errors import InputError
+from ..data._grid import as_list
 from ..data._study import Study
-from ..numerics._errors import InputError
 from ..numerics._least_squares import Fit
 from ..results._estimate import Estimate
 from ..results._tables import number

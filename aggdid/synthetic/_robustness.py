@@ -8,17 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['placebo_in_time', 'LeaveOneOut', 'leave_one_out']
 
-# %% ../../nbs/synthetic/robustness.ipynb #719470e4
+# %% ../../nbs/synthetic/robustness.ipynb #b6766526
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..data._canvas import GREY, legend
+from ..base._canvas import legend
+from ..base._checks import check_choice
+from ..base._errors import InputError, warn
+from ..base.palette import GREY
+from ..data._panel import grid_of
 from ..data._periods import When, label
 from ..data._study import prepare
-from ..numerics._errors import InputError, check_choice, warn
 from ..results._comparison import Comparison, attempt_all
 from ..results._estimate import Estimate
 from ..results._plots import draw
@@ -27,7 +30,7 @@ from ._result import Refittable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/synthetic/robustness.ipynb #df8f5550
+# %% ../../nbs/synthetic/robustness.ipynb #6a48b828
 def _check(fit: object) -> None:
     if not isinstance(fit, Refittable):
         raise InputError("Pass the result of ad.synth, ad.crossfit, ad.sdid or ad.arco.")
@@ -44,7 +47,9 @@ def placebo_in_time(
     study.require("A placebo in time", pre=2)
     early = study.panel.select(end=study.periods[study.pre - 1])
     start = study.periods[2 * study.pre // 3] if start is None else start
-    result = fit._refit(prepare(early, early._units[study.treated_columns], start, study.controls))
+    result = fit._refit(
+        prepare(early, grid_of(early).units[study.treated_columns], start, study.controls)
+    )
     warn(result.warnings)
     return replace(
         result, estimand=f"A placebo effect from {label(start)}, when there was no treatment"

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Weights', 'synthetic_did', 'SyntheticDiD', 'sdid']
 
-# %% ../../nbs/synthetic/sdid.ipynb #456f2f88
+# %% ../../nbs/synthetic/sdid.ipynb #72df89e8
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -16,19 +16,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data._panel import Panel, Units
+from ..base._checks import check_choice, check_count, check_level
+from ..base._errors import InputError, warn
+from ..data._grid import Units
+from ..data._panel import Panel
 from ..data._periods import When, label
 from ..data._study import Study, prepare
 from ..numerics._arrays import Floats
-from ..numerics._errors import InputError, check_choice, check_count, check_level, warn
 from ..numerics._least_squares import Problem, solve
+from ..numerics._tests import t_test
 from ..results._estimate import weight_list
-from ..results._tests import t_test
 from ._doubts import doubts
 from ._placebo import placebo_studies
 from ._result import Refittable, mean_is
 
-# %% ../../nbs/synthetic/sdid.ipynb #8a14204d
+# %% ../../nbs/synthetic/sdid.ipynb #aa68832c
 class Weights(NamedTuple):
     """Equation (1) and its ingredients."""
 
@@ -42,7 +44,7 @@ class Weights(NamedTuple):
 
 def synthetic_did(study: Study, start: Floats | None = None) -> Weights:
     """Equation (1). `start` is a guess at the unit weights."""
-    pre, donors, clock = study.pre, study.donors, study.panel._clock
+    pre, donors, clock = study.pre, study.donors, study.grid.clock
     changes = donors[1:pre] - donors[: pre - 1]
     changes = (changes if clock[pre - 1] == pre - 1 else changes[np.diff(clock[:pre]) == 1]).ravel()
     if len(changes) < 2:

@@ -8,19 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['hcw_standard_error', 'subsampling_errors', 'normal', 'Subsampled', 'subsampling']
 
-# %% ../../nbs/synthetic/subsampling.ipynb #27ff8389
+# %% ../../nbs/synthetic/subsampling.ipynb #6c2bdd7b
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from ..base._checks import check_count
+from ..base._errors import InputError
+from ..base._progress import tracked
 from ..numerics._arrays import Floats, centred
-from ..numerics._errors import InputError, check_count
 from ..numerics._least_squares import Fit
-from ..numerics._progress import tracked
+from ..numerics._tests import coarse, simulated_test, t_test
 from ..results._comparison import Comparison, attempt_all
-from ..results._tests import coarse, simulated_test, t_test
 from ._result import Synthetic, mean_is
 from ._weights import Weighting
 

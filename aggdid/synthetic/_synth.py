@@ -8,21 +8,16 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['synth']
 
-# %% ../../nbs/synthetic/synth.ipynb #b0549c92
+# %% ../../nbs/synthetic/synth.ipynb #1951ec90
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from ..data._panel import Panel, Units
+from ..base._checks import check_choice, check_count, check_level, check_number
+from ..base._errors import InputError, warn
+from ..data._grid import Units
+from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import prepare
-from aggdid.numerics._errors import (
-    InputError,
-    check_choice,
-    check_count,
-    check_level,
-    check_number,
-    warn,
-)
 from ._conformal import conformal
 from ._placebo import placebo
 from ._result import Synthetic, point_estimate

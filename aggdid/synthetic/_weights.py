@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Weighting', 'equal_weights', 'Method']
 
-# %% ../../nbs/synthetic/weights.ipynb #d7da3f61
+# %% ../../nbs/synthetic/weights.ipynb #6bfe5259
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -16,10 +16,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..data._panel import as_list
+from ..base._checks import check_choice, check_number
+from ..base._errors import InputError, unknown
+from ..data._grid import as_list
 from ..data._study import Study
 from ..numerics._arrays import Floats, Ints
-from ..numerics._errors import InputError, check_choice, check_number, unknown
 from ..numerics._least_squares import Fit, Problem, solve, solve_many, solve_with_cvxpy
 from ._custom import fit_function, fit_regressor
 from ._predictors import match_predictors, read_predictors
@@ -51,7 +52,7 @@ def equal_weights(donors: Floats, treated: Floats) -> Fit:
     """Difference-in-differences: the donors' mean, shifted to the treated unit's level."""
     return Fit(np.full(donors.shape[1], 1 / donors.shape[1]), float(treated.mean() - donors.mean()))
 
-# %% ../../nbs/synthetic/weights.ipynb #fbd1f36a
+# %% ../../nbs/synthetic/weights.ipynb #134eabff
 _TITLES = {
     "sc": "Synthetic control",
     "msc": "Modified synthetic control",
@@ -79,7 +80,7 @@ def _by_label(constraints: Callable[[Any], Any], study: Study, w: Any) -> list[A
             raise unknown("unit", unit, self)
 
     w.loc = Labels(
-        dict.fromkeys(study.panel._units, 0 * w[0])
+        dict.fromkeys(study.grid.units, 0 * w[0])
         | {unit: w[j] for j, unit in enumerate(study.controls)}
     )
     extra = constraints(w)

@@ -8,13 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['before_after', 'single_control']
 
-# %% ../../nbs/temporal/comparators.ipynb #58ec3f73
+# %% ../../nbs/temporal/comparators.ipynb #6376c7d9
 from collections.abc import Hashable
 
-from ..data._panel import Panel, Units, as_list
+from ..base._errors import InputError, warn
+from ..data._grid import Units, as_list
+from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import control_columns, prepare
-from ..numerics._errors import InputError, warn
 from ._period_weights import Scheme
 from ._regression import Specification
 from ._result import Options, TDiD, estimate

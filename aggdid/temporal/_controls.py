@@ -8,19 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['AMPLE_PERIODS', 'FEWEST_PERIODS', 'Pooled', 'pool', 'pooling_doubts']
 
-# %% ../../nbs/temporal/controls.ipynb #fc4a9e3f
+# %% ../../nbs/temporal/controls.ipynb #dd65775a
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..base._errors import InputError
 from ..numerics._arrays import Floats
-from ..numerics._errors import InputError
 from ..numerics._hac import long_run
-from ..results._tests import ChiSquared, common_value, independence
+from ..numerics._tests import common_value, independence
+from ..results._derived import ChiSquared
 from ._regression import Regression
 
-# %% ../../nbs/temporal/controls.ipynb #059a8123
+# %% ../../nbs/temporal/controls.ipynb #864c2de4
 class Pooled(NamedTuple):
     """The estimates from each control, and their efficient combination."""
 
@@ -63,9 +64,8 @@ def pool(fits: Sequence[Regression], hac: str | int) -> Pooled:
             "The controls' estimates have a singular covariance: one control duplicates or combines "
             "others, or matches the treated unit exactly. Leave it out of controls."
         )
-    weights, test = common_value(
-        estimates, joint.covariance, "Every control identifies the same effect"
-    )
+    weights, equality = common_value(estimates, joint.covariance)
+    test = ChiSquared("Every control identifies the same effect", *equality)
     return Pooled(
         estimates, joint.covariance, weights, influence @ weights, test, joint.description
     )

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['durbin_watson', 'autocorrelation', 'Diagnostics', 'diagnose']
 
-# %% ../../nbs/temporal/diagnostics.ipynb #71e3501d
+# %% ../../nbs/temporal/diagnostics.ipynb #98d70159
 import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,10 +16,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLACK
+from ..base._errors import InputError
+from ..base.palette import BLACK
 from ..data._study import Study
 from ..numerics._arrays import Floats, column_lengths
-from ..numerics._errors import InputError
 from ..numerics._hac import long_run
 from ..results._plots import draw, study_canvas
 from ..results._tables import Summarised, Summary, number, probability

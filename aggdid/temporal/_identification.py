@@ -8,17 +8,18 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['pretrends_test', 'two_control_test']
 
-# %% ../../nbs/temporal/identification.ipynb #e4d551ba
+# %% ../../nbs/temporal/identification.ipynb #fc50b0f5
 from dataclasses import replace
 
 import pandas as pd
 
+from ..base._errors import InputError, warn
+from ..data._panel import grid_of
 from ..data._periods import When, label, locate
 from ..data._study import prepare
-from ..numerics._errors import InputError, warn
 from ._result import TDiD, estimate
 
-# %% ../../nbs/temporal/identification.ipynb #5f72d443
+# %% ../../nbs/temporal/identification.ipynb #30a8c17f
 def _check(fit: object) -> None:
     if not isinstance(fit, TDiD):
         raise InputError(
@@ -41,7 +42,7 @@ def pretrends_test(
     options = fit._options
     if isinstance(options.post_weights, pd.Series):
         options = options._replace(post_weights=options.pre_weights)
-    study = prepare(early, early._units[whole.treated_columns], start, whole.controls)
+    study = prepare(early, grid_of(early).units[whole.treated_columns], start, whole.controls)
     result = estimate(study, options, "Pre-trends test", fit._fits[0].names[0] == "intercept")
     warn(result.warnings)
     return replace(

@@ -8,11 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['whiten', 'fit_moving_average']
 
-# %% ../../nbs/temporal/moving_average.ipynb #7f09b2a1
+# %% ../../nbs/temporal/moving_average.ipynb #f7337d4f
 import numpy as np
 
+from ..base._errors import InputError
 from ..numerics._arrays import Floats, Ints, column_lengths
-from ..numerics._errors import InputError
 
 # %% ../../nbs/temporal/moving_average.ipynb #2d20cbea
 def whiten(series: Floats, theta: Floats, run: Ints) -> Floats:

@@ -8,17 +8,18 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Scheme', 'period_weights', 'concentration']
 
-# %% ../../nbs/temporal/period_weights.ipynb #4f6df126
+# %% ../../nbs/temporal/period_weights.ipynb #a9b3062e
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..base._checks import check_choice
+from ..base._errors import InputError, listing
 from ..data._period_text import as_periods
 from ..data._periods import label
 from ..numerics._arrays import Floats, Ints
-from ..numerics._errors import InputError, check_choice, listing
 
 # %% ../../nbs/temporal/period_weights.ipynb #248dd88c
 Scheme: TypeAlias = "str | Callable[[int], float] | pd.Series[float]"

@@ -8,15 +8,16 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Specification', 'runs', 'usable_rows', 'Regression', 'regress']
 
-# %% ../../nbs/temporal/regression.ipynb #48b03685
+# %% ../../nbs/temporal/regression.ipynb #0e1017b7
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ..base._checks import check_count
+from ..base._errors import InputError
 from ..numerics._arrays import Floats, Ints, column_lengths
-from ..numerics._errors import InputError, check_count
 from ..numerics._hac import LongRun, check_hac, long_run
 from ._moving_average import fit_moving_average
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Options', 'effect_table', 'TDiD', 'estimate']
 
-# %% ../../nbs/temporal/result.ipynb #c801822c
+# %% ../../nbs/temporal/result.ipynb #4fe2184d
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,15 +16,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import BLUE, GREEN
+from ..base._checks import check_level
+from ..base._errors import InputError, unknown
+from ..base.palette import BLUE, GREEN
 from ..data._study import Study
 from ..numerics._arrays import Floats
-from ..numerics._errors import InputError, check_level, unknown
 from ..numerics._hac import long_run
+from ..numerics._tests import t_test
+from ..results._derived import ChiSquared, Effect, effect
 from ..results._estimate import Estimate
 from ..results._plots import draw
 from ..results._tables import interval, number, probability
-from ..results._tests import ChiSquared, Effect, effect, t_test
 from ._controls import Pooled, pool, pooling_doubts
 from ._diagnostics import Diagnostics, autocorrelation, diagnose
 from ._period_weights import Scheme, concentration, period_weights
@@ -34,7 +36,7 @@ from ._regression import Regression, Specification, regress, usable_rows
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/temporal/result.ipynb #ca8665c8
+# %% ../../nbs/temporal/result.ipynb #7f3932d6
 class Options(NamedTuple):
     """The arguments of `tdid` beyond the study."""
 
@@ -122,7 +124,7 @@ class TDiD(Estimate):
     @property
     def untreated(self) -> pd.Series[float]:
         """The outcome had the treatment never begun: observed less the accumulated effect."""
-        study, clock = self._study, self._study.panel._clock
+        study, clock = self._study, self._study.grid.clock
         age = clock[study.rows[study.pre :]] - clock[study.window.stop]
         paths = [
             accumulated(fit, age[-1] + 1, self._options.spec.difference)[age] for fit in self._fits
@@ -187,9 +189,9 @@ class TDiD(Estimate):
             path = np.where(np.arange(len(study.rows)) >= study.pre, self.untreated, np.nan)
             draw(ax, study, path, color=GREEN, linestyle="-.", label=f"Never treated{note}")
 
-# %% ../../nbs/temporal/result.ipynb #4c1c72a5
+# %% ../../nbs/temporal/result.ipynb #1f9fae2e
 def _regressions(study: Study, options: Options, baseline: bool) -> list[Regression]:
-    clock, pre = study.panel._clock[study.rows], study.pre
+    clock, pre = study.grid.clock[study.rows], study.pre
     before = period_weights(
         options.pre_weights, study.periods[:pre], clock[pre - 1] + 1 - clock[:pre], "pre_weights"
     )
@@ -201,9 +203,9 @@ def _regressions(study: Study, options: Options, baseline: bool) -> list[Regress
         len(study.treated_columns),
     )
     covariates = {
-        str(name): study.panel._block(study.rows, columns, name) for name in options.covariates
+        str(name): study.grid.block(study.rows, columns, name) for name in options.covariates
     }
-    outcomes, skip = study.panel._block(study.rows, columns), 0 if baseline else pre
+    outcomes, skip = study.grid.block(study.rows, columns), 0 if baseline else pre
 
     def gap(values: Floats, control: int) -> Floats:
         return np.asarray(
@@ -229,7 +231,7 @@ def _doubts(study: Study, spec: Specification, fits: list[Regression]) -> Iterat
     lost = (
         len(study.rows)
         - 2 * memory
-        - len(usable_rows(study.panel._clock[study.rows], study.pre, memory))
+        - len(usable_rows(study.grid.clock[study.rows], study.pre, memory))
     )
     if lost > 0:
         yield (

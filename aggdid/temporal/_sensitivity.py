@@ -8,19 +8,20 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['sensitivity']
 
-# %% ../../nbs/temporal/sensitivity.ipynb #5e6ee4ac
+# %% ../../nbs/temporal/sensitivity.ipynb #6eb0e4ba
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from ..data._panel import Panel, Units
+from ..base._errors import InputError
+from ..data._grid import Units
+from ..data._panel import Panel, grid_of
 from ..data._periods import When, label, locate
 from ..data._study import check_panel
-from ..numerics._errors import InputError
 from ..results._comparison import Comparison, attempt_all
 from ._tdid import tdid
 
-# %% ../../nbs/temporal/sensitivity.ipynb #cbd017bc
+# %% ../../nbs/temporal/sensitivity.ipynb #cc2713ff
 _SPECIFICATIONS: dict[str, dict[str, Any]] = {
     "unadjusted": {},
     "one lag": {"lags": 1},
@@ -45,7 +46,7 @@ def sensitivity(
 ) -> Comparison:
     """T-DiD for each transition window and each specification."""
     check_panel(panel)
-    jobs, periods = {}, panel._periods
+    jobs, periods = {}, grid_of(panel).periods
     for window in [(pre_end, start), *windows]:
         if not isinstance(window, tuple | list) or len(window) != 2:
             raise InputError(f"Each window is a pair (pre_end, start); got {window!r}.")

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['joint_covariance', 'JointTDiD', 'join']
 
-# %% ../../nbs/temporal/several_treated.ipynb #22e06205
+# %% ../../nbs/temporal/several_treated.ipynb #4d2e0cbd
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import reduce
@@ -17,24 +17,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data._canvas import PALETTE, literal
+from ..base._canvas import literal
+from ..base._checks import check_number
+from ..base._errors import InputError, unknown
+from ..base.palette import CYCLE
+from ..data._panel import grid_of
 from ..data._study import Study
 from ..numerics._arrays import Floats
-from ..numerics._errors import InputError, check_number, unknown
 from ..numerics._hac import long_run
+from ..numerics._tests import common_value, independence, t_test
+from ..results._derived import ChiSquared, Effect, effect
 from ..results._estimate import Estimate
 from ..results._plots import draw
 from ..results._tables import number, probability
-from ..results._tests import ChiSquared, Effect, common_value, effect, independence, t_test
 from ._result import TDiD, effect_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/temporal/several_treated.ipynb #3f995219
+# %% ../../nbs/temporal/several_treated.ipynb #f8ef3ea7
 def joint_covariance(fits: list[TDiD]) -> Floats:
     """The covariance of the treated units' estimates."""
-    influence = np.zeros((len(fits[0]._study.panel._periods), len(fits)))
+    influence = np.zeros((len(fits[0]._study.grid.periods), len(fits)))
     for column, fit in enumerate(fits):
         influence[fit._whole.rows[fit._fits[0].rows], column] = fit._pooled.influence
     if not influence.any(axis=0).all():
@@ -46,7 +50,7 @@ def joint_covariance(fits: list[TDiD]) -> Floats:
     rescale = np.sqrt([fit._pooled.variance for fit in fits] / np.diag(covariance))
     return np.asarray(covariance * np.outer(rescale, rescale))
 
-# %% ../../nbs/temporal/several_treated.ipynb #3d3a1266
+# %% ../../nbs/temporal/several_treated.ipynb #3779bb0b
 @dataclass(kw_only=True, eq=False, repr=False)
 class JointTDiD(Estimate):
     """The mean of several units' effects. The paths cover the periods when all or none are treated."""
@@ -73,9 +77,8 @@ class JointTDiD(Estimate):
     @property
     def equal_effects(self) -> ChiSquared:
         """The Wald test that every unit has the same effect."""
-        return common_value(self._atts, self._covariance, "Every treated unit has the same effect")[
-            1
-        ]
+        _, equality = common_value(self._atts, self._covariance)
+        return ChiSquared("Every treated unit has the same effect", *equality)
 
     def contrast(
         self,
@@ -106,7 +109,7 @@ class JointTDiD(Estimate):
                 ax,
                 fit._study,
                 fit.effects.to_numpy(),
-                color=PALETTE[1 + k % 5],
+                color=CYCLE[1 + k % 5],
                 linewidth=0.8,
                 label=literal(unit),
             )
@@ -128,14 +131,14 @@ def join(estimates: dict[Hashable, TDiD]) -> JointTDiD:
             "The treated units' weights share no period on one side. Analyse the units one at a time."
         )
     rows, panel = np.append(before, after), first._study.panel
-    weights = np.zeros(len(panel._units))
+    weights = np.zeros(len(grid_of(panel).units))
     for fit in fits:
         weights[fit._study.control_columns] += fit._weights / len(fits)
     treated, controls = [study.treated_columns[0] for study in studies], np.flatnonzero(weights)
     window = range(
         min(study.window.start for study in studies), max(study.window.stop for study in studies)
     )
-    observed = panel._block(rows, np.array(treated)).mean(axis=1)
+    observed = grid_of(panel).block(rows, np.array(treated)).mean(axis=1)
     att = float(np.mean([fit.att for fit in fits]))
     return JointTDiD(
         method="T-DiD",
@@ -158,7 +161,7 @@ def join(estimates: dict[Hashable, TDiD]) -> JointTDiD:
             rows,
             window,
             observed,
-            panel._block(rows, controls),
+            grid_of(panel).block(rows, controls),
             len(before),
         ),
         _weights=weights[controls],

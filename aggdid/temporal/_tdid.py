@@ -8,20 +8,21 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['tdid']
 
-# %% ../../nbs/temporal/tdid.ipynb #ce08efdf
+# %% ../../nbs/temporal/tdid.ipynb #d1b2992a
 from collections.abc import Hashable, Mapping
 from typing import Any, overload
 
-from ..data._panel import Panel, Units, as_list
+from ..base._errors import InputError, listing, unknown, warn
+from ..data._grid import Units, as_list
+from ..data._panel import Panel, grid_of
 from ..data._periods import When
 from ..data._study import control_columns, prepare, treated_columns
-from ..numerics._errors import InputError, listing, unknown, warn
 from ._period_weights import Scheme
 from ._regression import Specification
 from ._result import Options, TDiD, estimate
 from ._several_treated import JointTDiD, join
 
-# %% ../../nbs/temporal/tdid.ipynb #23dfb543
+# %% ../../nbs/temporal/tdid.ipynb #3c11a180
 def _for_each(units: list[Any], value: Any, name: str) -> dict[Hashable, Any]:
     """An argument that is shared, or a dict by treated unit, as such a dict."""
     if not isinstance(value, Mapping):
@@ -66,11 +67,11 @@ def tdid(  # type: ignore[misc]
     columns = treated_columns(panel, treated)
     spec = Specification(lags, difference, trend, ma, hac, as_published)
     options = Options(level, spec, tuple(as_list(covariates)), post_weights, pre_weights)
-    units = panel._units[columns].tolist()
+    units = grid_of(panel).units[columns].tolist()
     starts, ends = _for_each(units, start, "start"), _for_each(units, pre_end, "pre_end")
     fits = {}
     for unit, own in _for_each(units, controls, "controls").items():
-        untreated = panel._units[control_columns(panel, columns, own)]
+        untreated = grid_of(panel).units[control_columns(panel, columns, own)]
         study = prepare(panel, [unit], starts[unit], untreated, ends[unit])
         study.require("T-DiD")
         fits[unit] = estimate(study, options)
