@@ -3,7 +3,9 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
+import aggdid as ad
 from aggdid.numerics._least_squares import Problem, solve, solve_many, solve_with_cvxpy
 
 REGIONS = ["simplex", "orthant", "ball", "free"]
@@ -131,3 +133,24 @@ def test_a_batch_equals_its_members(region, intercept, kind):
         np.testing.assert_allclose(weights[k], fit.weights, atol=1e-8)
         assert intercepts[k] == pytest.approx(fit.intercept, abs=1e-7)
         assert unique[k] == fit.unique
+
+
+def test_cvxpy_accepts_a_cone_for_every_state(prop99):
+    """Where the cone binds, the answer is the ridge fit whose weights have that length."""
+    before = prop99.outcomes.loc[:1988]
+    for state in prop99.units:
+        fit = ad.synth(
+            prop99, state, 1989, solver="cvxpy", constraints=lambda w: [cp.norm(w, 2) <= 0.3]
+        )
+        data = before[fit.weights.index].to_numpy(), before[state].to_numpy()
+
+        def with_ridge(power, data=data):
+            return solve(Problem(ridge=10.0**power), *data).weights
+
+        power = brentq(lambda power: np.linalg.norm(with_ridge(power)) - 0.3, -6, 9)
+        np.testing.assert_allclose(fit.weights, with_ridge(power), atol=1e-4)
+
+
+def test_cvxpy_refuses_a_cone_that_misses_the_simplex(prop99):
+    with pytest.raises(ad.InputError, match="infeasible"):
+        ad.synth(prop99, "Utah", 1989, solver="cvxpy", constraints=lambda w: [cp.norm(w, 2) <= 0.1])

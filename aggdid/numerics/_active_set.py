@@ -6,27 +6,35 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FLAT', 'NEGLIGIBLE', 'DEPENDENT', 'active_set', 'on_simplex', 'lay_out', 'solve_each']
+__all__ = ['FLAT', 'NEGLIGIBLE', 'DEPENDENT', 'SPARE_ROUNDS', 'ROUNDS_PER_COLUMN', 'active_set', 'on_simplex', 'lay_out',
+           'solve_each']
 
-# %% ../../nbs/numerics/active_set.ipynb #7378e23c
+# %% ../../nbs/numerics/active_set.ipynb #9eec39a8
 import numpy as np
 
-from ._arrays import Bools, Floats, Ints
+from ._arrays import Bools, Floats, Ints, whole
 from ._compiled import compiled
 
-# %% ../../nbs/numerics/active_set.ipynb #669be926
+# %% ../../nbs/numerics/active_set.ipynb #9bd1703f
 FLAT = 1e-14  # A slope this small is rounding error.
 NEGLIGIBLE = 1e-12  # So is a weight that adds this little to the fit.
 DEPENDENT = 1e-11  # A column this close to the span of others lies in it.
 
-# %% ../../nbs/numerics/active_set.ipynb #bc8ac765
+# The solver raises an error after this many rounds, far more than any problem has needed.
+SPARE_ROUNDS = 1000
+ROUNDS_PER_COLUMN = 100
+
+# %% ../../nbs/numerics/active_set.ipynb #c92f8364
 @compiled
 def _orthogonalise(column: Floats, basis: Floats, triangle: Floats, size: int) -> float:
-    """Split `column` into coordinates, put in `triangle[size]`, and a rest, put in `basis[size]`."""
-    for t in range(len(column)):
-        basis[size, t] = column[t]
-    triangle[size, :size] = 0.0
+    """Split `column` into coordinates, put in `triangle[size]`, and a rest, put in `basis[size]`.
+
+    Return the length of the rest.
+    """
     rest = basis[size]
+    for t in range(len(column)):
+        rest[t] = column[t]
+    triangle[size, :size] = 0.0
     for _ in range(2):
         for i in range(size):
             along = 0.0
@@ -35,10 +43,10 @@ def _orthogonalise(column: Floats, basis: Floats, triangle: Floats, size: int) -
             for t in range(len(rest)):
                 rest[t] -= along * basis[i, t]
             triangle[size, i] += along
-    length = 0.0
+    square = 0.0
     for t in range(len(rest)):
-        length += rest[t] ** 2
-    return float(np.sqrt(length))
+        square += rest[t] ** 2
+    return float(np.sqrt(square))
 
 
 @compiled
@@ -50,7 +58,7 @@ def _to_weights(triangle: Floats, size: int, values: Floats) -> None:
         for k in range(i):
             values[k] -= triangle[i, k] * weight
 
-# %% ../../nbs/numerics/active_set.ipynb #473209e0
+# %% ../../nbs/numerics/active_set.ipynb #0a7c8f70
 @compiled
 def _drop(place: int, active: Ints, basis: Floats, triangle: Floats, size: int) -> int:
     """Remove the active column at `place`, and return the new size."""
@@ -60,230 +68,365 @@ def _drop(place: int, active: Ints, basis: Floats, triangle: Floats, size: int) 
             triangle[i, k] = triangle[i + 1, k]
     for i in range(place, size - 1):
         length = np.sqrt(triangle[i, i] ** 2 + triangle[i, i + 1] ** 2)
-        cos, sin = triangle[i, i] / length, triangle[i, i + 1] / length
+        cos = triangle[i, i] / length
+        sin = triangle[i, i + 1] / length
         for k in range(i, size - 1):
-            a, b = triangle[k, i], triangle[k, i + 1]
-            triangle[k, i], triangle[k, i + 1] = cos * a + sin * b, cos * b - sin * a
+            left = triangle[k, i]
+            right = triangle[k, i + 1]
+            triangle[k, i] = cos * left + sin * right
+            triangle[k, i + 1] = cos * right - sin * left
         for t in range(basis.shape[1]):
-            a, b = basis[i, t], basis[i + 1, t]
-            basis[i, t], basis[i + 1, t] = cos * a + sin * b, cos * b - sin * a
+            upper = basis[i, t]
+            lower = basis[i + 1, t]
+            basis[i, t] = cos * upper + sin * lower
+            basis[i + 1, t] = cos * lower - sin * upper
     return size - 1
 
-# %% ../../nbs/numerics/active_set.ipynb #1e25c063
+# %% ../../nbs/numerics/active_set.ipynb #b42fdad6
+@compiled
+def _exchange(
+    new: int, mix: Floats, costs: Floats, weights: Floats, active: Ints, size: int
+) -> int:
+    """Pass weight between `new` and the `mix` of active columns that equals it.
+
+    Return the place of the active column that reaches zero, or -1 if `new` does.
+    """
+    saving = -costs[new]
+    for i in range(size):
+        saving += mix[i] * costs[active[i]]
+    if saving > 0:  # The newcomer is cheaper, so it gains weight.
+        sign = 1.0
+        step = np.inf
+    else:
+        sign = -1.0
+        step = weights[new]
+
+    blocking = -1
+    for i in range(size):
+        rate = sign * mix[i]
+        if rate > 0 and weights[active[i]] < step * rate:
+            step = weights[active[i]] / rate
+            blocking = i
+    for i in range(size):
+        weights[active[i]] = max(0.0, weights[active[i]] - step * sign * mix[i])
+    weights[new] += sign * step
+    if blocking >= 0:
+        weights[active[blocking]] = 0.0
+    return blocking
+
+# %% ../../nbs/numerics/active_set.ipynb #6334e37f
 @compiled
 def _add(
-    new: int, columns: Floats, costs: Floats, lengths: Floats, weights: Floats,
-    active: Ints, basis: Floats, triangle: Floats, size: int,
-) -> int:  # fmt: skip
+    new: int,
+    columns: Floats,
+    costs: Floats,
+    lengths: Floats,
+    weights: Floats,
+    active: Ints,
+    basis: Floats,
+    triangle: Floats,
+    size: int,
+) -> int:
     """Activate the column `new`, and return the new size."""
+    rows = columns.shape[1]
     while True:
         rest = _orthogonalise(columns[new], basis, triangle, size)
-        if rest > DEPENDENT * lengths[new] and size < columns.shape[1]:
-            for t in range(basis.shape[1]):
+        if rest > DEPENDENT * lengths[new] and size < rows:
+            for t in range(rows):
                 basis[size, t] /= rest
-            triangle[size, size], active[size] = rest, new
+            triangle[size, size] = rest
+            active[size] = new
             return size + 1
         mix = triangle[size]
         _to_weights(triangle, size, mix)
-        saving = -costs[new]
-        for i in range(size):
-            saving += mix[i] * costs[active[i]]
-        sign, step, blocking = (1.0, np.inf, -1) if saving > 0 else (-1.0, weights[new], -1)
-        for i in range(size):
-            if sign * mix[i] > 0 and weights[active[i]] < step * sign * mix[i]:
-                step, blocking = weights[active[i]] / (sign * mix[i]), i
-        for i in range(size):
-            weights[active[i]] = max(0.0, weights[active[i]] - step * sign * mix[i])
-        weights[new] += sign * step
+        blocking = _exchange(new, mix, costs, weights, active, size)
         if blocking < 0:
             return size
-        weights[active[blocking]] = 0.0
         size = _drop(blocking, active, basis, triangle, size)
 
-# %% ../../nbs/numerics/active_set.ipynb #65b359ba
+# %% ../../nbs/numerics/active_set.ipynb #0609868e
+@compiled
+def _obey_exact_rows(
+    target: Floats, basis: Floats, size: int, system: Floats, point: Floats
+) -> None:
+    """Equation (2): move `point` from x_0 to x, and put the prices in `system`'s last column."""
+    exact = len(system)
+    first = len(target) - exact
+    for row in range(exact):
+        system[row, :] = 0.0
+        system[row, exact] = target[first + row]
+        for i in range(size):
+            system[row, exact] -= basis[i, first + row] * point[i]
+            for column in range(exact):
+                system[row, column] += basis[i, first + row] * basis[i, first + column]
+
+    for row in range(exact):  # Gauss-Jordan elimination
+        pivot = system[row, row]
+        if not pivot > 0:  # No active column touches this row, so its price becomes zero.
+            pivot = np.inf
+        for column in range(exact, row - 1, -1):
+            system[row, column] /= pivot
+            for other in range(exact):
+                if other != row:
+                    system[other, column] -= system[other, row] * system[row, column]
+
+    for row in range(exact):
+        for i in range(size):
+            point[i] += basis[i, first + row] * system[row, exact]
+
+# %% ../../nbs/numerics/active_set.ipynb #8da2874d
 @compiled
 def _regress(
-    target: Floats, costs: Floats, active: Ints, basis: Floats, triangle: Floats, size: int,
-    system: Floats, goal: Floats,
-) -> None:  # fmt: skip
-    """Equation (2): put the weights in `goal`, and the prices in the last column of `system`."""
-    exact, first = len(system), len(target) - len(system)
-    for i in range(size):
+    target: Floats,
+    costs: Floats,
+    active: Ints,
+    basis: Floats,
+    triangle: Floats,
+    size: int,
+    system: Floats,
+    goal: Floats,
+) -> None:
+    """Put the best weights on the active set, whatever their signs, in `goal`."""
+    for i in range(size):  # Solve L goal = c / 2.
         cost = costs[active[i]] / 2
         for k in range(i):
             cost -= triangle[i, k] * goal[k]
         goal[i] = cost / triangle[i, i]
-    for i in range(size):
+    for i in range(size):  # Now goal becomes x_0.
         along = 0.0
         for t in range(len(target)):
             along += basis[i, t] * target[t]
         goal[i] = along - goal[i]
-    for g in range(exact):
-        system[g, :] = 0.0
-        system[g, exact] = target[first + g]
-        for i in range(size):
-            system[g, exact] -= basis[i, first + g] * goal[i]
-            for h in range(exact):
-                system[g, h] += basis[i, first + g] * basis[i, first + h]
-    for g in range(exact):  # Gauss-Jordan elimination; a row with no active column is skipped.
-        pivot = system[g, g] if system[g, g] > 0 else np.inf
-        for h in range(exact, g - 1, -1):
-            system[g, h] /= pivot
-            for other in range(exact):
-                if other != g:
-                    system[other, h] -= system[other, g] * system[g, h]
-    for g in range(exact):
-        for i in range(size):
-            goal[i] += basis[i, first + g] * system[g, exact]
+    _obey_exact_rows(target, basis, size, system, goal)
     _to_weights(triangle, size, goal)
 
-
+# %% ../../nbs/numerics/active_set.ipynb #6076ea37
 @compiled
 def _walk(goal: Floats, lengths: Floats, weights: Floats, active: Ints, size: int) -> int:
     """Move towards `goal` until a weight reaches zero. Return its place, or -1 on arrival."""
     magnitude = 0.0
     for i in range(size):
         magnitude += abs(goal[i]) * lengths[active[i]]
-    step, blocking = 1.0, -1
+
+    step = 1.0
+    blocking = -1
     for i in range(size):
         if goal[i] * lengths[active[i]] <= NEGLIGIBLE * magnitude:
             weight = weights[active[i]]
             reach = weight / (weight - min(goal[i], 0.0)) if weight > 0 else 0.0
             if reach <= step:
-                step, blocking = reach, i
+                step = reach
+                blocking = i
+
     for i in range(size):
         weights[active[i]] = max(0.0, (1 - step) * weights[active[i]] + step * goal[i])
     if blocking >= 0:
         weights[active[blocking]] = 0.0
     return blocking
 
-# %% ../../nbs/numerics/active_set.ipynb #3d7b86fb
+# %% ../../nbs/numerics/active_set.ipynb #27a4713a
+@compiled
+def _measure(
+    columns: Floats,
+    target: Floats,
+    costs: Floats,
+    lengths: Floats,
+    weights: Floats,
+    active: Ints,
+    size: int,
+    system: Floats,
+    residual: Floats,
+) -> tuple[float, float]:
+    """Put r in `residual`. Return the objective, and the size of the numbers that r is made of."""
+    rows = len(target)
+    exact = len(system)
+    loss = 0.0
+    magnitude = 0.0
+    for t in range(rows):
+        residual[t] = -target[t]
+    for i in range(size):
+        j = active[i]
+        loss += costs[j] * weights[j]
+        magnitude += lengths[j] * weights[j]
+        for t in range(rows):
+            residual[t] += columns[j, t] * weights[j]
+    for t in range(rows - exact):
+        loss += residual[t] ** 2
+    for row in range(exact):
+        residual[rows - exact + row] = -system[row, exact]
+    return loss, magnitude + np.sqrt(loss)
+
+# %% ../../nbs/numerics/active_set.ipynb #06615c42
+@compiled
+def _find_slopes(
+    columns: Floats,
+    costs: Floats,
+    lengths: Floats,
+    allowed: Bools,
+    weights: Floats,
+    residual: Floats,
+    magnitude: float,
+    slopes: Floats,
+) -> None:
+    """Fill `slopes`, relative to their scale: zero if active, and infinite if not allowed."""
+    for j in range(len(columns)):
+        slopes[j] = 0.0 if allowed[j] else np.inf
+        if allowed[j] and weights[j] == 0:
+            slope = costs[j] / 2
+            for t in range(len(residual)):
+                slope += columns[j, t] * residual[t]
+            if slope != 0:
+                slopes[j] = slope / (lengths[j] * magnitude + costs[j])
+
+
+@compiled
+def _steepest(slopes: Floats, stalled_at: Ints, falls: int) -> int:
+    """The column that lowers the objective fastest and isn't sitting out, or -1 if none does."""
+    chosen = -1
+    least = -FLAT
+    for j in range(len(slopes)):
+        if slopes[j] < least and stalled_at[j] != falls:
+            chosen = j
+            least = slopes[j]
+    return chosen
+
+
+@compiled
+def _lengths(columns: Floats, allowed: Bools) -> Floats:
+    """The length of each allowed column."""
+    lengths = np.zeros(len(columns))
+    for j in range(len(columns)):
+        if allowed[j]:
+            square = 0.0
+            for t in range(columns.shape[1]):
+                square += columns[j, t] ** 2
+            lengths[j] = np.sqrt(square)
+    return lengths
+
+# %% ../../nbs/numerics/active_set.ipynb #9057f337
 @compiled
 def active_set(
-    columns: Floats,  # The columns of A, one to a row
-    target: Floats,  # b
-    costs: Floats,  # c
-    exact: int,  # K
-    allowed: Bools,  # Which weights may be positive
-    weights: Floats,  # A feasible start; overwritten by the solution
+    columns: Floats, target: Floats, costs: Floats, exact: int, allowed: Bools, weights: Floats
 ) -> tuple[float, Floats]:
     """Solve (1). Return the minimum, and each allowed weight's slope relative to its scale."""
     count, rows = columns.shape
     room = min(count, rows) + 1
-    basis, triangle = np.empty((room, rows)), np.empty((room, room))
-    active, goal, system = np.empty(room, np.intp), np.empty(room), np.empty((exact, exact + 1))
-    lengths, slopes, residual = np.empty(count), np.empty(count), np.empty(rows)
-    benched = np.zeros(count, np.intp)
-    for j in range(count):
-        square = 0.0
-        for t in range(rows if allowed[j] else 0):
-            square += columns[j, t] ** 2
-        lengths[j] = np.sqrt(square)
-    size = len(
-        active[:0]
-    )  # Zero, but not a literal, for which numba would compile a second version.
+    basis = np.empty((room, rows))
+    triangle = np.empty((room, room))
+    active = np.empty(room, np.intp)
+    goal = np.empty(room)
+    system = np.empty((exact, exact + 1))
+    residual = np.empty(rows)
+    slopes = np.empty(count)
+    lengths = _lengths(columns, allowed)
+
+    size = whole(0)
     for j in range(count):
         if weights[j] > 0:
             size = _add(j, columns, costs, lengths, weights, active, basis, triangle, size)
 
-    best, progress, new = np.inf, 1, 0
-    for _ in range(1000 + 100 * count):
-        while True:
+    best = np.inf
+    falls = whole(1)  # One more than the number of times that the objective has fallen
+    stalled_at = np.zeros(count, np.intp)  # The value of `falls` when a column last failed to help
+    new = whole(0)
+    for _ in range(SPARE_ROUNDS + ROUNDS_PER_COLUMN * count):
+        while True:  # Step 1
             _regress(target, costs, active, basis, triangle, size, system, goal)
             blocking = _walk(goal, lengths, weights, active, size)
             if blocking < 0:
                 break
             size = _drop(blocking, active, basis, triangle, size)
 
-        loss, magnitude = 0.0, 0.0
-        for t in range(rows):
-            residual[t] = -target[t]
-        for j in active[:size]:
-            loss += costs[j] * weights[j]
-            magnitude += lengths[j] * weights[j]
-            for t in range(rows):
-                residual[t] += columns[j, t] * weights[j]
-        for t in range(rows - exact):
-            loss += residual[t] ** 2
-        for g in range(exact):
-            residual[rows - exact + g] = -system[g, exact]
-        magnitude += np.sqrt(loss)
+        loss, magnitude = _measure(
+            columns, target, costs, lengths, weights, active, size, system, residual
+        )
         if loss < best:
-            best, progress = loss, progress + 1
+            best = loss
+            falls += 1
         else:
-            benched[new] = progress
+            stalled_at[new] = falls
 
-        steepest = -FLAT
-        for j in range(count):
-            slopes[j] = 0.0 if allowed[j] else np.inf
-            if allowed[j] and weights[j] == 0:
-                slope = costs[j] / 2
-                for t in range(rows):
-                    slope += columns[j, t] * residual[t]
-                if slope != 0:
-                    slopes[j] = slope / (lengths[j] * magnitude + costs[j])
-                if slopes[j] < steepest and benched[j] != progress:
-                    steepest, new = slopes[j], j
-        if steepest == -FLAT:
+        _find_slopes(columns, costs, lengths, allowed, weights, residual, magnitude, slopes)
+        new = _steepest(slopes, stalled_at, falls)  # Step 2
+        if new < 0:
             return loss, slopes
         size = _add(new, columns, costs, lengths, weights, active, basis, triangle, size)
     raise ArithmeticError("The active-set solver did not reach the optimum.")
 
-# %% ../../nbs/numerics/active_set.ipynb #5ecd67f5
+# %% ../../nbs/numerics/active_set.ipynb #7aa9e5db
 @compiled
 def on_simplex(columns: Floats, target: Floats) -> tuple[Floats, Floats, int]:
     """The columns and target of (1) for weights that sum to one, and the nearest column."""
     count, rows = columns.shape
-    lifted, goal = np.empty((count, rows + 1)), np.zeros(rows + 1)
-    nearest, least, logs, counted = 0, np.inf, 0.0, 0
+    lifted = np.empty((count, rows + 1))
+    nearest = 0
+    least = np.inf
+    sum_of_logs = 0.0
+    apart = 0  # How many columns differ from the target
     for j in range(count):
         square = 0.0
         for t in range(rows):
             lifted[j, t] = columns[j, t] - target[t]
             square += lifted[j, t] ** 2
         if square < least:
-            nearest, least = j, square
+            nearest = j
+            least = square
         if square > 0:
-            logs, counted = logs + np.log(square), counted + 1
-    goal[rows] = np.exp(logs / (2 * max(counted, 1)))
-    lifted[:, rows] = goal[rows]
+            sum_of_logs += np.log(square)
+            apart += 1
+
+    typical = np.exp(sum_of_logs / (2 * max(apart, 1)))  # The geometric mean of the distances
+    lifted[:, rows] = typical
+    goal = np.zeros(rows + 1)
+    goal[rows] = typical
     return lifted, goal, nearest
 
-
+# %% ../../nbs/numerics/active_set.ipynb #10807669
 @compiled
 def lay_out(values: Floats, centre: bool, extra: int, diagonal: float) -> tuple[Floats, Floats]:
-    """Each column as a row, centred if asked and with `extra` ridge entries; and what was subtracted."""
+    """Each column as a row, centred if asked and with `extra` ridge entries; and the means removed."""
     periods, count = values.shape
-    rows, means = np.zeros((count, periods + extra)), np.zeros(count)
+    rows = np.zeros((count, periods + extra))
+    means = np.zeros(count)
     for j in range(count):
-        first, rest = values[0, j] * centre, 0.0  # As in `centred`, a constant gives exact zeros.
-        for t in range(periods if centre else 0):
-            rest += values[t, j] - first
+        first = (
+            0.0  # As in `centred`, it is subtracted first, so that a constant gives exact zeros.
+        )
+        rest = 0.0
+        if centre:
+            first = values[0, j]
+            for t in range(periods):
+                rest += values[t, j] - first
         for t in range(periods):
             rows[j, t] = values[t, j] - first
-        for t in range(periods):
+        for t in range(periods):  # In a loop of its own, or the compiler could merge the two steps.
             rows[j, t] -= rest / periods
         means[j] = first + rest / periods
         if diagonal:
             rows[j, periods + j] = diagonal
     return rows, means
 
-
+# %% ../../nbs/numerics/active_set.ipynb #a18bb8b6
 @compiled
 def solve_each(
     columns: Floats, targets: Floats, costs: Floats, simplex: bool, start: Floats
 ) -> tuple[Floats, Floats]:
     """Weights and slopes for each row of `targets`. A `start` of zeros means a cold start."""
     count = len(columns)
-    weights, slopes = np.empty((len(targets), count)), np.empty((len(targets), count))
-    allowed, current = np.ones(count, np.bool_), start.copy()
+    weights = np.empty((len(targets), count))
+    slopes = np.empty((len(targets), count))
+    allowed = np.ones(count, np.bool_)
+    exact = 1 if simplex else 0
+    current = start.copy()
     for k in range(len(targets)):
-        system, target = columns, targets[k]
+        system = columns
+        target = targets[k]
         if simplex:
             system, target, nearest = on_simplex(columns, target)
             if not current.any():
                 current[nearest] = 1.0
-        slope = active_set(system, target, costs, int(simplex), allowed, current)[1]
+        _, found = active_set(system, target, costs, exact, allowed, current)
         for j in range(count):
-            weights[k, j], slopes[k, j] = current[j], slope[j]
+            weights[k, j] = current[j]
+            slopes[k, j] = found[j]
     return weights, slopes

@@ -6,10 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Floats', 'Ints', 'Bools', 'centred', 'root_mean_square', 'column_lengths']
+__all__ = ['Floats', 'Ints', 'Bools', 'whole', 'centred', 'root_mean_square', 'column_lengths']
 
-# %% ../../nbs/numerics/arrays.ipynb #ded01828
-from typing import Any, TypeAlias
+# %% ../../nbs/numerics/arrays.ipynb #e7bc1424
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,9 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
+
+# %% ../../nbs/numerics/arrays.ipynb #6b147234
+whole = cast(type[int], np.intp)
 
 # %% ../../nbs/numerics/arrays.ipynb #4e7b7e2a
 def centred(values: Floats) -> Floats:

@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['kernel_sum', 'bartlett', 'spectral_weights', 'quadratic_spectral', 'andrews_bandwidths', 'prewhiten',
-           'newey_west_bandwidth', 'LongRun', 'check_hac', 'long_run']
+__all__ = ['NARROWEST', 'SMALLEST_X', 'LEAST_WEIGHT', 'TINY', 'NEAREST_TO_ONE', 'kernel_sum', 'bartlett', 'spectral_weights',
+           'quadratic_spectral', 'andrews_bandwidths', 'prewhiten', 'newey_west_bandwidth', 'LongRun', 'check_hac',
+           'long_run']
 
 # %% ../../nbs/numerics/hac.ipynb #38e1cc83
 from typing import NamedTuple
@@ -17,11 +18,12 @@ import numpy as np
 from ..base._checks import check_choice, check_count
 from ._arrays import Floats, column_lengths
 
-# %% ../../nbs/numerics/hac.ipynb #cba5e85f
+# %% ../../nbs/numerics/hac.ipynb #3cdb0d1a
 def kernel_sum(scores: Floats, kernel: Floats) -> Floats:
     """Equation (1), with `kernel[l]` the weight of lag l."""
-    periods, lags = len(scores), min(len(kernel), len(scores)) - 1
-    window = np.concatenate([kernel[lags:0:-1], kernel[: lags + 1]])
+    periods = len(scores)
+    lags = min(len(kernel), periods) - 1
+    window = np.concatenate([kernel[lags:0:-1], kernel[: lags + 1]])  # From lag -L to lag L
     smoothed = [np.convolve(column, window)[lags : lags + periods] for column in scores.T]
     total: Floats = np.array(smoothed) @ scores
     return (total + total.T) / 2
@@ -31,54 +33,75 @@ def bartlett(lag: int, periods: int) -> Floats:
     """Weights that fall in a straight line and reach zero just after `lag`."""
     return 1 - np.arange(min(lag + 1, periods)) / (lag + 1)
 
+# %% ../../nbs/numerics/hac.ipynb #4fd67122
+NARROWEST = 1e-8  # A smaller bandwidth is raised to this, so that it can divide.
+SMALLEST_X = 1e-3  # Below this the weight is one, and its formula would be rounding error.
+LEAST_WEIGHT = 1e-7  # R's `sandwich` cuts the weights where they stay below this.
+
 
 def spectral_weights(bandwidth: Floats | float, periods: int) -> Floats:
     """The weights of least asymptotic mean squared error, for the lags from 1 on."""
-    x = np.maximum(6 * np.pi / 5 * np.arange(1, periods) / np.maximum(bandwidth, 1e-8), 1e-3)
+    lags = np.arange(1, periods)
+    x = 6 * np.pi / 5 * lags / np.maximum(bandwidth, NARROWEST)
+    x = np.maximum(x, SMALLEST_X)
     return np.asarray(3 / x**2 * (np.sin(x) / x - np.cos(x)))
 
 
 def quadratic_spectral(bandwidth: float, periods: int) -> Floats:
-    """Those weights from lag 0, cut where they stay below 1e-7."""
+    """Those weights from lag 0, without the negligible ones at the end."""
     weights = np.append(1.0, spectral_weights(bandwidth, periods))
-    return weights[: np.flatnonzero(np.abs(weights) > 1e-7)[-1] + 1]
+    last = np.flatnonzero(np.abs(weights) > LEAST_WEIGHT)[-1]
+    return weights[: last + 1]
 
-# %% ../../nbs/numerics/hac.ipynb #6f69f236
+# %% ../../nbs/numerics/hac.ipynb #8429bf86
+TINY = 1e-300  # In place of a zero that would divide
+NEAREST_TO_ONE = 1e-8  # A coefficient nearer to one is taken to be this far from it.
+
+
+def _fit_ar1(scores: Floats) -> tuple[Floats, Floats]:
+    """Regress each score on a constant and its lag. Return the slopes and the errors' variances."""
+    before = scores[..., :-1]
+    after = scores[..., 1:]
+    before = before - before.mean(axis=-1, keepdims=True)
+    after = after - after.mean(axis=-1, keepdims=True)
+    rho = (before * after).sum(axis=-1) / np.maximum((before**2).sum(axis=-1), TINY)
+    errors = after - rho[..., None] * before
+    return rho, (errors**2).mean(axis=-1)
+
+
 def andrews_bandwidths(scores: Floats) -> Floats:
-    """Equation (2). The last axis is time, the one before it the scores, and any others are samples."""
-    scores = scores / np.maximum(np.abs(scores).max(axis=(-2, -1), keepdims=True), 1e-300)
-    before, after = (
-        part - part.mean(axis=-1, keepdims=True) for part in (scores[..., :-1], scores[..., 1:])
-    )
-    rho = (before * after).sum(axis=-1) / np.maximum((before**2).sum(axis=-1), 1e-300)
-    variance = ((after - rho[..., None] * before) ** 2).mean(axis=-1)
-    distance = np.maximum(np.abs(1 - rho), 1e-8)
+    """Equation (2). The last axis is time, the one before it the scores, and any others samples."""
+    largest = np.abs(scores).max(axis=(-2, -1), keepdims=True)
+    rho, variance = _fit_ar1(scores / np.maximum(largest, TINY))
+    distance = np.maximum(np.abs(1 - rho), NEAREST_TO_ONE)
     importance = variance**2 / distance**4
-    alpha = (importance * 4 * rho**2 / distance**4).sum(axis=-1) / np.maximum(
-        importance.sum(axis=-1), 1e-300
-    )
+    numerator = (importance * 4 * rho**2 / distance**4).sum(axis=-1)
+    alpha = numerator / np.maximum(importance.sum(axis=-1), TINY)
     return np.asarray(1.3221 * (alpha * scores.shape[-1]) ** 0.2)
 
-# %% ../../nbs/numerics/hac.ipynb #c063fa9e
+# %% ../../nbs/numerics/hac.ipynb #d6fafe9c
 def prewhiten(scores: Floats) -> tuple[Floats, Floats]:
     """The residuals of a VAR(1), and the matrix that turns their sum into the scores' sum."""
     lengths = column_lengths(scores)
     scaled = scores / lengths
     slopes = np.linalg.lstsq(scaled[:-1], scaled[1:], rcond=None)[0]
     recolour = np.linalg.pinv(np.eye(len(slopes)) - slopes.T)
-    return (scaled[1:] - scaled[:-1] @ slopes) * lengths, lengths[:, None] * recolour / lengths
+    residuals = scaled[1:] - scaled[:-1] @ slopes
+    return residuals * lengths, lengths[:, None] * recolour / lengths
 
 
 def newey_west_bandwidth(whitened: Floats) -> float:
     """The bandwidth for the Bartlett weights, from prewhitened scores."""
-    series, periods = whitened.sum(axis=1), len(whitened) + 1
-    lags = np.arange(1, int(3 * (periods / 100) ** (2 / 9)) + 1)
+    series = whitened.sum(axis=1)
+    periods = len(whitened) + 1
+    last_lag = int(3 * (periods / 100) ** (2 / 9))
+    lags = np.arange(1, last_lag + 1)
     covariances = np.array([series[lag:] @ series[:-lag] for lag in lags])
     total = series @ series + 2 * covariances.sum()
     ratio = 2 * lags @ covariances / total if total else 0.0
     return float(1.1447 * (ratio**2 * periods) ** (1 / 3))
 
-# %% ../../nbs/numerics/hac.ipynb #8ab569f1
+# %% ../../nbs/numerics/hac.ipynb #954fc061
 class LongRun(NamedTuple):
     """The covariance of the scores' sum, and how it was estimated."""
 
@@ -94,25 +117,31 @@ def check_hac(hac: str | int) -> None:
     else:
         check_count("hac", hac)
 
-
+# %% ../../nbs/numerics/hac.ipynb #00b7eef2
 def long_run(
-    scores: Floats,  # Periods down
-    hac: str | int = "andrews",
-    fitted: int = 0,  # k, the number of coefficients estimated
-    constant: bool = False,  # Whether the first score is a constant's, which has no say in the bandwidth
+    scores: Floats, hac: str | int = "andrews", fitted: int = 0, constant: bool = False
 ) -> LongRun:
-    """The HAC covariance of the sum of the rows of `scores`."""
-    periods = len(scores)
-    voters = slice(int(constant and scores.shape[1] > 1), None)
+    """The HAC covariance of the sum of the rows of `scores`.
+
+    `fitted` is k, the number of coefficients estimated. `constant` says that the first score is
+    a constant's, which has no say in the bandwidth unless it is the only one.
+    """
+    periods, count = scores.shape
+    deciding = slice(1, None) if constant and count > 1 else slice(None)
+
     if not isinstance(hac, str):
-        return LongRun(kernel_sum(scores, bartlett(hac, periods)), hac, f"Bartlett, lag {hac}")
+        covariance = kernel_sum(scores, bartlett(hac, periods))
+        return LongRun(covariance, hac, f"Bartlett, lag {hac}")
+
     if hac == "newey-west":
         whitened, recolour = prewhiten(scores)
-        bandwidth = newey_west_bandwidth(whitened[:, voters])
-        covariance = recolour @ kernel_sum(whitened, bartlett(int(bandwidth), periods)) @ recolour.T
-        return LongRun(covariance, bandwidth, f"prewhitened Newey-West, lag {int(bandwidth)}")
+        bandwidth = newey_west_bandwidth(whitened[:, deciding])
+        lag = int(bandwidth)
+        covariance = recolour @ kernel_sum(whitened, bartlett(lag, periods)) @ recolour.T
+        return LongRun(covariance, bandwidth, f"prewhitened Newey-West, lag {lag}")
+
     pooled = scores / column_lengths(scores) if hac == "andrews-scaled" else scores
-    bandwidth = float(andrews_bandwidths(pooled[:, voters].T))
+    bandwidth = float(andrews_bandwidths(pooled[:, deciding].T))
     total = kernel_sum(scores, quadratic_spectral(bandwidth, periods))
-    description = f"quadratic spectral, bandwidth {bandwidth:.2f}"
-    return LongRun(total * periods / (periods - fitted), bandwidth, description)
+    covariance = total * periods / (periods - fitted)
+    return LongRun(covariance, bandwidth, f"quadratic spectral, bandwidth {bandwidth:.2f}")

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['least_norm']
+__all__ = ['GIVE', 'BALANCED', 'STILL', 'ZERO_WEIGHT', 'least_norm']
 
 # %% ../../nbs/numerics/least_norm.ipynb #761a592b
 import numpy as np
@@ -14,50 +14,73 @@ import numpy as np
 from ._active_set import DEPENDENT, NEGLIGIBLE, solve_each
 from ._arrays import Floats
 
-# %% ../../nbs/numerics/least_norm.ipynb #91daf2de
+# %% ../../nbs/numerics/least_norm.ipynb #4e93a6e9
+GIVE = 1e-14  # The bounds give way by this much, so that rounding can't make them contradict.
+
+
 def _residual(columns: Floats, target: Floats) -> Floats:
     """The residual of non-negative least squares, with one column to a row of `columns`."""
-    zeros = np.zeros(len(columns))
-    weights = solve_each(np.ascontiguousarray(columns), target[None], zeros, False, zeros)[0]
+    columns = np.ascontiguousarray(columns)
+    zeros = np.zeros(len(columns))  # No costs, and a cold start
+    weights, _ = solve_each(columns, target[None], zeros, False, zeros)
     residual: Floats = weights[0] @ columns - target
     return residual
 
 
 def _least_distance(normals: Floats, bounds: Floats) -> Floats:
-    """Solve (1). The bounds give way by a hair, so that rounding can't make them contradict."""
+    """Solve (1), with G in `normals` and h in `bounds`."""
     last = np.zeros(normals.shape[1] + 1)
     last[-1] = 1.0
-    residual = _residual(np.column_stack([normals, bounds - NEGLIGIBLE / 100]), last)
+    residual = _residual(np.column_stack([normals, bounds - GIVE]), last)
     nearest: Floats = -residual[:-1] / residual[-1]
     return nearest
 
-# %% ../../nbs/numerics/least_norm.ipynb #2694d2b9
+# %% ../../nbs/numerics/least_norm.ipynb #0f9ff768
+BALANCED = 1e-7  # A combination of the binding rows this small is zero.
+
+
 def _pinned(binding: Floats) -> bool:
     """Whether `binding @ z >= 0` leaves no direction to move in."""
-    return len(binding) > 0 and np.abs(_residual(binding, -binding.sum(axis=0))).max() < 1e-7
+    if len(binding) == 0:
+        return False
+    residual = _residual(binding, -binding.sum(axis=0))
+    return bool(np.abs(residual).max() < BALANCED)
 
 
-def least_norm(
-    system: Floats,  # The fit is `system @ weights`
-    weights: Floats,  # One non-negative solution
-    capped: bool = False,  # Whether the weights must also sum to at most one
-) -> tuple[Floats, bool]:
-    """The non-negative weights of least norm with the same fit, and whether they are the only ones."""
+def _free_directions(system: Floats) -> Floats:
+    """N: an orthonormal basis for the changes in weight that leave the fit alone."""
     from scipy.linalg import qr
 
     rotation, triangle, _ = qr(system.T, pivoting=True, check_finite=False)
     pivots = np.abs(np.diag(triangle))
-    free = rotation[:, np.count_nonzero(pivots > DEPENDENT * pivots[0]) :]
+    rank = np.count_nonzero(pivots > DEPENDENT * pivots[0])
+    return np.asarray(rotation[:, rank:])
+
+# %% ../../nbs/numerics/least_norm.ipynb #0c46799e
+STILL = 1e-9  # A move this small is no move.
+ZERO_WEIGHT = 10 * NEGLIGIBLE  # A weight this small, after the move, is zero.
+
+
+def least_norm(system: Floats, weights: Floats, capped: bool = False) -> tuple[Floats, bool]:
+    """The non-negative weights of least norm with the same fit, and whether they are the only ones.
+
+    The fit is `system @ weights`. If `capped`, the weights must also sum to at most one.
+    """
+    free = _free_directions(system)
     if not free.size:
         return weights, True
+
     scale = float(np.linalg.norm(weights)) or 1.0
-    normals, slack = free, weights / scale
+    normals = free
+    slack = weights / scale  # How far each constraint is from binding
     if capped:
         normals = np.vstack([free, -free.sum(axis=0)])
         slack = np.append(slack, max(1 - weights.sum(), 0) / scale)
+
     here = free.T @ weights / scale
-    move = free @ (_least_distance(normals, normals @ here - slack) - here)
-    if np.abs(move).max() < 1e-9:
+    nearest = _least_distance(normals, normals @ here - slack)
+    move = free @ (nearest - here)
+    if np.abs(move).max() < STILL:
         return weights, _pinned(normals[slack <= NEGLIGIBLE])
     best = weights + scale * move
-    return np.where(best > 10 * NEGLIGIBLE * scale, best, 0.0), False
+    return np.where(best > ZERO_WEIGHT * scale, best, 0.0), False

@@ -6,17 +6,19 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['TIED', 'Fit', 'Problem', 'solve_with_cvxpy', 'solve_many', 'solve']
+__all__ = ['TIED', 'MANY_TARGETS', 'Fit', 'Problem', 'solve_with_cvxpy', 'solve_many', 'solve']
 
-# %% ../../nbs/numerics/least_squares.ipynb #6c9fab4c
+# %% ../../nbs/numerics/least_squares.ipynb #a54e6e38
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base._errors import InputError
-from ._arrays import Bools, Floats, centred
+from ._active_set import lay_out, on_simplex, solve_each
+from ._arrays import Bools, Floats, centred, root_mean_square
+from ._conic import minimise
+from ._least_norm import least_norm
 
 # %% ../../nbs/numerics/least_squares.ipynb #f5128e0b
 class Fit(NamedTuple):
@@ -41,38 +43,45 @@ class Problem:
     radius: float = 1.0
     ridge: float = 0.0
 
-# %% ../../nbs/numerics/least_squares.ipynb #5ee34760
+# %% ../../nbs/numerics/least_squares.ipynb #e76b6af1
 def solve_with_cvxpy(
     problem: Problem,
-    donors: Floats,  # Periods down, donors across
+    donors: Floats,
     treated: Floats,
     costs: Floats | None = None,
-    constraints: Callable[[Any], Iterable[Any]] | None = None,  # From the weights' variable
+    constraints: Callable[[Any], Iterable[Any]] | None = None,
 ) -> Fit:
-    """Solve (1) with cvxpy, to the accuracy of its solver and with no rule for ties."""
+    """Solve (1) with cvxpy, to the accuracy of its solver and with no rule for ties.
+
+    `donors` has periods down. `constraints` takes the weights' variable and returns more of them.
+    """
     import cvxpy as cp
 
-    X, y = (centred(donors), centred(treated)) if problem.intercept else (donors, treated)
-    if problem.region == "simplex":
-        X, y = X - y[:, None], np.zeros_like(y)
-    scale = float(np.sqrt(np.mean(X**2))) or 1.0
+    X = centred(donors) if problem.intercept else donors
+    y = centred(treated) if problem.intercept else treated
+    if problem.region == "simplex":  # The weights sum to one, so a common level cancels.
+        X = X - y[:, None]
+        y = np.zeros_like(y)
+    scale = root_mean_square(X) or 1.0
+
     w = cp.Variable(donors.shape[1])
-    region = {
+    loss = cp.sum_squares(y / scale - X / scale @ w)
+    loss += problem.ridge / scale**2 * cp.sum_squares(w)
+    if costs is not None:
+        loss += costs / scale**2 @ w
+    regions = {
         "simplex": [w >= 0, cp.sum(w) == 1],
         "orthant": [w >= 0],
         "ball": [cp.norm1(w) <= problem.radius],
         "free": [],
-    }[problem.region]
-    loss = cp.sum_squares(y / scale - X / scale @ w) + problem.ridge / scale**2 * cp.sum_squares(w)
-    if costs is not None:
-        loss += costs / scale**2 @ w
-    program = cp.Problem(cp.Minimize(loss), [*region, *(constraints(w) if constraints else [])])
-    program.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-10)
-    if program.status != cp.OPTIMAL:
-        raise InputError(f"cvxpy found no optimum ({program.status}). Check the constraints.")
-    return Fit(w.value, float(np.mean(treated - donors @ w.value)) if problem.intercept else 0.0)
+    }
+    further = list(constraints(w)) if constraints else []
+    minimise(cp.Problem(cp.Minimize(loss), regions[problem.region] + further))
 
-# %% ../../nbs/numerics/least_squares.ipynb #122e37a0
+    intercept = float(np.mean(treated - donors @ w.value)) if problem.intercept else 0.0
+    return Fit(w.value, intercept)
+
+# %% ../../nbs/numerics/least_squares.ipynb #7f761585
 TIED = 1e-11  # The largest relative slope that counts as zero
 
 
@@ -80,69 +89,94 @@ def _break_tie(
     region: str, columns: Floats, target: Floats, weights: Floats, tied: Bools
 ) -> tuple[Floats, bool]:
     """The least-norm solution, given one solution and the donors with slope zero."""
-    from aggdid.numerics._active_set import on_simplex
-    from aggdid.numerics._least_norm import least_norm
+    if region == "ball":
+        count = len(columns) // 2
+        if (tied[:count] & tied[count:]).any():  # Both signs are tied: the radius costs nothing.
+            if np.linalg.matrix_rank(columns[:count]) == count:
+                return weights, True
+            net = weights[:count] - weights[count:]
+            return least_norm(columns.T, _in_both_signs(net), capped=True)
 
-    count = len(columns) // 2
-    if region == "ball" and (tied[:count] & tied[count:]).any():  # The radius costs nothing.
-        if np.linalg.matrix_rank(columns[:count]) == count:
-            return weights, True
-        net = weights[:count] - weights[count:]
-        return least_norm(columns.T, np.maximum(np.append(net, -net), 0), capped=True)
-    system = columns if region == "orthant" else on_simplex(columns, target)[0]
     best = np.zeros_like(weights)
-    best[tied], unique = least_norm(system[tied].T, weights[tied])
-    return (best if region == "orthant" else best / best.sum()), unique
+    if region == "orthant":
+        best[tied], unique = least_norm(columns[tied].T, weights[tied])
+        return best, unique
+    lifted, _, _ = on_simplex(columns, target)
+    best[tied], unique = least_norm(lifted[tied].T, weights[tied])
+    return best / best.sum(), unique
 
 
+def _in_both_signs(weights: Floats) -> Floats:
+    """The positive parts of the weights, and then the negative parts."""
+    signed: Floats = np.append(weights, -weights)
+    return np.maximum(signed, 0.0)
+
+# %% ../../nbs/numerics/least_squares.ipynb #5d6b3fb0
 def _feasible(problem: Problem, start: Floats) -> Floats:
     """A warm start moved into the region, as weights on the kernel's columns."""
-    weights = np.maximum(np.append(start, -start) if problem.region == "ball" else start, 0.0)
-    return weights if problem.region == "orthant" else weights / (weights.sum() or 1.0)
+    weights = _in_both_signs(start) if problem.region == "ball" else np.maximum(start, 0.0)
+    if problem.region == "orthant":
+        return weights
+    return weights / (weights.sum() or 1.0)
+
+# %% ../../nbs/numerics/least_squares.ipynb #c3b91307
+MANY_TARGETS = 8  # With more, it pays to shorten the columns first.
 
 
+def _solve_restricted(
+    problem: Problem, columns: Floats, targets: Floats, costs: Floats | None, start: Floats | None
+) -> tuple[Floats, Bools]:
+    """The weights for each row of `targets`, in any region but "free"; and which are unique."""
+    count, periods = columns.shape
+    if len(targets) > MANY_TARGETS and periods > count:
+        span, triangle = np.linalg.qr(columns.T)  # What lies outside the span can't be fitted.
+        columns = triangle.T.copy()
+        targets = targets @ span
+    if problem.region == "ball":
+        columns = problem.radius * np.vstack([columns, -columns])
+
+    zeros = np.zeros(len(columns))
+    costs = zeros if costs is None else costs
+    start = zeros if start is None else _feasible(problem, start)
+    simplex = problem.region != "orthant"
+    weights, slopes = solve_each(columns, targets, costs, simplex, start)
+
+    unique = np.ones(len(targets), dtype=bool)
+    tied = slopes <= TIED
+    if np.count_nonzero(tied) > np.count_nonzero(weights):
+        idle = tied & (weights == 0)
+        for k in np.flatnonzero(idle.any(axis=1)):
+            weights[k], unique[k] = _break_tie(
+                problem.region, columns, targets[k], weights[k], tied[k]
+            )
+
+    if problem.region == "ball":
+        weights = problem.radius * (weights[:, :count] - weights[:, count:])
+    return weights, unique
+
+# %% ../../nbs/numerics/least_squares.ipynb #214e7c37
 def solve_many(
     problem: Problem,
-    donors: Floats,  # Periods down, donors across
-    targets: Floats,  # Periods down, one target to a column
-    costs: Floats | None = None,  # One for each donor; on the simplex and the orthant only
-    start: Floats | None = None,  # Weights thought to be near the answer
+    donors: Floats,
+    targets: Floats,
+    costs: Floats | None = None,
+    start: Floats | None = None,
 ) -> tuple[Floats, Floats, Bools]:
-    """Solve (1) exactly for each target: rows of weights, intercepts, and which are unique."""
-    from aggdid.numerics._active_set import lay_out, solve_each
+    """Solve (1) exactly for each column of `targets`: weights, intercepts, and which are unique.
 
-    count, draws = donors.shape[1], targets.shape[1]
-    extra = count if problem.ridge else 0
-    columns, donor_means = lay_out(donors, problem.intercept, extra, problem.ridge**0.5)
-    rows, target_means = lay_out(targets, problem.intercept, extra, 0.0)
-    unique = np.ones(draws, dtype=bool)
+    `costs` has one entry for each donor, and is for the simplex and the orthant only.
+    `start` holds weights thought to be near the answer.
+    """
+    count = donors.shape[1]
+    made_up = count if problem.ridge else 0
+    columns, donor_means = lay_out(donors, problem.intercept, made_up, problem.ridge**0.5)
+    rows, target_means = lay_out(targets, problem.intercept, made_up, 0.0)
     if problem.region == "free":
         solution, _, rank, _ = np.linalg.lstsq(columns.T, rows.T, rcond=TIED)
-        weights, unique[:] = solution.T, rank == count
+        weights = solution.T
+        unique = np.full(len(rows), rank == count)
     else:
-        if (
-            draws > 8 and columns.shape[1] > count
-        ):  # What lies outside the donors' span can't be fitted.
-            span, triangle = np.linalg.qr(columns.T)
-            columns, rows = triangle.T.copy(), rows @ span
-        if problem.region == "ball":
-            columns = problem.radius * np.vstack([columns, -columns])
-        zeros = np.zeros(len(columns))
-        weights, slopes = solve_each(
-            columns,
-            rows,
-            zeros if costs is None else costs,
-            problem.region != "orthant",
-            zeros if start is None else _feasible(problem, start),
-        )
-        tied = slopes <= TIED
-        if np.count_nonzero(tied) > np.count_nonzero(weights):
-            for k in np.flatnonzero((tied & (weights == 0)).any(axis=1)):
-                weights[k], unique[k] = _break_tie(
-                    problem.region, columns, rows[k], weights[k], tied[k]
-                )
-        if problem.region == "ball":
-            weights = problem.radius * (weights[:, :count] - weights[:, count:])
+        weights, unique = _solve_restricted(problem, columns, rows, costs, start)
     return weights, target_means - weights @ donor_means, unique
 
 
