@@ -1,4 +1,4 @@
-# Paths are relative to nbs/, where nbdev finds this file through a link.
+# Paths are relative to nbs/. `make docs` copies this file there, in a scratch folder.
 project:
   type: website
   output-dir: _docs
@@ -134,6 +134,7 @@ website:
           - numerics/least_squares.ipynb
           - numerics/active_set.ipynb
           - numerics/least_norm.ipynb
+          - numerics/conic.ipynb
           - numerics/hac.ipynb
           - numerics/series.ipynb
           - numerics/tests.ipynb
@@ -150,6 +151,8 @@ website:
           - base/progress.ipynb
           - base/workers.ipynb
           - base/paths.ipynb
+          - base/checkpoints.ipynb
+          - base/fingerprint.ipynb
       - section: "Teaching"
         contents:
           - chapters/syllabus.ipynb

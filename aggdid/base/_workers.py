@@ -6,12 +6,13 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Result', 'check_workers', 'count_workers', 'thread_pool', 'in_parallel']
+__all__ = ['Result', 'check_workers', 'count_workers', 'thread_pool', 'one_algebra_thread', 'in_parallel']
 
-# %% ../../nbs/base/workers.ipynb #ea5e4630
+# %% ../../nbs/base/workers.ipynb #cba13dfe
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar
 
 from ._checks import check_count
@@ -63,7 +64,20 @@ def thread_pool(count: int) -> Executor:
     """A pool of `count` threads, to be used in a `with` statement."""
     return ThreadPoolExecutor(count) if count > 1 else _InTurn()
 
-# %% ../../nbs/base/workers.ipynb #0882b256
+# %% ../../nbs/base/workers.ipynb #d78ded9c
+@cache
+def _algebra_libraries() -> Any:
+    import scipy.linalg  # noqa: F401  (Loaded first, so that its own BLAS is found.)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def one_algebra_thread() -> Any:
+    """A context in which linear algebra uses one thread."""
+    return _algebra_libraries().limit(limits=1)
+
+# %% ../../nbs/base/workers.ipynb #447679ea
 def _dismiss_idle_processes() -> None:
     import multiprocessing
 
@@ -73,10 +87,10 @@ def _dismiss_idle_processes() -> None:
         get_reusable_executor(reuse=True).shutdown()
 
 
-def in_parallel(tasks: Iterable[Callable[[], Result]], workers: int | None) -> Iterator[Result]:
+def in_parallel(tasks: Sequence[Callable[[], Result]], workers: int | None) -> Iterator[Result]:
     """Each task's result, in the order in which they finish."""
     count = count_workers(workers)
-    if count == 1:
+    if count == 1 or not tasks:
         for task in tasks:
             yield task()
         return

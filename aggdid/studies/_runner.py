@@ -6,27 +6,29 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Job', 'Draws', 'run_block', 'run']
+__all__ = ['Job', 'Draws', 'run_block', 'Piece', 'run']
 
-# %% ../../nbs/studies/runner.ipynb #6a2ad8c7
-import hashlib
-import os
-import warnings
+# %% ../../nbs/studies/runner.ipynb #771bd9cb
 import zlib
-from collections.abc import Callable, Sequence
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base._checkpoints import SAMPLING, Block, Checkpoint, same_values, to_rerun
 from ..base._checks import check_count
-from ..base._errors import InferenceWarning, InputError
+from ..base._errors import InputError, warn, without_warnings
+from ..base._fingerprint import fingerprint
+from ..base._paths import Location
 from ..base._progress import Progress
 from ..base._steps import as_step
+from ..base._workers import check_workers, in_parallel, one_algebra_thread
 from ..numerics._arrays import Floats
+from ..numerics._compiled import compiling_at_once
 
-# %% ../../nbs/studies/runner.ipynb #4be8713d
+# %% ../../nbs/studies/runner.ipynb #3315653f
 class Job(NamedTuple):
     """A function to replicate. It takes a generator and returns `width` numbers."""
 
@@ -45,109 +47,140 @@ class Draws(NamedTuple):
     values: Floats
     errors: Any
 
-
-@cache
-def _threads() -> Any:
-    import scipy.linalg  # noqa: F401  (Loaded first, so that its own BLAS is found.)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
+# %% ../../nbs/studies/runner.ipynb #a80be3aa
 def run_block(job: Job, seed: int, reps: range) -> Draws:
     """Run some of a job's replications."""
-    values, errors = np.full((len(reps), job.width), np.nan), np.full(len(reps), "", dtype=object)
+    values = np.full((len(reps), job.width), np.nan)
+    errors = np.full(len(reps), "", dtype=object)
     stream = zlib.crc32((job.stream or job.name).encode())
-    with (
-        _threads().limit(limits=1),
-        as_step(),
-        warnings.catch_warnings(action="ignore", category=InferenceWarning),
-    ):
-        for k in range(1 if job.vectorised else len(reps)):
-            rng, rows = (
-                np.random.default_rng([seed, stream, reps[k]]),
-                slice(None) if job.vectorised else slice(k, k + 1),
-            )
+    at_once = len(reps) if job.vectorised else 1
+    with as_step(), without_warnings(), one_algebra_thread(), compiling_at_once():
+        for first in range(0, len(reps), at_once):
+            rng = np.random.default_rng([seed, stream, reps[first]])
+            rows = slice(first, first + at_once)
             try:
-                values[rows] = job.draw(rng, len(reps)) if job.vectorised else job.draw(rng)
+                values[rows] = job.draw(rng, at_once) if job.vectorised else job.draw(rng)
             except Exception as error:
                 errors[rows] = f"{type(error).__name__}: {error}"
     return Draws(values, errors.astype(str))
 
-# %% ../../nbs/studies/runner.ipynb #84540136
-class _Checkpoint:
-    def __init__(self, folder: str | os.PathLike[str] | None, seed: int) -> None:
-        self.folder, self.seed, self.checked = (
-            None if folder is None else Path(folder),
-            seed,
-            set[str](),
+# %% ../../nbs/studies/runner.ipynb #b8dba8c9
+@dataclass
+class Piece:
+    """A block of a job's replications, and its results once they are known."""
+
+    job: Job
+    reps: range
+    fingerprint: str | None
+    block: Block | None = None
+
+
+def _cut(job: Job, mark: str | None) -> list[Piece]:
+    """The job's pieces, in order. `mark` is its fingerprint."""
+    every = range(job.reps)
+    return [Piece(job, every[first : first + job.block], mark) for first in every[:: job.block]]
+
+
+def _compute(piece: Piece, seed: int, place: int) -> tuple[int, Block]:
+    """A task for a worker. It hands back `place`, to say whose results these are."""
+    values, errors = run_block(piece.job, seed, piece.reps)
+    return place, Block(values, errors, piece.fingerprint)
+
+# %% ../../nbs/studies/runner.ipynb #70c1b94c
+def _check(job: Job, reps: range, rows: range, stored: Floats, store: Checkpoint) -> None:
+    """A task for a worker: rerun some `rows` of a stored block, and refuse it if they differ."""
+    chosen = slice(rows.start, rows.stop, rows.step)
+    rerun = run_block(job, store.seed, reps[chosen])
+    if not same_values(stored[chosen], rerun.values):
+        raise InputError(
+            f"The checkpoint {store.folder} holds other results for {job.name!r}. "
+            "Use a new folder, or empty this one."
         )
-        if self.folder:
-            self.folder.mkdir(parents=True, exist_ok=True)
-
-    def _path(self, job: Job, reps: range) -> Path | None:
-        name = hashlib.sha256(job.name.encode()).hexdigest()[:16]
-        return self.folder and self.folder / f"{name}-{self.seed}-{reps.start}-{reps.stop}.npz"
-
-    def load(self, job: Job, reps: range) -> Draws | None:
-        if not (path := self._path(job, reps)) or not path.exists():
-            return None
-        with np.load(path) as stored:
-            draws = Draws(stored["values"], stored["errors"])
-        if job.name not in self.checked:
-            again = run_block(job, self.seed, reps if job.vectorised else reps[:1]).values[0]
-            if again.shape != draws.values[0].shape or not np.allclose(
-                again, draws.values[0], 1e-7, 0, equal_nan=True
-            ):
-                raise InputError(
-                    f"The checkpoint {self.folder} holds other results for {job.name!r}. Use a "
-                    "new folder, or empty this one."
-                )
-            self.checked.add(job.name)
-        return draws
-
-    def save(self, job: Job, reps: range, draws: Draws) -> None:
-        if path := self._path(job, reps):
-            np.savez(path.with_suffix(".part.npz"), values=draws.values, errors=draws.errors)
-            path.with_suffix(".part.npz").replace(path)
-
-# %% ../../nbs/studies/runner.ipynb #35c8ab09
-def _task(job: Job, seed: int, number: int, reps: range) -> tuple[int, range, Draws]:
-    return number, reps, run_block(job, seed, reps)
 
 
+def _load(pieces: list[Piece], store: Checkpoint) -> Iterator[Callable[[], None]]:
+    """Fill one job's pieces from the folder, and yield the checks that they need."""
+    found = 0
+    for piece in pieces:
+        piece.block = store.load(piece.job.name, piece.reps)
+        if piece.block is None:
+            continue
+        rows = to_rerun(piece.block, piece.fingerprint, first=found == 0)
+        if piece.job.vectorised and 0 < len(rows) < len(piece.reps):
+            # Its rows can't be rerun apart, so the sample is of whole blocks.
+            rows = range(len(piece.reps) if found % SAMPLING == 0 else 0)
+        if rows:
+            yield partial(_check, piece.job, piece.reps, rows, piece.block.values, store)
+        found += 1
+
+# %% ../../nbs/studies/runner.ipynb #3e4e9ad1
+def _resume(jobs: list[list[Piece]], store: Checkpoint, workers: int | None) -> None:
+    """Fill the pieces that the folder holds, or refuse the folder."""
+    checks = [check for pieces in jobs for check in _load(pieces, store)]
+    with Progress("Checking the checkpoint", len(checks)) as progress:
+        for done, _ in enumerate(in_parallel(checks, workers), start=1):
+            progress.show(done)
+
+    sampled = False
+    for pieces in jobs:
+        for piece in pieces:
+            if piece.block is None:
+                continue
+            if piece.block.fingerprint is None:
+                sampled = True
+            elif piece.fingerprint and piece.block.fingerprint != piece.fingerprint:
+                marked = piece.block._replace(fingerprint=piece.fingerprint)
+                store.save(piece.job.name, piece.reps, marked)
+    if sampled:
+        message = (
+            f"The checkpoint {store.folder} is in format 1, which doesn't say what job wrote it. "
+            "A fifth or more of it was rerun and agrees, so it is used. "
+            "If the process or the estimators have changed since, use a new folder."
+        )
+        warn([message], UserWarning)
+
+# %% ../../nbs/studies/runner.ipynb #d3970326
+def _joined(pieces: list[Piece]) -> Draws:
+    blocks = [piece.block for piece in pieces if piece.block is not None]
+    values = np.vstack([block.values for block in blocks])
+    errors = np.concatenate([block.errors for block in blocks])
+    return Draws(values, errors)
+
+
+def _finish(pieces: list[Piece], seed: int, workers: int | None, store: Checkpoint | None) -> None:
+    """Compute the pieces that have no results, and store each as it arrives."""
+    waiting = [piece for piece in pieces if piece.block is None]
+    tasks = [partial(_compute, piece, seed, place) for place, piece in enumerate(waiting)]
+    done = len(pieces) - len(waiting)
+    with Progress("Simulating", len(pieces)) as progress:
+        for place, block in in_parallel(tasks, workers):
+            piece = waiting[place]
+            piece.block = block
+            if store is not None:
+                store.save(piece.job.name, piece.reps, block)
+            done += 1
+            progress.show(done)
+
+# %% ../../nbs/studies/runner.ipynb #e17c9424
 def run(
     jobs: Sequence[Job],
     seed: int = 0,
     workers: int | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: Location | None = None,
 ) -> list[Draws]:
     """Every replication of every job."""
-    from joblib import Parallel, delayed
-
     check_count("seed", seed)
-    check_count("workers", 1 if workers is None else workers, least=1)
-    store, done, waiting = _Checkpoint(checkpoint, seed), {}, []
-    for number, job in enumerate(jobs):
+    check_workers(workers)
+    for job in jobs:
         check_count("reps", job.reps, least=2)
-        for first in range(0, job.reps, job.block):
-            reps = range(first, min(first + job.block, job.reps))
-            if stored := store.load(job, reps):
-                done[number, first] = stored
-            else:
-                waiting.append(delayed(_task)(job, seed, number, reps))
-    with Progress("Simulating", len(done) + len(waiting)) as progress:
-        for number, reps, draws in Parallel(workers or -1, return_as="generator_unordered")(
-            waiting
-        ):
-            store.save(jobs[number], reps, draws)
-            done[number, reps.start] = draws
-            progress.show(len(done))
-    blocks = [
-        [done[number, first] for first in range(0, job.reps, job.block)]
-        for number, job in enumerate(jobs)
-    ]
-    return [
-        Draws(np.vstack([b.values for b in own]), np.concatenate([b.errors for b in own]))
-        for own in blocks
-    ]
+
+    store = None if checkpoint is None else Checkpoint(checkpoint, seed)
+    by_job = []
+    for job in jobs:
+        mark = None if store is None else fingerprint(job._replace(reps=0))  # More may be asked.
+        by_job.append(_cut(job, mark))
+    with one_algebra_thread():  # Workers that are threads can't then leave the limit behind.
+        if store is not None:
+            _resume(by_job, store, workers)
+        _finish([piece for pieces in by_job for piece in pieces], seed, workers, store)
+    return [_joined(pieces) for pieces in by_job]
