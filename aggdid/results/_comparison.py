@@ -8,125 +8,166 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Comparison', 'attempt_all']
 
-# %% ../../nbs/results/comparison.ipynb #0b3416e9
-import warnings
+# %% ../../nbs/results/comparison.ipynb #e9feb369
+import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ..base._canvas import canvas, literal
-from ..base._errors import InferenceWarning, InputError
+from ..base._errors import InputError, without_warnings
 from ..base._progress import tracked
-from ..base.palette import BLUE
+from ..base._steps import as_step
+from ..base.palette import BLUE, DARK_GREY
 from ._estimate import Estimate
-from ._tables import Summarised, Summary, interval, number, percent, probability
+from aggdid.results._tables import (
+    Summarised,
+    Summary,
+    heading,
+    interval,
+    number,
+    percent,
+    probability,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/results/comparison.ipynb #8e154e96
-def _name(key: Hashable) -> str:
-    return ", ".join(map(str, key)) if isinstance(key, tuple) else str(key)
-
-
+# %% ../../nbs/results/comparison.ipynb #48d0ca41
 @dataclass(eq=False, repr=False)
 class Comparison(Summarised):
-    """Estimates side by side. `estimates` holds each in full, and `failures` why the rest can't run."""
+    """Estimates of one effect, side by side.
+
+    Attributes
+    ----------
+    title : str
+        What is compared.
+    estimates : dict
+        The `Estimate` of each way that ran, by its name.
+    failures : dict
+        The reason why each of the others couldn't run, by its name.
+
+    Examples
+    --------
+    >>> comparison = ad.compare(ad.datasets.prop99(), "California", 1989)
+    >>> round(comparison.estimates["SC, cross-fitted"].att, 1)
+    -18.0
+    """
 
     title: str
     estimates: dict[Any, Estimate]
     failures: dict[Any, str]
     _index: pd.Index[Any]
 
+    def _row(self, key: Hashable) -> dict[Any, Any]:
+        if key not in self.estimates:
+            return {"note": self.failures[key]}
+        fit = self.estimates[key]
+        numbers: dict[Any, Any] = fit.to_frame().iloc[0].to_dict()
+        return {**numbers, **fit._extras(), "note": " ".join(fit.warnings)}
+
     def to_frame(self) -> pd.DataFrame:
-        """One row for each way, with a note of its warnings or of why it can't run."""
-        rows = [
-            {**fit.to_frame().iloc[0], **fit._extras(), "note": " ".join(fit.warnings)}
-            if (fit := self.estimates.get(key))
-            else {"note": self.failures[key]}
-            for key in self._index
-        ]
-        table = pd.DataFrame(rows, self._index)
-        return table[[*table.columns.drop("note"), "note"]]
+        """The comparison as a table.
+
+        Returns
+        -------
+        DataFrame
+            One row for each way, with a note of its warnings or of why it can't run.
+        """
+        table = pd.DataFrame([self._row(key) for key in self._index], self._index)
+        note_last = [*table.columns.drop("note"), "note"]
+        return table[note_last]
+
+    def _line(self, key: Hashable) -> str:
+        if key not in self.estimates:
+            return f"Not run. {self.failures[key]}"
+        fit = self.estimates[key]
+        parts = [number(fit.att)]
+        if fit.ci is not None:
+            parts.append(interval(fit.ci))
+        if fit.pvalue is not None:
+            parts.append(f"p {probability(fit.pvalue)}")
+        return "  ".join([*parts, *fit.warnings])
 
     def summary(self) -> Summary:
-        """A line for each way."""
+        """The comparison in words.
 
-        def line(fit: Estimate) -> str:
-            parts = [
-                number(fit.att),
-                interval(fit.ci),
-                "" if fit.pvalue is None else f"p {probability(fit.pvalue)}",
-            ]
-            return "  ".join(part for part in [*parts, *fit.warnings] if part)
+        Returns
+        -------
+        Summary
+            A line for each way.
+        """
+        lines = [(heading(key), self._line(key)) for key in self._index]
+        return Summary._of(self.title, lines)
 
-        lines = {key: line(fit) for key, fit in self.estimates.items()}
-        lines |= {key: f"Not run. {reason}" for key, reason in self.failures.items()}
-        return Summary._of(self.title, [(_name(key), lines[key]) for key in self._index])
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a forest plot.
 
-    def plot(
-        self,
-        ax: Axes | None = None,  # Where to draw; a new figure by default
-    ) -> Axes:
-        """A forest plot. A hollow marker has a warning, and an arrow marks an unbounded interval."""
+        A hollow marker has a warning, and an arrow marks an unbounded interval.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         first = next(iter(self.estimates.values()))
         xlabel = f"Effect on {first._study.panel.outcome}, with {percent(first.level)} interval"
-        ax = canvas(ax, xlabel, "", height=1 + 0.28 * len(self._index))
-        ax.axvline(0, color="grey", linewidth=0.8)
+        count = len(self._index)
+        ax = canvas(ax, xlabel, "", height=1 + 0.28 * count)
+        ax.axvline(0, color=DARK_GREY, linewidth=0.8)
         for row, key in enumerate(self._index):
-            if (fit := self.estimates.get(key)) is None:
-                ax.text(
-                    0.01,
-                    row,
-                    "not run",
-                    color="grey",
-                    va="center",
-                    transform=ax.get_yaxis_transform(),
-                )
-                continue
-            ends = np.array(fit.ci or (fit.att, fit.att))
-            ax.plot(np.where(np.isfinite(ends), ends, fit.att), [row, row], color=BLUE)
-            ax.plot(
-                fit.att, row, "o", color=BLUE, markerfacecolor="white" if fit.warnings else BLUE
-            )
-            for edge in np.flatnonzero(np.isinf(ends)):
-                ax.plot(
-                    edge,
-                    row,
-                    "<>"[edge],
-                    color=BLUE,
-                    clip_on=False,
-                    transform=ax.get_yaxis_transform(),
-                )
-        ax.set_yticks(range(len(self._index)), [literal(_name(key)) for key in self._index])
-        ax.set_ylim(len(self._index) - 0.5, -0.5)
+            _draw_row(ax, row, self.estimates.get(key))
+        ax.set_yticks(range(count), [literal(heading(key)) for key in self._index])
+        ax.set_ylim(count - 0.5, -0.5)
         return ax
 
+# %% ../../nbs/results/comparison.ipynb #8941251f
+def _draw_row(ax: Axes, row: int, fit: Estimate | None) -> None:
+    """One line of the forest plot."""
+    across = ax.get_yaxis_transform()  # In which 0 is the left edge and 1 the right
+    if fit is None:
+        ax.text(0.01, row, "not run", color=DARK_GREY, va="center", transform=across)
+        return
+    lower, upper = fit.ci or (fit.att, fit.att)
+    ends = [end if math.isfinite(end) else fit.att for end in (lower, upper)]
+    ax.plot(ends, [row, row], color=BLUE)
+    ax.plot(fit.att, row, "o", color=BLUE, markerfacecolor="white" if fit.warnings else BLUE)
+    if math.isinf(lower):
+        ax.plot(0, row, "<", color=BLUE, clip_on=False, transform=across)
+    if math.isinf(upper):
+        ax.plot(1, row, ">", color=BLUE, clip_on=False, transform=across)
 
+# %% ../../nbs/results/comparison.ipynb #10a8ff2c
 def attempt_all(
     title: str, jobs: Mapping[Any, Callable[[], Estimate]], names: list[str]
 ) -> Comparison:
     """Run each job. `names` labels the parts of their keys."""
     if not jobs:
-        raise InputError(
-            f"There is nothing to compare. Give at least one {' and one '.join(names)}."
-        )
-    estimates, failures = {}, {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InferenceWarning)
-        for key in tracked(list(jobs), title):
-            try:
+        wanted = " and one ".join(names)
+        raise InputError(f"There is nothing to compare. Give at least one {wanted}.")
+
+    estimates = {}
+    failures = {}
+    keys = list(jobs)
+    for key in tracked(keys, title):
+        try:
+            with as_step(), without_warnings():
                 estimates[key] = jobs[key]()
-            except InputError as error:
-                failures[key] = str(error)
+        except InputError as error:
+            failures[key] = str(error)
     if not estimates:
-        raise InputError(next(iter(failures.values())))
-    index = (
-        pd.MultiIndex.from_tuples(list(jobs), names=names)
-        if len(names) > 1
-        else pd.Index(list(jobs), name=names[0])
-    )
+        raise InputError(failures[keys[0]])
+
+    index: pd.Index[Any]
+    if len(names) > 1:
+        index = pd.MultiIndex.from_tuples(keys, names=names)
+    else:
+        index = pd.Index(keys, name=names[0])
     return Comparison(title, estimates, failures, index)

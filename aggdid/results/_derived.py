@@ -15,10 +15,33 @@ from dataclasses import dataclass
 from ..numerics._tests import t_test
 from ._tables import Summarised, Summary, interval, number, percent, probability
 
-# %% ../../nbs/results/derived.ipynb #a5d72b69
+# %% ../../nbs/results/derived.ipynb #ad33f065
 @dataclass(frozen=True, repr=False)
 class Effect(Summarised):
-    """A derived effect, with a normal test that it is zero."""
+    """A derived effect, with a normal test that it is zero.
+
+    Attributes
+    ----------
+    name : str
+        What was estimated.
+    att : float
+        The estimate.
+    level : float
+        The confidence level of `ci`.
+    se : float
+        The standard error.
+    pvalue : float
+        The two-sided p-value of no effect.
+    ci : tuple of two floats
+        The confidence interval.
+
+    Examples
+    --------
+    >>> fit = ad.tdid(ad.datasets.prop99(), "California", 1989, controls="Montana", lags=1)
+    >>> lower, upper = fit.long_run.ci
+    >>> lower < fit.long_run.att < upper
+    True
+    """
 
     name: str
     att: float
@@ -28,7 +51,13 @@ class Effect(Summarised):
     ci: tuple[float, float]
 
     def summary(self) -> Summary:
-        """The effect in words."""
+        """The effect in words.
+
+        Returns
+        -------
+        Summary
+            The estimate, its standard error, its interval and its p-value.
+        """
         lines = [
             ("Effect", number(self.att)),
             ("Standard error", number(self.se)),
@@ -43,10 +72,29 @@ def effect(name: str, att: float, variance: float, level: float) -> Effect:
     se = math.sqrt(max(variance, 0.0))
     return Effect(name, float(att), level, **t_test(float(att), se, level))
 
-# %% ../../nbs/results/derived.ipynb #ac139010
+# %% ../../nbs/results/derived.ipynb #d187891f
 @dataclass(frozen=True, repr=False)
 class ChiSquared(Summarised):
-    """A chi-squared test."""
+    """A chi-squared test.
+
+    Attributes
+    ----------
+    null : str
+        The null hypothesis, in words.
+    statistic : float
+        The test statistic.
+    df : int
+        Its degrees of freedom.
+    pvalue : float
+        The probability of a larger statistic under the null hypothesis.
+
+    Examples
+    --------
+    >>> controls = ["Montana", "Idaho", "Colorado"]
+    >>> fit = ad.tdid(ad.datasets.prop99(), "California", 1989, controls=controls)
+    >>> fit.overidentification.df
+    2
+    """
 
     null: str
     statistic: float
@@ -54,7 +102,13 @@ class ChiSquared(Summarised):
     pvalue: float
 
     def summary(self) -> Summary:
-        """The test in words."""
+        """The test in words.
+
+        Returns
+        -------
+        Summary
+            The null hypothesis, the statistic and the p-value.
+        """
         lines = [
             ("Null hypothesis", self.null),
             ("Statistic", f"{number(self.statistic)} on {self.df} d.f."),

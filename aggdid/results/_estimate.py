@@ -8,12 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['weight_list', 'Estimate']
 
-# %% ../../nbs/results/estimate.ipynb #c49c4805
+# %% ../../nbs/results/estimate.ipynb #48d99292
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from ..base._canvas import legend, literal
@@ -22,7 +21,7 @@ from ..base._errors import listing
 from ..base.palette import BLACK, BLUE
 from ..data._periods import label
 from ..data._study import Study
-from ..numerics._arrays import Floats
+from ..numerics._arrays import Floats, root_mean_square
 from ._plots import draw, study_canvas
 from aggdid.results._tables import (
     Summarised,
@@ -37,17 +36,55 @@ from aggdid.results._tables import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/results/estimate.ipynb #0b2551bd
+# %% ../../nbs/results/estimate.ipynb #19898505
 def weight_list(weights: pd.Series[float]) -> str:
     """The largest weights, in words."""
     used = weights[weights.abs() > 0]
-    used = used.iloc[np.argsort(-used.abs().to_numpy(), kind="stable")]
-    return listing((f"{unit} ({weight:.3f})" for unit, weight in used.items()), most=6)
+    largest_first = used.sort_values(key=lambda values: -values.abs(), kind="stable")
+    return listing([f"{unit} ({weight:.3f})" for unit, weight in largest_first.items()], most=6)
 
-
+# %% ../../nbs/results/estimate.ipynb #bae4506b
 @dataclass(kw_only=True, eq=False, repr=False)
 class Estimate(Summarised):
-    """An estimated effect, its uncertainty, and the counterfactual behind it."""
+    """An estimated effect, its uncertainty, and the counterfactual behind it.
+
+    Every estimator returns one, or a subclass with that method's extras. No number is rounded.
+
+    Attributes
+    ----------
+    method : str
+        The method's name.
+    estimand : str
+        What was estimated, in words.
+    att : float
+        The average effect of the treatment on the treated.
+    level : float
+        The confidence level of `ci`.
+    se : float or None
+        The standard error, if the method gives one.
+    pvalue : float or None
+        The p-value of `null`, if the method gives one.
+    ci : tuple of two floats, or None
+        The confidence interval for `att`, if the method gives one.
+    null : str or None
+        The hypothesis that was tested, in words.
+    inference : str or None
+        How it was tested, in words.
+    intercept : float
+        The constant that is added to the weighted controls.
+    unique : bool
+        False if other weights fit as well. These then have the least norm.
+    warnings : tuple of str
+        Each reason for doubt that was raised.
+
+    Examples
+    --------
+    >>> fit = ad.synth(ad.datasets.prop99(), "California", 1989)
+    >>> round(fit.att, 1)
+    -19.5
+    >>> fit.weights.idxmax()
+    'Utah'
+    """
 
     method: str
     estimand: str = "The mean effect on the treated over the post-treatment periods"
@@ -91,9 +128,8 @@ class Estimate(Summarised):
     @property
     def rmspe(self) -> float:
         """The root mean squared error of the fit before the treatment."""
-        return float(
-            np.sqrt(np.mean((self._study.observed - self._counterfactual)[: self._study.pre] ** 2))
-        )
+        errors = self._study.observed - self._counterfactual
+        return root_mean_square(errors[: self._study.pre])
 
     def _details(self) -> list[tuple[str, str]]:
         """The lines that a method adds to the summary."""
@@ -104,15 +140,22 @@ class Estimate(Summarised):
         return {}
 
     def _periods(self) -> str:
-        study, periods = self._study, self._study.periods
-        ends = [label(periods[k]) for k in (0, study.pre - 1, study.pre, -1)]
+        study = self._study
+        before = study.periods[: study.pre]
+        after = study.periods[study.pre :]
         return (
-            f"{study.pre} before ({ends[0]} to {ends[1]}), {study.post} after ({ends[2]} to "
-            f"{ends[3]})"
+            f"{study.pre} before ({label(before[0])} to {label(before[-1])}), "
+            f"{study.post} after ({label(after[0])} to {label(after[-1])})"
         )
 
     def summary(self) -> Summary:
-        """The result in words: what was estimated, what was tested, and any reason for doubt."""
+        """The result in words.
+
+        Returns
+        -------
+        Summary
+            What was estimated, what was tested and how, and any reason for doubt.
+        """
         lines = [
             ("Effect", number(self.att)),
             ("Standard error", number(self.se)),
@@ -126,13 +169,25 @@ class Estimate(Summarised):
             *[("Warning", message) for message in self.warnings],
         ]
         title = f"{self.method}: {self._study.panel.outcome} in {self._study.name}"
-        return Summary._of(title, [line for line in lines if line[1]])
+        return Summary._of(title, [(name, text) for name, text in lines if text])
 
     def to_frame(self) -> pd.DataFrame:
-        """One row of numbers, labelled by the method. Rows of several estimates can be concatenated."""
+        """The estimate as one row of numbers. Rows of several estimates can be concatenated.
+
+        Returns
+        -------
+        DataFrame
+            `att`, `se`, `pvalue`, `ci_lower`, `ci_upper` and `level`, labelled by the method.
+        """
         lower, upper = self.ci or (None, None)
-        row: dict[str, Any] = {"att": self.att, "se": self.se, "pvalue": self.pvalue}
-        row |= {"ci_lower": lower, "ci_upper": upper, "level": self.level}
+        row = {
+            "att": self.att,
+            "se": self.se,
+            "pvalue": self.pvalue,
+            "ci_lower": lower,
+            "ci_upper": upper,
+            "level": self.level,
+        }
         return pd.DataFrame(row, pd.Index([self.method], name="method"), dtype=float)
 
     def _column(self, digits: int | None) -> dict[str, str]:
@@ -148,14 +203,21 @@ class Estimate(Summarised):
             "Periods after": str(self._study.post),
         }
 
-    def to_latex(
-        self,
-        digits: int | None = None,  # Decimals to show; four significant digits by default
-    ) -> str:
-        """A LaTeX `tabular`, for a document that loads `booktabs`."""
-        return latex_table(
-            [("", self.method), *[row for row in self._column(digits).items() if row[1]]]
-        )
+    def to_latex(self, digits: int | None = None) -> str:
+        """The estimate as a table for a paper.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The decimals to show. By default, four significant digits.
+
+        Returns
+        -------
+        str
+            A LaTeX `tabular`, for a document that loads `booktabs`.
+        """
+        filled = [(name, text) for name, text in self._column(digits).items() if text]
+        return latex_table([("", self.method), *filled])
 
     def _more_plots(self) -> dict[str, Callable[[Axes | None], Axes]]:
         """The kinds of plot that a method adds."""
@@ -164,25 +226,40 @@ class Estimate(Summarised):
     def _decorate(self, ax: Axes, kind: str) -> None:
         """Whatever a method adds to the plot."""
 
-    def plot(
-        self,
-        ax: Axes | None = None,  # Where to draw; a new figure by default
-        kind: str = "paths",  # Observed and counterfactual; or "effects", or one of the method's own
-    ) -> Axes:
-        """Draw the estimate over time."""
+    def plot(self, ax: Axes | None = None, kind: str = "paths") -> Axes:
+        """Draw the estimate over time.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        kind : str, default "paths"
+            "paths" draws the observed outcome and the counterfactual, and "effects" their
+            difference. Some methods add kinds of their own, which their result class lists.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> fit = ad.synth(ad.datasets.prop99(), "California", 1989)
+        >>> ax = fit.plot(kind="effects")
+        """
         more = self._more_plots()
         check_choice("kind", kind, ["paths", "effects", *more])
         if kind in more:
             return more[kind](ax)
-        study, outcome = self._study, self._study.panel.outcome
+
+        study = self._study
+        predicted = self._counterfactual
         if kind == "paths":
-            ax = study_canvas(ax, study, outcome)
+            ax = study_canvas(ax, study, study.panel.outcome)
             draw(ax, study, study.observed, color=BLACK, label=literal(study.name))
-            draw(
-                ax, study, self._counterfactual, color=BLUE, linestyle="--", label="Counterfactual"
-            )
+            draw(ax, study, predicted, color=BLUE, linestyle="--", label="Counterfactual")
         else:
-            ax = study_canvas(ax, study, f"Effect on {outcome}", zero=True)
-            draw(ax, study, study.observed - self._counterfactual, color=BLACK, label="Effect")
+            ax = study_canvas(ax, study, f"Effect on {study.panel.outcome}", zero=True)
+            draw(ax, study, study.observed - predicted, color=BLACK, label="Effect")
         self._decorate(ax, kind)
         return legend(ax)

@@ -8,36 +8,32 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['study_canvas', 'draw']
 
-# %% ../../nbs/results/plots.ipynb #ff1017af
+# %% ../../nbs/results/plots.ipynb #9934a050
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..base._canvas import positions, time_canvas
-from ..base.palette import GREY
+from ..base.palette import DARK_GREY, GREY
 from ..data._study import Study
 from ..numerics._arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/results/plots.ipynb #b298b4d4
+# %% ../../nbs/results/plots.ipynb #aa566b4b
 def study_canvas(ax: Axes | None, study: Study, ylabel: object, zero: bool = False) -> Axes:
     """A canvas that marks the start and any transition window, and the `zero` line if asked."""
-    periods, window = study.grid.periods, study.window
-    ax, times = time_canvas(ax, periods, ylabel), positions(periods)
-    ax.axvline(times[window.stop], color="grey", linestyle=":", label="Treatment starts")
-    if window:
-        ax.axvspan(
-            times[window.start],
-            times[window.stop],
-            color=GREY,
-            alpha=0.3,
-            linewidth=0,
-            label="Transition",
-        )
+    periods = study.grid.periods
+    times = positions(periods)
+    start = times[study.window.stop]
+    ax = time_canvas(ax, periods, ylabel)
+    ax.axvline(start, color=DARK_GREY, linestyle=":", label="Treatment starts")
+    if study.window:
+        opening = times[study.window.start]
+        ax.axvspan(opening, start, color=GREY, alpha=0.3, linewidth=0, label="Transition")
     if zero:
-        ax.axhline(0, color="grey", linewidth=0.8)
+        ax.axhline(0, color=DARK_GREY, linewidth=0.8)
     return ax
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Report']
 
-# %% ../../nbs/results/report.ipynb #4630a66d
+# %% ../../nbs/results/report.ipynb #c0cded4f
 import html
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,15 +16,29 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ._tables import number
+from ._tables import number, without_formulas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/results/report.ipynb #bd131d21
+# %% ../../nbs/results/report.ipynb #5d51e3c4
 @dataclass(eq=False, repr=False)
 class Report:
-    """A table, a plot of it, and any reasons for doubt."""
+    """A table, a plot of it, and any reasons for doubt.
+
+    Attributes
+    ----------
+    title : str
+        What the table shows.
+    warnings : tuple of str
+        Each reason for doubt that was raised.
+
+    Examples
+    --------
+    >>> report = ad.design_frontier(ad.datasets.prop99(), sizes=[1, 2], fit_end=1981, start=1989)
+    >>> report.to_frame().index.tolist()
+    [1, 2]
+    """
 
     title: str
     _table: pd.DataFrame
@@ -32,22 +46,36 @@ class Report:
     warnings: tuple[str, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
-        """The table, unrounded."""
+        """The table.
+
+        Returns
+        -------
+        DataFrame
+            A copy, unrounded.
+        """
         return self._table.copy()
 
-    def plot(
-        self,
-        ax: Axes | None = None,  # Where to draw; a new figure by default
-    ) -> Axes:
-        """Draw the table."""
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the table.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+        """
         return self._draw(self._table, ax)
 
     def __repr__(self) -> str:
         table = self._table.to_string(float_format=number, na_rep="", max_rows=60, min_rows=20)
-        return "\n".join([self.title, table, *[f"Warning: {message}" for message in self.warnings]])
+        notes = [f"Warning: {message}" for message in self.warnings]
+        return "\n".join([self.title, table, *notes])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>Warning: {html.escape(message)}</p>" for message in self.warnings)
         table = self._table.to_html(float_format=number, na_rep="", max_rows=60)
-        page = f"<p><b>{html.escape(self.title)}</b></p>{table}{notes}"
-        return page.replace("$", "<span>$</span>")
+        return without_formulas(f"<p><b>{html.escape(self.title)}</b></p>{table}{notes}")

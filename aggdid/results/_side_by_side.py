@@ -6,12 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Table', 'table']
+__all__ = ['Estimates', 'Table', 'table']
 
-# %% ../../nbs/results/side_by_side.ipynb #800b0a10
-from collections.abc import Hashable, Iterable, Mapping
+# %% ../../nbs/results/side_by_side.ipynb #96e138d1
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -19,34 +19,63 @@ from ..base._checks import check_count
 from ..base._errors import InputError
 from ._comparison import Comparison
 from ._estimate import Estimate
-from ._tables import Rows, html_table, latex_table, markdown_table
+from ._tables import Rows, heading, html_table, latex_table, markdown_table
 
-# %% ../../nbs/results/side_by_side.ipynb #31f4c401
+# %% ../../nbs/results/side_by_side.ipynb #4bd40783
 @dataclass(eq=False, repr=False)
 class Table:
-    """Estimates side by side, as text."""
+    """Estimates side by side, as text. `ad.table` makes one.
+
+    Examples
+    --------
+    >>> fit = ad.synth(ad.datasets.prop99(), "California", 1989)
+    >>> ad.table([fit], digits=1).to_markdown().splitlines()[3]
+    '| Effect | -19.5 |'
+    """
 
     _rows: Rows
 
     def to_latex(self) -> str:
-        """A `tabular`, for a document that loads `booktabs`."""
+        """The table in LaTeX.
+
+        Returns
+        -------
+        str
+            A `tabular`, for a document that loads `booktabs`.
+        """
         return latex_table(self._rows)
 
     def to_markdown(self) -> str:
-        """A pipe table."""
+        """The table in Markdown.
+
+        Returns
+        -------
+        str
+            A pipe table.
+        """
         return markdown_table(self._rows)
 
     def to_html(self) -> str:
-        """An HTML `table`."""
+        """The table in HTML.
+
+        Returns
+        -------
+        str
+            A `table` element.
+        """
         return html_table(self._rows)
 
     def to_frame(self) -> pd.DataFrame:
-        """The cells as text. For numbers, concatenate the estimates' own `to_frame()`."""
-        return pd.DataFrame(
-            [row[1:] for row in self._rows[1:]],
-            [row[0] for row in self._rows[1:]],
-            list(self._rows[0][1:]),
-        )
+        """The table in pandas.
+
+        Returns
+        -------
+        DataFrame
+            The cells as text. For numbers, concatenate the estimates' own `to_frame()`.
+        """
+        header, *body = self._rows
+        cells = [row[1:] for row in body]
+        return pd.DataFrame(cells, index=[row[0] for row in body], columns=list(header[1:]))
 
     def __repr__(self) -> str:
         return self.to_frame().to_string()
@@ -54,31 +83,65 @@ class Table:
     def _repr_html_(self) -> str:
         return self.to_html()
 
+# %% ../../nbs/results/side_by_side.ipynb #dbcb62e2
+Estimates: TypeAlias = Iterable[Estimate] | Mapping[Any, Estimate] | Comparison
 
-def table(
-    estimates: Iterable[Estimate]
-    | Mapping[Any, Estimate]
-    | Comparison,  # A dict's keys become the headings
-    digits: int | None = None,  # Decimals to show; four significant digits by default
-) -> Table:
-    """Several estimates side by side, for a paper."""
-    check_count("digits", 0 if digits is None else digits)
-    given: Any = estimates.estimates if isinstance(estimates, Comparison) else estimates
-    if not isinstance(given, Iterable):
-        given = [given]
-    fits = list(given.values() if isinstance(given, Mapping) else given)
+
+def _with_headings(estimates: Any) -> list[tuple[str, Estimate]]:
+    """Each estimate, under its key if it has one and otherwise under its method."""
+    if isinstance(estimates, Comparison):
+        estimates = estimates.estimates
+    if not isinstance(estimates, Iterable):
+        estimates = [estimates]
+    keyed = isinstance(estimates, Mapping)
+    fits = list(estimates.values() if keyed else estimates)
     if not fits or not all(isinstance(fit, Estimate) for fit in fits):
         raise InputError("table takes a list or a dict of estimates, or the result of ad.compare.")
-    keys: list[Hashable] = (
-        list(given) if isinstance(given, Mapping) else [fit.method for fit in fits]
-    )
-    columns, names = [fit._column(digits) for fit in fits], list[str]()
-    for column in columns:  # A row that only some have goes after the row that precedes it there.
+    keys = list(estimates) if keyed else [fit.method for fit in fits]
+    return [(heading(key), fit) for key, fit in zip(keys, fits, strict=True)]
+
+
+def _row_names(columns: list[dict[str, str]]) -> list[str]:
+    """Every row's name. One that only some columns have goes after the row that precedes it there."""
+    names: list[str] = []
+    for column in columns:
         place = 0
         for name in column:
             if name not in names:
                 names.insert(place, name)
             place = names.index(name) + 1
-    body = [[name, *(column.get(name, "") for column in columns)] for name in names]
-    headings = [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in keys]
-    return Table([["", *headings], *[row for row in body if any(row[1:])]])
+    return names
+
+# %% ../../nbs/results/side_by_side.ipynb #f250f213
+def table(estimates: Estimates, digits: int | None = None) -> Table:
+    """Put several estimates side by side, for a paper.
+
+    Parameters
+    ----------
+    estimates : list or dict of Estimate, or Comparison
+        One for each column. A dict's keys become the headings; otherwise the methods' names do.
+    digits : int, optional
+        The decimals to show. By default, four significant digits.
+
+    Returns
+    -------
+    Table
+        The table, which can be written as LaTeX, Markdown or HTML.
+
+    Examples
+    --------
+    >>> study = ad.datasets.prop99(), "California", 1989
+    >>> results = ad.table({"SC": ad.synth(*study), "SDID": ad.sdid(*study)}, digits=1)
+    >>> results.to_frame().loc["Effect"].tolist()
+    ['-19.5', '-15.6']
+    """
+    if digits is not None:
+        check_count("digits", digits)
+    headed = _with_headings(estimates)
+    columns = [fit._column(digits) for _, fit in headed]
+    rows = [["", *(title for title, _ in headed)]]
+    for name in _row_names(columns):
+        cells = [column.get(name, "") for column in columns]
+        if any(cells):
+            rows.append([name, *cells])
+    return Table(rows)

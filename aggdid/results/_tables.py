@@ -6,18 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Rows', 'number', 'probability', 'interval', 'percent', 'latex_table', 'markdown_table', 'html_table', 'Summary',
-           'Summarised']
+__all__ = ['Rows', 'WIDTH', 'number', 'probability', 'interval', 'heading', 'percent', 'latex_table', 'markdown_table',
+           'without_formulas', 'html_table', 'Summary', 'Summarised']
 
-# %% ../../nbs/results/tables.ipynb #5e038881
+# %% ../../nbs/results/tables.ipynb #b6c99750
 import html
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TypeAlias
 
-# %% ../../nbs/results/tables.ipynb #16d2ddf2
+# %% ../../nbs/results/tables.ipynb #225acce7
 Rows: TypeAlias = Sequence[Sequence[str]]
 
 
@@ -27,24 +27,38 @@ def number(value: float | None, digits: int | None = None) -> str:
         return ""
     if digits is not None:
         return f"{value:,.{digits}f}"
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
+    if 1e3 <= abs(value) < 1e12:  # 45,511 reads better than 4.551e+04.
+        return f"{value:,.0f}"
+    return f"{value:.4g}"
 
 
 def probability(value: float | None) -> str:
     """A p-value to three decimals, never shown as zero."""
-    return "< 0.001" if value is not None and value < 0.001 else number(value, 3)
+    if value is not None and value < 0.001:
+        return "< 0.001"
+    return number(value, 3)
 
 
 def interval(ends: tuple[float, float] | None, digits: int | None = None) -> str:
     """An interval in square brackets."""
-    return "" if ends is None else f"[{number(ends[0], digits)}, {number(ends[1], digits)}]"
+    if ends is None:
+        return ""
+    lower, upper = ends
+    return f"[{number(lower, digits)}, {number(upper, digits)}]"
+
+
+def heading(key: Hashable) -> str:
+    """The key of a row or a column, in words."""
+    if isinstance(key, tuple):
+        return ", ".join(map(str, key))
+    return str(key)
 
 
 def percent(level: float) -> str:
     """A confidence level as a percentage."""
     return f"{100 * level:.10g}%"
 
-# %% ../../nbs/results/tables.ipynb #b993244f
+# %% ../../nbs/results/tables.ipynb #1dd76d2c
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -59,60 +73,90 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
 }
 
 
+def _latex_row(row: Sequence[str]) -> str:
+    escaped = [text.translate(str.maketrans(_LATEX)) for text in row]
+    minus_sign = r"(?<![\w-])-(?=\d)"  # A hyphen that begins a number
+    cells = [re.sub(minus_sign, "$-$", text) for text in escaped]
+    return " & ".join(cells) + r" \\"
+
+
 def latex_table(rows: Rows) -> str:
     """A `tabular` whose first row is the header. It needs the `booktabs` package."""
+    header, *body = rows
+    alignment = "l" + "c" * (len(header) - 1)
+    lines = [
+        r"\begin{tabular}{" + alignment + "}",
+        r"\toprule",
+        _latex_row(header),
+        r"\midrule",
+        *map(_latex_row, body),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines)
 
-    def cell(text: str) -> str:
-        escaped = text.translate(str.maketrans(_LATEX))
-        return re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped)
+# %% ../../nbs/results/tables.ipynb #48ff55c5
+_MARKDOWN = {character: "\\" + character for character in "\\`*_[]<>|$&~"}
 
-    header, *body = [" & ".join(map(cell, row)) + r" \\" for row in rows]
-    opening = r"\begin{tabular}{l" + "c" * (len(rows[0]) - 1) + "}"
-    return "\n".join(
-        [opening, r"\toprule", header, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
-    )
+
+def _markdown_cell(text: str) -> str:
+    on_one_line = " ".join(text.split())
+    return on_one_line.translate(str.maketrans(_MARKDOWN))
 
 
 def markdown_table(rows: Rows) -> str:
     """A pipe table whose first row is the header."""
-    escaped = [
-        [re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", " ".join(text.split())) for text in row]
-        for row in rows
-    ]
-    escaped.insert(1, [":--", *[":-:"] * (len(rows[0]) - 1)])
-    return "\n".join(f"| {' | '.join(row)} |" for row in escaped)
+    header, *body = [[_markdown_cell(text) for text in row] for row in rows]
+    alignment = [":--"] + [":-:"] * (len(header) - 1)
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, alignment, *body])
+
+# %% ../../nbs/results/tables.ipynb #05622999
+def without_formulas(page: str) -> str:
+    """HTML in which each dollar sign has an element of its own, so that Jupyter can't pair them."""
+    return page.replace("$", "<span>$</span>")
+
+
+def _html_row(row: Sequence[str], tag: str, align: str) -> str:
+    cells = ""
+    for place, text in enumerate(row):
+        side = "left" if place == 0 else align
+        cells += f'<{tag} style="text-align:{side}">{html.escape(text)}</{tag}>'
+    return without_formulas(f"<tr>{cells}</tr>")
 
 
 def html_table(rows: Rows, align: str = "center") -> str:
     """An HTML table whose first row is the header."""
+    header = _html_row(rows[0], "th", align)
+    body = "\n".join(_html_row(row, "td", align) for row in rows[1:])
+    return f"<table>\n<thead>{header}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
 
-    def line(row: Sequence[str], tag: str) -> str:
-        # A dollar sign gets an element of its own, so that Jupyter can't pair it into a formula.
-        texts = [html.escape(text).replace("$", "<span>$</span>") for text in row]
-        sides = ["left", *[align] * (len(row) - 1)]
-        cells = (
-            f'<{tag} style="text-align:{s}">{t}</{tag}>' for s, t in zip(sides, texts, strict=True)
-        )
-        return f"<tr>{''.join(cells)}</tr>"
+# %% ../../nbs/results/tables.ipynb #ea2446fe
+WIDTH = 100  # Characters in a line of a summary
 
-    body = "\n".join(line(row, "td") for row in rows[1:])
-    return f"<table>\n<thead>{line(rows[0], 'th')}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
 
-# %% ../../nbs/results/tables.ipynb #83a2e10a
 class Summary(str):
-    """A title and labelled lines of text."""
+    """A title and labelled lines of text: a string that also displays as a table in Jupyter.
+
+    Examples
+    --------
+    >>> summary = ad.synth(ad.datasets.prop99(), "California", 1989).summary()
+    >>> "California" in summary
+    True
+    """
 
     _rows: Rows
 
     @classmethod
     def _of(cls, title: str, lines: Rows) -> Summary:
-        width = max(len(name) for name, _ in lines) + 2
-        wrapped = [
-            textwrap.fill(text, 100, initial_indent=name.ljust(width), subsequent_indent=" " * width,
-                          break_on_hyphens=False)
-            for name, text in lines
-        ]  # fmt: skip
-        summary = cls("\n".join([title, "-" * min(len(title), 100), *wrapped]))
+        margin = max(len(name) for name, _ in lines) + 2
+        wrapper = textwrap.TextWrapper(
+            WIDTH, subsequent_indent=" " * margin, break_on_hyphens=False
+        )
+        paragraphs = [title, "-" * min(len(title), WIDTH)]
+        for name, text in lines:
+            wrapper.initial_indent = name.ljust(margin)
+            paragraphs.append(wrapper.fill(text))
+        summary = cls("\n".join(paragraphs))
         summary._rows = [["", title], *lines]
         return summary
 
@@ -122,12 +166,18 @@ class Summary(str):
     def _repr_html_(self) -> str:
         return html_table(self._rows, align="left")
 
-
+# %% ../../nbs/results/tables.ipynb #ee1419d3
 class Summarised:
     """Whatever has a `summary` is displayed as that summary."""
 
     def summary(self) -> Summary:
-        """The result in words."""
+        """The result in words.
+
+        Returns
+        -------
+        Summary
+            Text, which is also what printing the result shows.
+        """
         raise NotImplementedError
 
     def __repr__(self) -> str:
