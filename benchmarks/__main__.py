@@ -11,9 +11,10 @@ from pathlib import Path
 
 import aggdid as ad
 
-SUITES = ["synthetic", "designs", "scaling", "reading", "simulation"]
+SUITES = ["first_result", "synthetic", "designs", "scaling", "reading", "simulation"]
 RESULTS = Path(__file__).with_name("results.json")
 
+os.environ["AGGDID_KERNELS"] = "compiled"  # So that one call is warm-up enough
 warnings.simplefilter("ignore", ad.InferenceWarning)
 results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
 processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())

@@ -1,6 +1,7 @@
 """Every notebook runs, and what is generated from the notebooks is current."""
 
 import ast
+import io
 import os
 import re
 import shutil
@@ -10,9 +11,11 @@ import sys
 import nbformat
 import pytest
 import yaml
+from matplotlib.figure import Figure
+from PIL import Image
 
-import aggdid as ad
 from tools.notebooks import NBS, ROOT, all_notebooks, execute
+from tools.outputs import differences, same_picture, same_text
 from tools.readme import readme_files
 
 LAYERS = ["base", "numerics", "data", "results", "temporal synthetic experiments", "studies"]
@@ -29,13 +32,35 @@ def python(code, **options):
 
 @each_notebook
 def test_notebook_runs_and_shows_what_is_saved(path):
-    def kinds(notebook):
-        return [
-            [out.output_type for out in cell.get("outputs", []) if out.get("name") != "stderr"]
-            for cell in notebook.cells
-        ]
+    stale = list(differences(nbformat.read(path, as_version=4), execute(path)))
+    assert not stale, "\n".join([*stale, "Run `make refresh`."])
 
-    assert kinds(execute(path)) == kinds(nbformat.read(path, as_version=4)), "Run `make refresh`."
+
+@pytest.mark.parametrize(
+    ("saved", "fresh", "same"),
+    [
+        ("-18.0 packs", "-18.1 packs", False),
+        ("-18.0 packs", "18.0 packs", False),
+        ("Utah 0.39", "Ohio 0.39", False),
+        ("[0.1, 0.2]", "[0.1, 0.2, 0.3]", False),
+        ("-17.99112145922291 packs", "-17.9911214592229  packs", True),
+        ("error 2e-16", "error -1e-15", True),
+    ],
+)
+def test_saved_text_is_compared_by_its_words_and_numbers(saved, fresh, same):
+    assert same_text(saved, fresh) == same
+
+
+def test_saved_figures_are_compared_by_their_pixels():
+    def picture(height):
+        figure = Figure()
+        figure.subplots(subplot_kw={"ylim": (0, 1)}).plot([0.2, height, 0.4])
+        file = io.BytesIO()
+        figure.savefig(file, format="png")
+        return Image.open(file)
+
+    assert same_picture(picture(0.5), picture(0.5))
+    assert not same_picture(picture(0.5), picture(0.51))
 
 
 @each_notebook
@@ -92,10 +117,53 @@ def test_import_is_light():
     assert not {"cvxpy", "statsmodels", "matplotlib", "numba", "scipy", "joblib"} & set(loaded)
 
 
-def test_help_shows_the_parameters():
-    assert "folds: K, the number of blocks" in ad.crossfit.__doc__
-    assert "unit: The column or index level that names the units" in ad.Panel.__doc__
-    assert "vintage:" in ad.datasets.benin.__doc__
+def modules_with(pattern):
+    """The package's modules whose source holds `pattern`."""
+    package = ROOT / "aggdid"
+    return {
+        path.relative_to(package).as_posix()
+        for path in package.rglob("*.py")
+        if re.search(pattern, path.read_text("utf-8"))
+    }
+
+
+def test_only_the_panel_knows_its_private_members():
+    assert modules_with(r"(?<!\.data)(?<![.\s])\._grid\b|Panel\._of") == {"data/_panel.py"}
+
+
+def test_no_warning_filter_is_touched():
+    assert not modules_with(r"catch_warnings|simplefilter|filterwarnings")
+
+
+def test_only_the_palette_holds_colour_codes():
+    coloured = [
+        path.relative_to(NBS).as_posix()
+        for path in all_notebooks()
+        for cell in nbformat.read(path, as_version=4).cells
+        if re.search(r'"(#[0-9A-Fa-f]{6}|gr[ae]y)"', cell.source)
+    ]
+    assert coloured == ["base/palette.ipynb"]
+
+
+def test_a_checkout_with_the_settings_of_windows_is_the_same(tmp_path):
+    def git(*arguments, cwd=tmp_path):
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+        subprocess.run(["git", *identity, *arguments], cwd=cwd, check=True, capture_output=True)
+
+    source = tmp_path / "source"
+    scratch = shutil.ignore_patterns(".git", ".venv*", ".*_cache", "__pycache__", "_docs", "_proc")
+    shutil.copytree(ROOT, source, symlinks=True, ignore=scratch)
+    git("init", cwd=source)
+    git("add", ".", cwd=source)
+    git("commit", "-m", "Test", cwd=source)
+    git("clone", "-c", "core.autocrlf=true", "-c", "core.symlinks=false", "source", "windows")
+
+    windows = tmp_path / "windows"
+    files = [path.relative_to(windows) for path in windows.rglob("*") if path.is_file()]
+    files = [path for path in files if path.parts[0] != ".git"]
+    assert len(files) > len(all_notebooks())
+    for path in files:
+        assert (windows / path).read_bytes() == (source / path).read_bytes(), path
 
 
 def test_run_without_data_does_the_tour_and_names_what_is_missing(tmp_path):

@@ -68,19 +68,18 @@ def fold_solutions(
 
 def _lasting(output: nbformat.NotebookNode) -> bool:
     """Whether an output means anything once the kernel has gone. Progress bars and widgets don't."""
-    return output.get(
-        "text"
-    ) != "" and "application/vnd.jupyter.widget-view+json" not in output.get("data", {})
+    is_empty = output.get("text") == ""
+    is_widget = "application/vnd.jupyter.widget-view+json" in output.get("data", {})
+    return not is_empty and not is_widget
 
 
 def _tidied(output: nbformat.NotebookNode) -> nbformat.NotebookNode:
     """Drop progress bars, and the temporary file name and source line around a warning."""
     if output.get("name") == "stderr":
-        output.text = re.sub(
-            r"^.*(%\||it/s|s/it).*\n?|^ +\n|^ +(?=/)| +\Z",
-            "",
-            output.text.replace("\r", "\n"),
-            flags=re.M,
-        ).lstrip()
-        output.text = re.sub(r"^\S+\.py:\d+: (.*\n)(  .*\n)?", r"\1", output.text, flags=re.M)
+        bars = r"^.*(%\||it/s|s/it).*\n?"
+        blanks_that_erase_them = r"^ +\n|^ +(?=/)| +\Z"
+        place_and_source = r"^\S+\.py:\d+: (.*\n)(  .*\n)?"
+        text = output.text.replace("\r", "\n")
+        text = re.sub(f"{bars}|{blanks_that_erase_them}", "", text, flags=re.M).lstrip()
+        output.text = re.sub(place_and_source, r"\1", text, flags=re.M)
     return output
