@@ -164,6 +164,7 @@ website:
       - section: "Reference"
         contents:
           - reference/functions.ipynb
+          - reference/long_runs.ipynb
           - chapters/notation.ipynb
           - reference/replication.ipynb
           - reference/agreement.ipynb
@@ -171,4 +172,3 @@ website:
           - chapters/bibliography.ipynb
           - api.ipynb
           - cli.ipynb
-          - help.ipynb

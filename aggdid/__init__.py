@@ -9,10 +9,9 @@ __all__ = ['Panel', 'read_panel', 'datasets', 'tdid', 'before_after', 'single_co
            'processes', 'simulation_study', 'simulation_results', 'Estimate', 'table', 'palette', 'show_progress',
            'InputError', 'DataUnavailableError', 'InferenceWarning']
 
-# %% ../nbs/api.ipynb #72ad400a
+# %% ../nbs/api.ipynb #7c9bca42
 import sys as _sys
 
-from ._help import document as _document
 from .base import palette
 from .base._errors import DataUnavailableError, InferenceWarning, InputError
 from .base._progress import show_progress
@@ -51,11 +50,10 @@ _all_ = [
     Estimate, table, palette, show_progress, InputError, DataUnavailableError, InferenceWarning,
 ]  # fmt: skip
 
-# %% ../nbs/api.ipynb #2c095e6e
+# %% ../nbs/api.ipynb #6424d4b4
 _sys.modules.update(
     {"aggdid.datasets": datasets, "aggdid.processes": processes, "aggdid.palette": palette}
 )
-_document(globals()[name] for name in globals().get("__all__", ()))
 
 
 def __getattr__(name: str) -> str:
