@@ -6,99 +6,163 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['persistence', 'smooth_trend', 'Model', 'calibrate']
+__all__ = ['LARGEST_RHO', 'TINY', 'HIGHEST_DEGREE', 'PERIODS_PER_TERM', 'NEAR_UNIT_ROOT', 'PERIODS_PER_FACTOR',
+           'CONTROLS_PER_FACTOR', 'Autoregression', 'persistence', 'lag_regression', 'trend_degree', 'smooth_trends',
+           'count_clear', 'principal_factors', 'Model', 'calibrate']
 
-# %% ../../nbs/studies/calibration.ipynb #afcb216d
+# %% ../../nbs/studies/calibration.ipynb #3e18fa49
 from typing import NamedTuple
 
 import numpy as np
 
-from ..data._study import Study
-from ..numerics._arrays import Floats, centred
+from ..numerics._arrays import Floats, Ints, centred
+from ..numerics._series import autocorrelations
 from ._scenarios import autoregressive
 
-# %% ../../nbs/studies/calibration.ipynb #01a1d6e6
-def persistence(residuals: Floats, spare: float) -> tuple[Floats, Floats]:
-    """Each column's AR(1) coefficient and innovation deviation, with `spare` degrees of freedom."""
-    squares = (residuals**2).sum(axis=0)
-    rho = (residuals[1:] * residuals[:-1]).sum(axis=0) / np.maximum(squares, 1e-300)
-    rho = np.clip(rho + (1 + 3 * rho) / len(residuals), -0.95, 0.95)
-    return rho, np.sqrt(squares / spare * (1 - rho**2))
+# %% ../../nbs/studies/calibration.ipynb #dd7f9188
+LARGEST_RHO = 0.95  # Keeps the simulated noise stationary
 
-# %% ../../nbs/studies/calibration.ipynb #2be9a502
-def smooth_trend(factor: Floats, time: Floats) -> tuple[Floats, int]:
-    """A factor's trend, and its degree."""
-    scores, count = [], len(factor) - 1
-    for degree in range(min(4, count // 3)):
-        terms = np.column_stack([factor[:-1], np.vander(time[1:], degree + 1)])
-        slopes = np.linalg.lstsq(terms, factor[1:], rcond=None)[0]
-        unsettled = abs(slopes[0]) > 0.9
-        scores.append(
-            (
-                unsettled,
-                count * np.log(np.sum((factor[1:] - terms @ slopes) ** 2) + 1e-300)
-                + degree * np.log(count),
-                degree,
-            )
-        )
-    unsettled, _, degree = min(scores)
-    degree = len(scores) - 1 if unsettled else degree
-    return np.polyval(np.polyfit(time, factor, degree), time), degree
 
-# %% ../../nbs/studies/calibration.ipynb #46d65def
+class Autoregression(NamedTuple):
+    """An AR(1) for each of several series."""
+
+    rho: Floats
+    sigma: Floats  # The standard deviation of the innovations
+
+
+def persistence(residuals: Floats, degrees_of_freedom: float) -> Autoregression:
+    """Fit an AR(1) to each column."""
+    rho = autocorrelations(residuals)
+    bias = (1 + 3 * rho) / len(residuals)
+    rho = np.clip(rho + bias, -LARGEST_RHO, LARGEST_RHO)
+    variance = (residuals**2).sum(axis=0) / degrees_of_freedom
+    return Autoregression(rho, sigma=np.sqrt(variance * (1 - rho**2)))
+
+# %% ../../nbs/studies/calibration.ipynb #6e4fe2f2
+TINY = 1e-300  # Keeps the logarithm of a perfect fit finite
+
+
+def lag_regression(factor: Floats, time: Floats, degree: int) -> tuple[float, float]:
+    """Regress a factor on its lag and a polynomial in time: the lag's coefficient, and the BIC."""
+    current = factor[1:]
+    regressors = np.column_stack([factor[:-1], np.vander(time[1:], degree + 1)])
+    coefficients = np.linalg.lstsq(regressors, current, rcond=None)[0]
+    residuals = current - regressors @ coefficients
+    squares = np.sum(residuals**2)
+    periods = len(current)
+    bic = periods * np.log(squares + TINY) + degree * np.log(periods)
+    return float(coefficients[0]), float(bic)
+
+# %% ../../nbs/studies/calibration.ipynb #1014000f
+HIGHEST_DEGREE = 3
+PERIODS_PER_TERM = 3  # The fewest periods for each coefficient of the polynomial
+NEAR_UNIT_ROOT = 0.9  # With a larger coefficient on its lag, a factor hardly returns to its trend.
+
+
+def trend_degree(factor: Floats, time: Floats) -> int:
+    """The degree of a factor's trend."""
+    most_terms = (len(factor) - 1) // PERIODS_PER_TERM
+    highest = min(HIGHEST_DEGREE, most_terms - 1)
+    bics = {}
+    for degree in range(highest + 1):
+        on_lag, bic = lag_regression(factor, time, degree)
+        if abs(on_lag) <= NEAR_UNIT_ROOT:
+            bics[degree] = bic
+    return min(bics, key=lambda degree: bics[degree], default=highest)
+
+
+def smooth_trends(factors: Floats, time: Floats) -> tuple[Floats, list[int]]:
+    """Each factor's trend, as a column, and its degree."""
+    trends = []
+    degrees = []
+    for factor in factors.T:
+        degree = trend_degree(factor, time)
+        polynomial = np.polyfit(time, factor, degree)
+        trends.append(np.polyval(polynomial, time))
+        degrees.append(degree)
+    return np.column_stack(trends), degrees
+
+# %% ../../nbs/studies/calibration.ipynb #f995d427
+def count_clear(singular_values: Floats, shape: tuple[int, ...]) -> int:
+    """How many of a table's singular values stand clear of its noise, by (2)."""
+    beta = min(shape) / max(shape)
+    omega = 0.56 * beta**3 - 0.95 * beta**2 + 1.82 * beta + 1.43
+    threshold = omega * np.median(singular_values)
+    return int(np.count_nonzero(singular_values > threshold))
+
+# %% ../../nbs/studies/calibration.ipynb #7d07ba66
+PERIODS_PER_FACTOR = 4  # The fewest pre-treatment periods for each factor
+CONTROLS_PER_FACTOR = 2  # The fewest controls for each
+
+
+def principal_factors(donors: Floats, pre: int) -> Floats:
+    """The controls' leading components, as columns whose largest entry is positive."""
+    components, singular_values, _ = np.linalg.svd(centred(donors), full_matrices=False)
+    controls = donors.shape[1]
+    most = min(pre // PERIODS_PER_FACTOR, controls // CONTROLS_PER_FACTOR)
+    clear = count_clear(singular_values, donors.shape)
+    count = max(min(clear, most), 1)
+
+    factors = components[:, :count]
+    largest_entries = [max(factor, key=abs) for factor in factors.T]
+    return np.asarray(factors * np.sign(largest_entries))
+
+# %% ../../nbs/studies/calibration.ipynb #1939b364
 class Model(NamedTuple):
     """The calibrated model. The treated unit comes first."""
 
     mean: Floats  # Intercepts and trends, with periods down
-    loadings: Floats
+    loadings: Floats  # Factors down, units across
     rho: Floats  # For each factor, then for each unit
-    sigma: Floats
-    degrees: list[int]
+    sigma: Floats  # Likewise
+    degrees: list[int]  # Of each factor's trend
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Untreated outcomes."""
-        factors, noise = np.split(
-            autoregressive(self.rho, self.sigma, len(self.mean), rng), [len(self.degrees)], axis=1
-        )
+        count = len(self.loadings)
+        series = autoregressive(self.rho, self.sigma, len(self.mean), rng)
+        factors = series[:, :count]
+        noise = series[:, count:]
         return np.asarray(self.mean + factors @ self.loadings + noise)
 
     @property
     def noise(self) -> float:
         """The standard deviation of the treated unit's own noise."""
-        return float((self.sigma / np.sqrt(1 - self.rho**2))[len(self.degrees)])
+        deviations = self.sigma / np.sqrt(1 - self.rho**2)
+        of_units = deviations[len(self.loadings) :]
+        return float(of_units[0])
 
+# %% ../../nbs/studies/calibration.ipynb #a6a5fb7f
+def calibrate(treated: Floats, donors: Floats, clock: Ints) -> Model:
+    """Fit the model to the treated unit's pre-treatment outcomes and to all of the controls'.
 
-def calibrate(study: Study) -> Model:
-    """Fit the model to a study's untreated cells."""
-    study.require("Calibration", pre=8, controls=2)
-    (periods, units), pre = study.donors.shape, study.pre
-    left, sizes, right = np.linalg.svd(centred(study.donors), full_matrices=False)
-    shape = min(periods, units) / max(periods, units)
-    clear = np.count_nonzero(
-        sizes > np.polyval([0.56, -0.95, 1.82, 1.43], shape) * np.median(sizes)
-    )
-    count = max(min(int(clear), pre // 4, units // 2), 1)
-    factors = left[:, :count] * np.sign(
-        left[np.abs(left).argmax(axis=0), range(len(sizes))][:count]
-    )
-    terms = np.column_stack([np.ones(periods), factors])
-    own = np.linalg.lstsq(terms[:pre], study.observed[:pre], rcond=None)[0]
-    others = np.linalg.lstsq(terms, study.donors, rcond=None)[0]
+    `clock` gives the time of each row of `donors`.
+    """
+    pre = len(treated)
+    periods, controls = donors.shape
+    factors = principal_factors(donors, pre)
+    count = factors.shape[1]
+    trends, degrees = smooth_trends(factors, clock / clock[-1])
 
-    clock = study.grid.clock[study.rows]
-    trends, degrees = zip(
-        *(smooth_trend(factor, clock / clock[-1]) for factor in factors.T), strict=True
-    )
-    parts = [
-        persistence(factors - np.transpose(trends), periods - 1 - max(degrees)),
-        persistence((study.observed - terms @ own)[:pre, None], pre - 1 - count),
-        persistence(study.donors - terms @ others, (periods - 1 - count) * (1 - count / units)),
+    regressors = np.column_stack([np.ones(periods), factors])
+    treated_coefficients = np.linalg.lstsq(regressors[:pre], treated, rcond=None)[0]
+    donor_coefficients = np.linalg.lstsq(regressors, donors, rcond=None)[0]
+    coefficients = np.column_stack([treated_coefficients, donor_coefficients])
+    intercepts = coefficients[0]
+    loadings = coefficients[1:]
+
+    treated_noise = treated - regressors[:pre] @ treated_coefficients
+    donor_noise = donors - regressors @ donor_coefficients
+    unabsorbed = 1 - count / controls
+    fits = [
+        persistence(factors - trends, periods - 1 - max(degrees)),
+        persistence(treated_noise[:, None], pre - 1 - count),
+        persistence(donor_noise, (periods - 1 - count) * unabsorbed),
     ]
-    (rho, sigma), coefficients = np.hstack(parts), np.column_stack([own, others])
     return Model(
-        coefficients[0] + np.transpose(trends) @ coefficients[1:],
-        coefficients[1:],
-        rho,
-        sigma,
-        list(degrees),
+        mean=intercepts + trends @ loadings,
+        loadings=loadings,
+        rho=np.concatenate([fit.rho for fit in fits]),
+        sigma=np.concatenate([fit.sigma for fit in fits]),
+        degrees=degrees,
     )

@@ -6,17 +6,17 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Estimators', 'estimators', 'compare']
+__all__ = ['Estimators', 'standard_estimators', 'choose_estimators', 'compare']
 
-# %% ../../nbs/studies/compare.ipynb #bc716ec0
+# %% ../../nbs/studies/compare.ipynb #33670a3e
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from ..base._checks import check_count, check_level
 from ..base._errors import unknown
 from ..data._grid import Units, as_list
-from ..data._panel import Panel, grid_of
+from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import prepare
 from ..results._comparison import Comparison, attempt_all
@@ -28,14 +28,13 @@ from ..synthetic._synth import synth
 from ..temporal._comparators import before_after, single_control
 from ..temporal._tdid import tdid
 
-# %% ../../nbs/studies/compare.ipynb #54df7b84
+# %% ../../nbs/studies/compare.ipynb #add84ca2
 Estimators: TypeAlias = Mapping[str, Callable[..., Estimate]]
 
 
-def estimators(methods: Iterable[str] | Estimators | None, seed: int) -> Estimators:
-    """The standard estimators, some of them by name, or the user's own."""
-    check_count("seed", seed)
-    standard: dict[str, Any] = {
+def standard_estimators(seed: int) -> Estimators:
+    """The methods that are compared by default."""
+    return {
         "T-DiD": tdid,
         "Before-after": before_after,
         "Single-control SC": single_control,
@@ -52,37 +51,85 @@ def estimators(methods: Iterable[str] | Estimators | None, seed: int) -> Estimat
         "Synthetic DiD": partial(sdid, seed=seed),
         "ArCo": arco,
     }
-    if methods is None or isinstance(methods, Mapping):
-        return standard if methods is None else methods
-    for name in (names := as_list(methods)):
+
+# %% ../../nbs/studies/compare.ipynb #b2a8dcde
+def choose_estimators(methods: Iterable[str] | Estimators | None, seed: int) -> Estimators:
+    """The standard estimators, some of them by name, or the user's own."""
+    check_count("seed", seed)
+    if isinstance(methods, Mapping):
+        return methods
+    standard = standard_estimators(seed)
+    if methods is None:
+        return standard
+    names = as_list(methods)
+    for name in names:
         if name not in standard:
             raise unknown("method", name, standard)
     return {name: standard[name] for name in names}
 
-
+# %% ../../nbs/studies/compare.ipynb #da213ba5
 def compare(
     panel: Panel,
-    treated: Units,  # The treated unit, or several with a common start
-    start: When,  # The first treated period
+    treated: Units,
+    start: When,
     *,
-    controls: Units | None = None,  # All other units by default
-    pre_end: When
-    | None = None,  # The last untreated period; those after it and before start are left out
-    level: float = 0.95,  # The confidence level
-    methods: Iterable[str]
-    | Estimators
-    | None = None,  # Some row names, or a dict of estimators; all by default
-    seed: int = 0,  # For the methods that draw random numbers
+    controls: Units | None = None,
+    pre_end: When | None = None,
+    level: float = 0.95,
+    methods: Iterable[str] | Estimators | None = None,
+    seed: int = 0,
 ) -> Comparison:
-    """Run every method. One that can't run is listed with the reason."""
+    """Estimate the same effect by every method.
+
+    A method that can't run on these data is listed with the reason. Each method's doubts go in
+    the table, and are not issued as warnings.
+
+    Parameters
+    ----------
+    panel : Panel
+        The data.
+    treated : label or list of labels
+        The treated unit, or several with a common start.
+    start : period
+        The first treated period.
+    controls : label or list of labels, optional
+        The units to compare with. By default, all that are not treated.
+    pre_end : period, optional
+        The last untreated period; by default the one before `start`. Periods between the two
+        are left out.
+    level : float, default 0.95
+        The confidence level.
+    methods : str, list of str or dict, optional
+        Which methods to run. By default, all of "T-DiD", "Before-after", "Single-control SC",
+        "DiD, cross-fitted", "SC, cross-fitted", "Constrained lasso, cross-fitted",
+        "SC, placebo", "SC, conformal", "SC, subsampling", "MSC, subsampling", "HCW, normal",
+        "Augmented SC, cross-fitted", "Penalised SC, cross-fitted", "Synthetic DiD" and "ArCo".
+        A dict gives your own estimators by name. Each is called with `panel`, `treated`,
+        `start` and the keywords `controls`, `pre_end` and `level`, and returns an `Estimate`.
+    seed : int, default 0
+        Seeds the random draws of the standard methods.
+
+    Returns
+    -------
+    Comparison
+        The estimates side by side, with a row for each method.
+
+    Examples
+    --------
+    >>> methods = ["SC, cross-fitted", "Synthetic DiD", "HCW, normal"]
+    >>> results = ad.compare(ad.datasets.prop99(), "California", 1989, methods=methods)
+    >>> round(results.estimates["Synthetic DiD"].att, 1)
+    -15.6
+    >>> list(results.failures)
+    ['HCW, normal']
+    """
     check_level(level)
-    study = prepare(
-        panel, treated, start, controls, pre_end
-    )  # A mistake in these is no method's fault.
-    units = grid_of(panel).units[study.treated_columns].tolist()
+    # A mistake in the shared arguments is no method's fault, so it is raised here.
+    study = prepare(panel, treated, start, controls, pre_end)
+    treated_units = study.grid.units[study.treated_columns].tolist()
     shared = {"controls": study.controls, "pre_end": pre_end, "level": level}
     jobs = {
-        name: partial(run, panel, units, start, **shared)
-        for name, run in estimators(methods, seed).items()
+        name: partial(estimator, panel, treated_units, start, **shared)
+        for name, estimator in choose_estimators(methods, seed).items()
     }
     return attempt_all(f"Effect on {panel.outcome} in {study.name}", jobs, ["method"])

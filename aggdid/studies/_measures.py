@@ -16,36 +16,46 @@ import numpy as np
 
 from ..numerics._arrays import Floats
 
-# %% ../../nbs/studies/measures.ipynb #770003c9
+# %% ../../nbs/studies/measures.ipynb #c8be9541
 Measure: TypeAlias = Callable[[Floats], tuple[float, float]]
 
 
 def mean(values: Floats) -> tuple[float, float]:
     """The mean and its standard error."""
-    if len(values) < 2 or np.isinf(values).any():
-        return float(values.mean()) if len(values) else np.nan, np.nan
-    return float(values.mean()), float(values.std(ddof=1) / np.sqrt(len(values)))
+    reps = len(values)
+    if reps == 0:
+        return np.nan, np.nan
+    average = float(values.mean())
+    if reps == 1 or np.isinf(values).any():
+        return average, np.nan
+    error = values.std(ddof=1) / np.sqrt(reps)
+    return average, float(error)
 
-
+# %% ../../nbs/studies/measures.ipynb #1f08e079
 def rate(events: Floats) -> tuple[float, float]:
     """A share and its standard error, which stays above zero even if the event never happened."""
-    shrunk = (events.sum() + 1) / (len(events) + 2)
-    return mean(events)[0], float(np.sqrt(shrunk * (1 - shrunk) / len(events))) if len(
-        events
-    ) else np.nan
+    reps = len(events)
+    if reps == 0:
+        return np.nan, np.nan
+    shrunk = (events.sum() + 1) / (reps + 2)
+    error = np.sqrt(shrunk * (1 - shrunk) / reps)
+    return float(events.mean()), float(error)
 
-
+# %% ../../nbs/studies/measures.ipynb #745b622e
 def rmse(errors: Floats) -> tuple[float, float]:
     """The root mean square and its standard error."""
-    square, error = mean(errors**2)
-    return square**0.5, error / (2 * square**0.5) if square else 0.0
+    mean_square, error_of_square = mean(errors**2)
+    if mean_square == 0:
+        return 0.0, 0.0
+    root = mean_square**0.5
+    return root, error_of_square / (2 * root)
 
-
+# %% ../../nbs/studies/measures.ipynb #d2049521
 def mad(errors: Floats) -> tuple[float, float]:
     """The median absolute value and its standard error."""
-    if not len(errors):
+    reps = len(errors)
+    if reps == 0:
         return np.nan, np.nan
-    low, middle, high = np.quantile(
-        np.abs(errors), 0.5 + np.array([-0.5, 0, 0.5]) / np.sqrt(len(errors))
-    )
-    return float(middle), float(high - low) / 2
+    reach = 0.5 / np.sqrt(reps)
+    low, median, high = np.quantile(np.abs(errors), [0.5 - reach, 0.5, 0.5 + reach])
+    return float(median), float(high - low) / 2

@@ -6,12 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['STUDIES', 'KEYS', 'simulation_study', 'simulation_results']
+__all__ = ['FURTHEST', 'BARS', 'COLUMNS', 'STUDIES', 'simulation_study', 'simulation_results']
 
-# %% ../../nbs/studies/published.ipynb #5ea10368
+# %% ../../nbs/studies/published.ipynb #59d68459
 import importlib
-import os
-from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,114 +18,195 @@ import pandas as pd
 from ..base._canvas import canvas
 from ..base._checks import check_choice
 from ..base._errors import listing, warn
-from ..base.palette import BLUE
+from ..base._paths import Location
+from ..base.palette import BLUE, DARK_GREY
 from ..results._report import Report
-from ._runner import run
+from ._printed import KEYS, beside_printed, simulation_allowance, stored_cells
+from ._runner import Draws, run
+from ._scenarios import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/studies/published.ipynb #5e8a9416
+# %% ../../nbs/studies/published.ipynb #a3cd3abe
+FURTHEST = 3  # Tolerances shown on each side. A cell beyond them is drawn at the edge.
+BARS = 60
+COLUMNS = ["published", "computed", "mc_error", "tolerance", "agrees", "reps", "paper_reps"]
+
+
+def _plot_differences(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    label = f"Ours less published, as a share of the tolerance (cut at ±{FURTHEST})"
+    ax = canvas(ax, label, "Cells", height=2.6)
+    shares = (table["computed"] - table["published"]) / table["tolerance"]
+    shown = shares.dropna().clip(-FURTHEST, FURTHEST)
+    ax.hist(shown, bins=BARS, range=(-FURTHEST, FURTHEST), color=BLUE)
+    ax.axvspan(-1, 1, color=DARK_GREY, alpha=0.15, linewidth=0)
+    return ax
+
+
+def _report(paper: str, cells: pd.DataFrame, doubts: list[str]) -> Report:
+    """Judge cells that have the `KEYS`, `computed`, `mc_error`, `reps` and `paper_reps`."""
+    allowance = simulation_allowance(cells["mc_error"], cells["reps"], cells["paper_reps"])
+    judged = beside_printed(paper, cells.assign(allowance=allowance))
+    table = judged.set_index(KEYS)[COLUMNS]
+    agrees = table["agrees"]
+    title = f"{paper}: {agrees.sum():,} of {agrees.count():,} published cells agree"
+    return Report(title, table, _plot_differences, warnings=warn(doubts))
+
+# %% ../../nbs/studies/published.ipynb #e39abf08
 STUDIES = {
     "koumou-tsyawo": "_tdid_study",
     "abadie-zhao": "_design_study",
     "chernozhukov-wuthrich-zhu": "_crossfit_study",
     "li-shankar": "_trend_study",
 }
-KEYS = ["table", "row", "column"]
 
 
-def _stored(file: str, name: str, **types: Any) -> pd.DataFrame:
-    with resources.files("aggdid.studies").joinpath(file).open("rb") as stream:
-        table: pd.DataFrame = pd.read_csv(stream, dtype={"table": str, **types})
-    return table[table.pop("study") == name]
+def _scenarios_of(paper: str) -> list[Scenario]:
+    module = importlib.import_module(f"aggdid.studies.{STUDIES[paper]}")
+    return list(module.scenarios())
 
 
-def _draw(table: pd.DataFrame, ax: Axes | None) -> Axes:
-    ax = canvas(
-        ax, "Ours less published, as a share of the tolerance (cut at ±3)", "Cells", height=2.6
-    )
-    ax.hist(
-        ((table["computed"] - table["published"]) / table["tolerance"]).dropna().clip(-3, 3),
-        np.linspace(-3, 3, 61).tolist(),
-        color=BLUE,
-    )
-    ax.axvspan(-1, 1, color="grey", alpha=0.15, linewidth=0)
-    return ax
+def _tables_of(scenarios: list[Scenario]) -> list[str]:
+    """The names of the tables, in the order in which they first appear."""
+    names = [cell.table for scenario in scenarios for cell in scenario.cells]
+    return list(dict.fromkeys(names))
 
-
-def _beside_published(name: str, cells: pd.DataFrame, doubts: list[str]) -> Report:
-    """Add the printed values to cells that have `computed`, `mc_error`, `reps` and `paper_reps`."""
-    table = cells.merge(_stored("published.csv", name, published=str), how="left", on=KEYS)
-    decimals = (
-        table["published"]
-        .map(lambda text: len(text.partition(".")[2]), na_action="ignore")
-        .astype(float)
-    )
-    table["published"] = table["published"].astype(float)
-    table["tolerance"] = (
-        3 * table["mc_error"] * np.sqrt(1 + table["reps"] / table["paper_reps"])
-        + 0.5 * 10.0**-decimals
-    )
-    close = (table["computed"] - table["published"]).abs() <= table["tolerance"]
-    table["agrees"] = close.astype("boolean").mask(table["published"].isna())
-    title = (
-        f"{name}: {table['agrees'].sum():,} of {table['agrees'].count():,} published cells agree"
-    )
-    columns = ["published", "computed", "mc_error", "tolerance", "agrees", "reps", "paper_reps"]
-    return Report(title, table.set_index(KEYS)[columns], _draw, warn(doubts))
-
-# %% ../../nbs/studies/published.ipynb #e3f1d02d
-def simulation_study(
-    name: str,  # The paper, such as "li-shankar"
-    tables: str | list[str] | None = None,  # Some of its tables, such as "S.1"; all by default
-    reps: int | None = None,  # Replications; the paper's own number by default
-    *,
-    seed: int = 0,  # The same seed gives the same results, whatever the workers
-    workers: int | None = None,  # Processes; one for each core by default
-    checkpoint: str
-    | os.PathLike[str]
-    | None = None,  # A folder in which to keep progress, for resuming
-) -> Report:
-    """Rerun a paper's simulations, with each cell beside the published one."""
-    check_choice("name", name, STUDIES)
-    scenarios = list(importlib.import_module(f"aggdid.studies.{STUDIES[name]}").scenarios())
-    known = list(dict.fromkeys(cell.table for _, cells in scenarios for cell in cells))
-    wanted = (
-        known
-        if tables is None
-        else [str(table) for table in (tables if isinstance(tables, list | tuple) else [tables])]
-    )
-    for table in wanted or [""]:
+# %% ../../nbs/studies/published.ipynb #7833662c
+def _wanted_tables(tables: str | list[str] | None, known: list[str]) -> list[str]:
+    """The names of the tables that the user asked for. A number will do for a name."""
+    if tables is None:
+        return known
+    given = tables if isinstance(tables, list | tuple) else [tables]
+    wanted = [str(table) for table in given]
+    if not wanted:  # An empty list is refused, as an empty name is.
+        wanted = [""]
+    for table in wanted:
         check_choice("Each of tables", table, known)
-    scenarios = [
-        (job, own)
-        for job, cells in scenarios
-        if (own := [cell for cell in cells if cell.table in wanted])
-    ]
-    jobs = [job if reps is None else job._replace(reps=reps) for job, _ in scenarios]
-    rows, doubts = [], []
-    for (job, cells), (values, errors) in zip(
-        scenarios, run(jobs, seed, workers, checkpoint), strict=True
-    ):
-        done = values[errors == ""]
-        rows += [
-            (*cell[:3], *cell.measure(done[:, cell.output]), len(done), job.reps) for cell in cells
-        ]
-        if len(done) < len(values):
-            doubts.append(
-                f"{job.name}: {len(values) - len(done)} replications failed, with "
-                f"{listing(set(errors) - {''}, most=2)}"
-            )
-    table = pd.DataFrame(rows, columns=[*KEYS, "computed", "mc_error", "reps", "paper_reps"])
-    return _beside_published(
-        name, table.iloc[np.argsort(table["table"].map(known.index), kind="stable")], doubts
-    )
+    return wanted
 
 
-def simulation_results(
-    name: str,  # The paper, such as "li-shankar"
+def _narrowed(scenarios: list[Scenario], tables: list[str]) -> list[Scenario]:
+    """The scenarios that fill any of `tables`, without their other cells."""
+    kept = []
+    for scenario in scenarios:
+        cells = [cell for cell in scenario.cells if cell.table in tables]
+        if cells:
+            kept.append(Scenario(scenario.job, cells))
+    return kept
+
+# %% ../../nbs/studies/published.ipynb #c3eb162b
+def _measured_cells(scenario: Scenario, draws: Draws) -> list[dict[str, Any]]:
+    succeeded = draws.values[draws.errors == ""]
+    measured = []
+    for cell in scenario.cells:
+        computed, mc_error = cell.measure(succeeded[:, cell.output])
+        measured.append(
+            {
+                "table": cell.table,
+                "row": cell.row,
+                "column": cell.column,
+                "computed": computed,
+                "mc_error": mc_error,
+                "reps": len(succeeded),
+                "paper_reps": scenario.job.reps,
+            }
+        )
+    return measured
+
+
+def _failure_doubts(scenario: Scenario, draws: Draws) -> list[str]:
+    errors = draws.errors[draws.errors != ""]
+    if len(errors) == 0:
+        return []
+    examples = listing(np.unique(errors), most=2)
+    return [f"{scenario.job.name}: {len(errors)} replications failed, with {examples}"]
+
+# %% ../../nbs/studies/published.ipynb #1bcd7ab6
+def simulation_study(
+    name: str,
+    tables: str | list[str] | None = None,
+    reps: int | None = None,
+    *,
+    seed: int = 0,
+    workers: int | None = None,
+    checkpoint: Location | None = None,
 ) -> Report:
-    """The stored result of `simulation_study(name)` at the paper's own size."""
+    """Rerun a paper's simulations, with each cell beside the published one.
+
+    A cell agrees if the two differ by at most three standard errors of their difference, plus
+    half a unit of the last printed digit. The full size is slow, and `ad.simulation_results`
+    has its stored result.
+
+    Parameters
+    ----------
+    name : str
+        The paper: "koumou-tsyawo", "abadie-zhao", "chernozhukov-wuthrich-zhu" or "li-shankar".
+    tables : str or list of str, optional
+        Which of its tables to rerun, such as "S.1". By default, all.
+    reps : int, optional
+        How many replications to run. By default, the paper's own number.
+    seed : int, default 0
+        Seeds the random draws. The same seed gives the same results, whatever the workers.
+    workers : int, optional
+        How many processes to use. By default, `n_jobs` of a surrounding
+        `joblib.parallel_config`, or else every core that this process may use.
+    checkpoint : str or path, optional
+        A folder in which to keep finished replications, so that the same call can resume.
+        Results of another job are refused.
+
+    Returns
+    -------
+    Report
+        A row for each cell, indexed by table, row and column. It has the `published` and the
+        `computed` value, our `mc_error`, the `tolerance`, whether the cell `agrees`, and our
+        `reps` beside the `paper_reps`. Where the paper prints no number, `agrees` is missing.
+
+    Examples
+    --------
+    >>> quick = ad.simulation_study("li-shankar", "3", reps=10, workers=1)
+    >>> cells = quick.to_frame()
+    >>> len(cells), int(cells["reps"].max())
+    (32, 10)
+    """
     check_choice("name", name, STUDIES)
-    return _beside_published(name, _stored("results.csv", name), [])
+    scenarios = _scenarios_of(name)
+    known = _tables_of(scenarios)
+    scenarios = _narrowed(scenarios, _wanted_tables(tables, known))
+
+    jobs = [scenario.job for scenario in scenarios]
+    if reps is not None:
+        jobs = [job._replace(reps=reps) for job in jobs]
+    finished = run(jobs, seed, workers, checkpoint)
+
+    cells = []
+    doubts = []
+    for scenario, draws in zip(scenarios, finished, strict=True):
+        cells += _measured_cells(scenario, draws)
+        doubts += _failure_doubts(scenario, draws)
+    cells.sort(key=lambda cell: known.index(cell["table"]))
+    return _report(name, pd.DataFrame(cells), doubts)
+
+# %% ../../nbs/studies/published.ipynb #ee723690
+def simulation_results(name: str) -> Report:
+    """Load the stored result of `ad.simulation_study(name)` at the paper's own size.
+
+    Parameters
+    ----------
+    name : str
+        The paper: "koumou-tsyawo", "abadie-zhao", "chernozhukov-wuthrich-zhu" or "li-shankar".
+
+    Returns
+    -------
+    Report
+        Each cell of the paper's simulation tables beside the published one, with the same
+        columns as `ad.simulation_study` gives.
+
+    Examples
+    --------
+    >>> full = ad.simulation_results("li-shankar")
+    >>> full.title
+    'li-shankar: 316 of 356 published cells agree'
+    """
+    check_choice("name", name, STUDIES)
+    return _report(name, stored_cells("results.csv", name), doubts=[])

@@ -6,158 +6,95 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Row', 'replicate']
+__all__ = ['APPLICATIONS', 'COLUMNS', 'Application', 'replicate']
 
-# %% ../../nbs/studies/replicate.ipynb #4014d4bc
-import warnings
+# %% ../../nbs/studies/replicate.ipynb #94a63dd9
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from ..base._errors import DataUnavailableError, InferenceWarning, unknown, warn
+from ..base._errors import DataUnavailableError, unknown, warn, without_warnings
 from ..base._progress import tracked
-from ..data import datasets
-from ..experiments._design import design
-from ..experiments._randomised import randomized
-from ..synthetic._crossfit import crossfit
-from ..temporal._identification import two_control_test
-from ..temporal._tdid import tdid
+from ..base._steps import as_step
+from aggdid.studies._applications import (
+    Value,
+    basque_country,
+    benin_and_togo,
+    togo_and_cameroon,
+    walmart_stores,
+)
+from ._printed import beside_printed
 
-# %% ../../nbs/studies/replicate.ipynb #1f60e0ef
-class Row(NamedTuple):
-    """A printed number and our value for it."""
+# %% ../../nbs/studies/replicate.ipynb #20c12ec4
+class Application(NamedTuple):
+    """Where a table is among the printed numbers, and how to recompute it."""
 
-    quantity: str
-    published: str
-    computed: float
-    noise: float = 0.0  # The standard error of the difference, where the paper simulated
+    paper: str
+    table: str
+    recompute: Callable[[], Iterator[Value]]
 
-    def agrees(self) -> bool:
-        """Whether the two differ by no more than rounding plus three standard errors."""
-        rounding = 0.5 * 10.0 ** -len(self.published.partition(".")[2])
-        return bool(abs(self.computed - float(self.published)) <= rounding + 3 * self.noise)
 
-# %% ../../nbs/studies/replicate.ipynb #07b436c7
-_TABLE_6_1 = {
-    ("log", 1990, 1992): "0.063 0.017 0.000 0.805 0.050 0.022 0.100 0.120",
-    ("log", 1990, 1990): "0.078 0.018 0.000 0.774 0.061 0.023 0.100 0.964",
-    ("log", 1991, 1991): "0.074 0.020 0.000 0.774 0.061 0.03 0.100 0.757",
-    ("log", 1992, 1992): "0.059 0.017 0.001 0.804 0.050 0.032 0.100 0.105",
-    ("level", 1990, 1992): "45.511 16.577 0.006 0.839 0.061 0.018 0.100 0.359",
-    ("level", 1990, 1990): "56.355 14.978 0.000 0.806 0.059 0.031 0.100 0.838",
-    ("level", 1991, 1991): "53.733 16.217 0.001 0.807 0.062 0.027 0.100 0.950",
-    ("level", 1992, 1992): "41.618 16.636 0.012 0.841 0.060 0.017 0.100 0.344",
+APPLICATIONS = {
+    "Koumou and Tsyawo, Table 6.1": Application("koumou-tsyawo", "6.1", benin_and_togo),
+    "Koumou and Tsyawo, Table 6.2": Application("koumou-tsyawo", "6.2", togo_and_cameroon),
+    "Chernozhukov, Wüthrich and Zhu, Table 1": Application(
+        "chernozhukov-wuthrich-zhu", "1", basque_country
+    ),
+    "Abadie and Zhao, Table 1": Application("abadie-zhao", "1", walmart_stores),
 }
+COLUMNS = ["table", "quantity", "published", "computed", "agrees"]
 
+# %% ../../nbs/studies/replicate.ipynb #dca34995
+def _replicate_table(name: str) -> pd.DataFrame:
+    """One table's part of the result."""
+    application = APPLICATIONS[name]
+    with as_step(), without_warnings():  # The chapters discuss the doubts.
+        ours = pd.DataFrame(application.recompute())
+    ours["table"] = application.table
 
-def _benin_and_togo() -> Iterator[Row]:
-    gdp = datasets.benin().select(["Benin", "Togo"])
-    names = ["ATT", "s.e.", "p", "lag", "lag s.e.", "ADF p", "KPSS p", "DW p"]
-    for (scale, first, last), printed in _TABLE_6_1.items():
-        panel = gdp.log() if scale == "log" else gdp
-        fit = tdid(panel, "Benin", last + 1, pre_end=first - 1, lags=1, as_published=True)
-        ours = [
-            *fit.to_frame().iloc[0, :3],
-            *fit.coefficients.iloc[2],
-            *fit.diagnostics().to_frame()["pvalue"],
-        ]
-        window = f"{first}" if first == last else f"{first}-{last}"
-        for name, text, value in zip(names, printed.split(), ours, strict=True):
-            yield Row(f"{scale}, {window}: {name}", text, value)
+    cells = beside_printed(application.paper, ours)
+    cells["table"] = name
+    cells["quantity"] = cells["row"] + ": " + cells["column"]
+    cells["agrees"] = cells["agrees"].astype(bool)
+    return cells[COLUMNS]
 
-# %% ../../nbs/studies/replicate.ipynb #818acd37
-def _togo_and_cameroon() -> Iterator[Row]:
-    logs = datasets.benin().log()
-    fit = tdid(
-        logs, "Benin", 1993, controls=["Togo", "Cameroon"], pre_end=1989, lags=1, as_published=True
-    )
-    yield Row("log: identification p", "0.798", two_control_test(fit).to_frame()["pvalue"].item())
+# %% ../../nbs/studies/replicate.ipynb #6383ce93
+def replicate(table: str = "") -> pd.DataFrame:
+    """Recompute the tables of the papers' applications, beside the printed numbers.
 
-# %% ../../nbs/studies/replicate.ipynb #6fd14fbe
-_BASQUE = {
-    ("classo", 2): "-0.69 -1.43 0.04",
-    ("classo", 3): "-0.81 -1.15 -0.46",
-    ("sc", 2): "-0.55 -2.18 1.08",
-    ("sc", 3): "-0.76 -1.29 -0.22",
-    ("did", 2): "-0.44 -1.60 0.72",
-    ("did", 3): "-0.43 -0.78 -0.08",
-}
+    The data are those of `ad.datasets`, which are downloaded on first use. A table whose data
+    can't be had is left out, with a warning.
 
+    Parameters
+    ----------
+    table : str, default ""
+        Only the tables whose name contains this. By default, all four: "Koumou and Tsyawo,
+        Table 6.1", "Koumou and Tsyawo, Table 6.2", "Chernozhukov, Wüthrich and Zhu, Table 1"
+        and "Abadie and Zhao, Table 1".
 
-def _basque() -> Iterator[Row]:
-    panel, treated = datasets.basque(), "Basque Country (Pais Vasco)"
-    for (method, folds), printed in _BASQUE.items():
-        fit = crossfit(
-            panel,
-            treated,
-            1970,
-            method=method,
-            folds=folds,
-            detrend=True,
-            leftover="drop",
-            level=0.9,
-        )
-        ours = fit.to_frame().iloc[0][["att", "ci_lower", "ci_upper"]]
-        for name, text, value in zip(["ATE", "lower", "upper"], printed.split(), ours, strict=True):
-            yield Row(f"{method}, K={folds}: {name}", text, value)
+    Returns
+    -------
+    DataFrame
+        A row for each printed number, with its `table` and `quantity`, the `published` and the
+        `computed` value, and whether it `agrees`. It does if the two differ by at most half a
+        unit of the last printed digit, plus three standard errors if they were simulated.
 
-# %% ../../nbs/studies/replicate.ipynb #11891914
-_WALMART = {
-    "SC": "0.052 0.018 0.019 0.027 0.012",
-    "RND": "0.452 0.312 0.254 0.223 0.202",
-    "STR": "0.452 0.299 0.173 0.181 0.164",
-    "1-NN": "0.096 0.070 0.059 0.052 0.047",
-    "5-NN": "0.082 0.063 0.053 0.048 0.043",
-}
-
-
-def _walmart() -> Iterator[Row]:
-    panel, start, draws = datasets.walmart(), "2012-07-20", 10_000
-    sales = panel.select(start=start).outcomes.to_numpy().mean()
-    for stores in range(1, 6):
-        errors = design(panel, stores, fit_end="2011-12-30").analyze(panel, start).band["effect"]
-        table = randomized(panel, stores, start, draws=draws).to_frame()
-        values = {"SC": np.sqrt(np.mean(errors**2)), **table["rmse"]}
-        noise = table["mc_error"] * np.sqrt(
-            1 + draws / 1000
-        )  # Ours, and that of the paper's 1,000 draws
-        for name, printed in _WALMART.items():
-            yield Row(
-                f"{name}, {stores} treated: RMSE",
-                printed.split()[stores - 1],
-                values[name] / sales,
-                noise.get(name, 0) / sales,
-            )
-
-# %% ../../nbs/studies/replicate.ipynb #13b6d827
-_TABLES: dict[str, Callable[[], Iterator[Row]]] = {
-    "Koumou and Tsyawo, Table 6.1": _benin_and_togo,
-    "Koumou and Tsyawo, Table 6.2": _togo_and_cameroon,
-    "Chernozhukov, Wüthrich and Zhu, Table 1": _basque,
-    "Abadie and Zhao, Table 1": _walmart,
-}
-
-
-def replicate(
-    table: str = "",  # Only the tables whose name contains this, such as "Koumou"
-) -> pd.DataFrame:
-    """Recompute the published tables. One whose data can't be had is left out, with a warning."""
-    chosen = [name for name in _TABLES if table in name]
+    Examples
+    --------
+    >>> rows = ad.replicate("Table 6.2")
+    >>> rows.columns.tolist()
+    ['table', 'quantity', 'published', 'computed', 'agrees']
+    """
+    chosen = [name for name in APPLICATIONS if table in name]
     if not chosen:
-        raise unknown("table", table, _TABLES)
-    records = []
+        raise unknown("table", table, APPLICATIONS)
+    parts = []
     for name in tracked(chosen, "Replicating"):
         try:
-            with warnings.catch_warnings():  # The chapters discuss the doubts.
-                warnings.simplefilter("ignore", InferenceWarning)
-                rows = list(_TABLES[name]())
+            parts.append(_replicate_table(name))
         except DataUnavailableError as error:
             warn([f"{name} is left out. {error}"], UserWarning)
-        else:
-            records += [
-                (name, row.quantity, float(row.published), row.computed, row.agrees())
-                for row in rows
-            ]
-    return pd.DataFrame(records, columns=["table", "quantity", "published", "computed", "agrees"])
+    if not parts:
+        return pd.DataFrame(columns=COLUMNS)
+    return pd.concat(parts, ignore_index=True)

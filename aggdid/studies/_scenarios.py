@@ -18,14 +18,14 @@ from ..numerics._arrays import Floats
 from ._measures import Measure, mean
 from ._runner import Job
 
-# %% ../../nbs/studies/scenarios.ipynb #b8b446bb
+# %% ../../nbs/studies/scenarios.ipynb #0a0400dc
 class Cell(NamedTuple):
     """A place in a table, and the output that fills it."""
 
     table: str
     row: str
     column: str
-    output: int
+    output: int  # Its position among the numbers that a replication returns
     measure: Measure = mean
 
 
@@ -40,7 +40,9 @@ def scenario(
     name: str, draw: Callable[..., Any], cells: list[Cell], reps: int, **options: Any
 ) -> Scenario:
     """A scenario whose function returns as many numbers as the cells use."""
-    return Scenario(Job(name, draw, 1 + max(cell.output for cell in cells), reps, **options), cells)
+    last_output = max(cell.output for cell in cells)
+    job = Job(name, draw, width=last_output + 1, reps=reps, **options)
+    return Scenario(job, cells)
 
 # %% ../../nbs/studies/scenarios.ipynb #5001d5e5
 def autoregressive(rho: Any, sigma: Any, periods: int, rng: np.random.Generator) -> Floats:

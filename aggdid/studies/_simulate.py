@@ -6,200 +6,230 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Process', 'RECORD', 'Sample', 'record', 'metrics', 'Simulation', 'simulate']
+__all__ = ['Process', 'Estimator', 'SAMPLE_NEEDED', 'Pair', 'Sample', 'record', 'simulate']
 
-# %% ../../nbs/studies/simulate.ipynb #6be2891d
+# %% ../../nbs/studies/simulate.ipynb #f84f7a40
 import numbers
-import os
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from itertools import product
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..base._canvas import canvas, legend, literal
-from ..base._checks import check_choice, check_level
+from ..base._checks import check_level
 from ..base._errors import InputError, warn
-from ..base.palette import CYCLE
+from ..base._paths import Location
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
-from ..results._report import Report
-from ._measures import mad, mean, rate, rmse
-from ._runner import Job, run
+from ._metrics import RECORD, metrics
+from ._runner import Draws, Job, run
+from ._simulation_result import Simulation, plot_metric
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# %% ../../nbs/studies/simulate.ipynb #556b80b1
+# %% ../../nbs/studies/simulate.ipynb #22c32e62
 class Sample(NamedTuple):
-    """One simulated data set, and the truth about it."""
+    """One simulated data set, and the truth about it.
+
+    This is what a process returns to `ad.simulate`.
+
+    Parameters
+    ----------
+    panel : Panel
+        The data, with the effect already in them.
+    treated : label or list of labels
+        The treated unit or units.
+    start : period
+        The first treated period.
+    effect : float, default 0.0
+        The true effect, against which each estimate is judged.
+
+    Examples
+    --------
+    >>> outcomes = np.random.default_rng(0).normal(size=(40, 3))
+    >>> outcomes[30:, 0] += 2.0
+    >>> panel = ad.Panel.from_wide(pd.DataFrame(outcomes))
+    >>> sample = ad.Sample(panel, treated=0, start=30, effect=2.0)
+    >>> sample.effect
+    2.0
+    """
 
     panel: Panel
     treated: Units
     start: When
     effect: float = 0.0
 
-
+# %% ../../nbs/studies/simulate.ipynb #6f044752
 Process: TypeAlias = Callable[[np.random.Generator], Sample]
-RECORD = ["effect", "att", "pvalue", "ci_lower", "ci_upper"]
+Estimator: TypeAlias = Callable[..., Any]
+SAMPLE_NEEDED = "A process must return ad.Sample(panel, treated, start, effect)"
 
 
-def record(estimator: Callable[..., Any], sample: Sample) -> list[float]:
+def record(estimator: Estimator, sample: Sample) -> list[float]:
     """The truth, and what an estimator makes of the sample; NaN for what it doesn't give."""
     if not isinstance(sample, Sample):
-        raise InputError(
-            "A process must return ad.Sample(panel, treated, start, effect), not a "
-            f"{type(sample).__name__}."
-        )
+        raise InputError(f"{SAMPLE_NEEDED}, not a {type(sample).__name__}.")
     result: Any = estimator(sample.panel, sample.treated, sample.start)
+
     att = float(result if isinstance(result, numbers.Real) else result.att)
     if not np.isfinite(att):
         raise ArithmeticError(f"The estimate is {att}.")
-    pvalue, ci = getattr(result, "pvalue", None), getattr(result, "ci", None)
-    return [
-        sample.effect,
-        att,
-        np.nan if pvalue is None else pvalue,
-        *((np.nan, np.nan) if ci is None else ci),
-    ]
+    pvalue = getattr(result, "pvalue", None)
+    if pvalue is None:
+        pvalue = np.nan
+    ci = getattr(result, "ci", None)
+    if ci is None:
+        ci = (np.nan, np.nan)
+    return [sample.effect, att, pvalue, *ci]
 
 
-def _draw(process: Process, estimator: Callable[..., Any], rng: np.random.Generator) -> list[float]:
+def _draw(process: Process, estimator: Estimator, rng: np.random.Generator) -> list[float]:
     return record(estimator, process(rng))
 
-# %% ../../nbs/studies/simulate.ipynb #0f42e363
-def metrics(draws: pd.DataFrame, level: float) -> dict[str, tuple[float, ...]]:
-    """Each metric's value, Monte Carlo error and number of replications."""
-    done = draws[draws["att"].notna()]
-    errors, tested = done["att"] - done["effect"], done[done["pvalue"].notna()]
-    rejected, null = tested["pvalue"] <= 1 - level + 1e-12, tested["effect"] == 0
-    lengths = (done["ci_upper"] - done["ci_lower"]).dropna()
-    covered = (
-        done["effect"].between(done["ci_lower"], done["ci_upper"]) if len(lengths) else lengths
-    )
-    parts: dict[str, Any] = {"bias": (mean, errors), "mad": (mad, errors), "rmse": (rmse, errors)}
-    more = {
-        "size": (rate, rejected[null]),
-        "power": (rate, rejected[~null]),
-        "coverage": (rate, covered),
-        "length": (mean, lengths),
-    }
-    parts |= {name: part for name, part in more.items() if len(part[1])}
-    return {
-        name: (*measure(values.to_numpy(float)), len(values))
-        for name, (measure, values) in parts.items()
-    }
+# %% ../../nbs/studies/simulate.ipynb #27207d33
+Pair: TypeAlias = tuple[Hashable, Hashable]  # The names of a process and of an estimator
 
 
-def _plot(metric: str, table: pd.DataFrame, ax: Axes | None) -> Axes:
-    check_choice("metric", metric, table["metric"].unique().tolist())
-    shown = table[table["metric"] == metric]
-    names, groups = shown["estimator"].unique().tolist(), shown.groupby("process", sort=False)
-    ax = canvas(ax, f"{metric}, ± two Monte Carlo errors", "", height=1.2 + 0.22 * len(shown))
-    for k, (process, rows) in enumerate(groups):
-        places = [
-            names.index(name) + 0.7 * ((k + 0.5) / len(groups) - 0.5) for name in rows["estimator"]
-        ]
-        ax.errorbar(
-            rows["value"],
-            places,
-            xerr=2 * rows["mc_error"],
-            fmt="o",
-            color=CYCLE[(k + 1) % 6],
-            label=literal(process),
-        )
-    ax.set_yticks(range(len(names)), [literal(name) for name in names])
-    ax.set_ylim(len(names) - 0.5, -0.5)
-    return legend(ax) if len(groups) > 1 else ax
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class Simulation(Report):
-    """Tidy metrics. `draws` holds every replication, with the error of any that failed."""
-
-    draws: pd.DataFrame
-
-    @property
-    def failures(self) -> pd.DataFrame:
-        """The replications that raised an error."""
-        return self.draws.loc[self.draws["error"] != "", ["process", "estimator", "rep", "error"]]
-
-    def plot(
-        self,
-        ax: Axes | None = None,  # Where to draw; a new figure by default
-        metric: str = "rmse",  # Which metric to draw
-    ) -> Axes:
-        """Draw one metric for each estimator and process."""
-        return _plot(metric, self._table, ax)
-
-# %% ../../nbs/studies/simulate.ipynb #79845c97
 def _by_name(functions: Any, argument: str) -> dict[Hashable, Any]:
-    named = (
-        dict(functions)
-        if isinstance(functions, Mapping)
-        else {getattr(functions, "__name__", argument): functions}
-    )
-    if not named or not all(map(callable, named.values())):
+    """One function or a dict of them, as a dict."""
+    if isinstance(functions, Mapping):
+        named = dict(functions)
+    else:
+        name = getattr(functions, "__name__", argument)
+        named = {name: functions}
+    if not named or not all(callable(function) for function in named.values()):
         raise InputError(f"{argument} must be a function, or a dict of functions by name.")
     return named
 
 
-def simulate(
-    process: Process
-    | Mapping[Any, Process],  # From a random generator to an `ad.Sample`; or a dict of them
-    estimators: Callable[..., Any]
-    | Mapping[Any, Callable[..., Any]],  # Of (panel, treated, start), by name
-    reps: int = 1000,  # Replications of each process
-    *,
-    level: float = 0.95,  # Tests reject at one less this; give the estimators the same level
-    seed: int = 0,  # The same seed gives the same results, whatever the workers
-    workers: int | None = None,  # Processes; one for each core by default
-    checkpoint: str
-    | os.PathLike[str]
-    | None = None,  # A folder in which to keep progress, for resuming
-) -> Simulation:
-    """Each estimator's bias, error, size, power, coverage and length, with Monte Carlo errors."""
-    check_level(level)
-    processes, methods = _by_name(process, "process"), _by_name(estimators, "estimators")
-    pairs = [(source, name) for source in processes for name in methods]
-    jobs = [
-        Job(
-            repr(pair),
-            partial(_draw, processes[pair[0]], methods[pair[1]]),
-            len(RECORD),
-            reps,
-            "sample",
+def _jobs(
+    processes: dict[Hashable, Process], estimators: dict[Hashable, Estimator], reps: int
+) -> dict[Pair, Job]:
+    jobs = {}
+    for pair in product(processes, estimators):
+        process_name, estimator_name = pair
+        draw = partial(_draw, processes[process_name], estimators[estimator_name])
+        jobs[pair] = Job(repr(pair), draw, width=len(RECORD), reps=reps, stream="sample")
+    return jobs
+
+# %% ../../nbs/studies/simulate.ipynb #2e0d5057
+def _require_samples(finished: list[Draws]) -> None:
+    """Refuse a run in which no process ever returned a `Sample`."""
+    errors = np.concatenate([draws.errors for draws in finished])
+    if all(error.startswith(f"InputError: {SAMPLE_NEEDED}") for error in errors):
+        mistake = errors[0].removeprefix("InputError: ")
+        raise InputError(
+            f"{mistake} Wrap it in a function that builds the Sample; "
+            "help(ad.processes.abadie_zhao) has an example."
         )
-        for pair in pairs
+
+# %% ../../nbs/studies/simulate.ipynb #49163ea5
+def _replications(pair: Pair, draws: Draws) -> pd.DataFrame:
+    """A job's records, labelled."""
+    process, estimator = pair
+    reps = len(draws.values)
+    labels = {"process": [process] * reps, "estimator": [estimator] * reps, "rep": range(reps)}
+    records = pd.DataFrame(draws.values, columns=RECORD)
+    return pd.DataFrame(labels).join(records).assign(error=draws.errors)
+
+
+def _metric_rows(pair: Pair, draws: Draws, level: float) -> list[dict[str, Any]]:
+    """A row of the result for each of a job's metrics."""
+    process, estimator = pair
+    records = pd.DataFrame(draws.values, columns=RECORD)
+    failed = np.count_nonzero(draws.errors != "")
+    rows = []
+    for name, metric in metrics(records, level).items():
+        labels = {"process": process, "estimator": estimator, "metric": name}
+        rows.append({**labels, **metric._asdict(), "failed": failed})
+    return rows
+
+
+def _failure_doubts(pair: Pair, draws: Draws) -> list[str]:
+    process, estimator = pair
+    errors = draws.errors[draws.errors != ""]
+    if len(errors) == 0:
+        return []
+    return [
+        f"{estimator} failed in {len(errors)} of {len(draws.errors)} replications of {process}. "
+        f"The first: {errors[0]}"
     ]
-    tables, rows, doubts = [], [], []
-    for (source, name), (values, errors) in zip(
-        pairs, run(jobs, seed, workers, checkpoint), strict=True
-    ):
-        labels = pd.DataFrame(
-            {"process": [source] * reps, "estimator": [name] * reps, "rep": range(reps)}
-        )
-        tables.append(labels.join(pd.DataFrame(values, columns=RECORD)).assign(error=errors))
-        failed = errors[errors != ""]
-        rows += [
-            (source, name, metric, *figures, len(failed))
-            for metric, figures in metrics(tables[-1], level).items()
-        ]
-        if len(failed):
-            doubts.append(
-                f"{name} failed in {len(failed)} of {reps} replications of {source}. The first: "
-                f"{failed[0]}"
-            )
-    table = pd.DataFrame(
-        rows, columns=["process", "estimator", "metric", "value", "mc_error", "reps", "failed"]
-    )
+
+# %% ../../nbs/studies/simulate.ipynb #a4cd0efe
+def simulate(
+    process: Process | Mapping[Any, Process],
+    estimators: Estimator | Mapping[Any, Estimator],
+    reps: int = 1000,
+    *,
+    level: float = 0.95,
+    seed: int = 0,
+    workers: int | None = None,
+    checkpoint: Location | None = None,
+) -> Simulation:
+    """Measure estimators' bias, error, size, power, coverage and length on simulated data.
+
+    Every estimator sees the same samples. A replication that raises an error is counted as
+    failed and left out of the metrics, with a warning.
+
+    Parameters
+    ----------
+    process : callable, or dict of them by name
+        A function that takes a NumPy random generator and returns an `ad.Sample`.
+        `ad.processes` has those of the papers.
+    estimators : callable, or dict of them by name
+        A function of `(panel, treated, start)`, such as `ad.tdid`. It returns an `Estimate`,
+        anything with `att` (and perhaps `pvalue` and `ci`), or just a number.
+    reps : int, default 1000
+        How many samples to draw from each process.
+    level : float, default 0.95
+        A test rejects if its p-value is at most one less this. It is not passed to the
+        estimators, so give them the same level.
+    seed : int, default 0
+        Seeds the random draws. The same seed gives the same results, whatever the workers.
+    workers : int, optional
+        How many processes to use. By default, `n_jobs` of a surrounding
+        `joblib.parallel_config`, or else every core that this process may use.
+    checkpoint : str or path, optional
+        A folder in which to keep finished replications, so that the same call can resume.
+        Results of another job are refused.
+
+    Returns
+    -------
+    Simulation
+        Each metric with its Monte Carlo error, and every replication.
+
+    Raises
+    ------
+    InputError
+        If in every replication the process returned something other than an `ad.Sample`.
+
+    Examples
+    --------
+    >>> def noise(rng):
+    ...     outcomes = pd.DataFrame(rng.normal(size=(60, 2)))
+    ...     return ad.Sample(ad.Panel.from_wide(outcomes), treated=0, start=30)
+    >>> results = ad.simulate(noise, ad.tdid, reps=100, workers=1)
+    >>> table = results.to_frame().set_index("metric")
+    >>> print(table.loc["coverage", "value"].round(2))
+    0.94
+    """
+    check_level(level)
+    jobs = _jobs(_by_name(process, "process"), _by_name(estimators, "estimators"), reps)
+    finished = run(list(jobs.values()), seed, workers, checkpoint)
+    _require_samples(finished)
+
+    replications = []
+    rows = []
+    doubts = []
+    for pair, draws in zip(jobs, finished, strict=True):
+        replications.append(_replications(pair, draws))
+        rows += _metric_rows(pair, draws, level)
+        doubts += _failure_doubts(pair, draws)
     return Simulation(
         f"{reps:,} replications",
-        table,
-        partial(_plot, "rmse"),
-        warn(doubts),
-        draws=pd.concat(tables, ignore_index=True),
+        pd.DataFrame(rows),
+        plot_metric,
+        warnings=warn(doubts),
+        draws=pd.concat(replications, ignore_index=True),
     )
