@@ -14,7 +14,8 @@ import aggdid as ad
 
 def test_point_fit_matches_scinference(case, reference):
     name, study = case
-    expected, fit = reference["scinference"][name]["sc_fit"], ad.synth(*study)
+    expected = reference["scinference"][name]["sc_fit"]
+    fit = ad.synth(*study)
     assert fit.att == pytest.approx(expected["att"], rel=1e-7)
     assert fit.weights.to_dict() == pytest.approx(expected["weights"], abs=1e-7)
     assert (fit.effects.loc[: study[2] - 1] ** 2).sum() == pytest.approx(expected["ssr"], rel=1e-7)
@@ -52,7 +53,8 @@ def test_conformal_matches_scinference(case, reference, method):
 
 
 def test_sdid_matches_the_exact_optimum(prop99, reference):
-    expected, fit = reference["sdid_prop99"], ad.sdid(prop99, "California", 1989)
+    expected = reference["sdid_prop99"]
+    fit = ad.sdid(prop99, "California", 1989)
     assert (fit.att, fit.zeta) == pytest.approx(
         (expected["exact"], expected["zeta_omega"]), rel=1e-9
     )
@@ -64,7 +66,8 @@ def test_sdid_matches_the_exact_optimum(prop99, reference):
 
 
 def test_augmented_matches_augsynth(prop99, reference):
-    expected, study = reference["augmented_prop99"], (prop99, "California", 1989)
+    expected = reference["augmented_prop99"]
+    study = prop99, "California", 1989
     assert ad.synth(*study, method="augmented", penalty=100).att == pytest.approx(
         expected["penalty_100"], abs=5e-4
     )
@@ -94,22 +97,21 @@ def test_both_solvers_agree(wide, options):
 
 
 def test_penalties_match_their_definitions(wide):
-    study, X, y = (
-        (ad.Panel.from_wide(wide), "A", 2001),
-        wide.to_numpy()[:40, 1:],
-        wide.A.to_numpy()[:40],
-    )
-    w, mu = cp.Variable(5), cp.Variable()
-    cp.Problem(
-        cp.Minimize(cp.sum_squares(y - X @ w) + 0.3 * ((X.T - y) ** 2).sum(axis=1) @ w),
-        [w >= 0, sum(w) == 1],
-    ).solve()
+    study = ad.Panel.from_wide(wide), "A", 2001
+    X = wide.to_numpy()[:40, 1:]
+    y = wide.A.to_numpy()[:40]
+    w = cp.Variable(5)
+    mu = cp.Variable()
+
+    distances = ((X.T - y) ** 2).sum(axis=1)
+    loss = cp.sum_squares(y - X @ w) + 0.3 * distances @ w
+    cp.Problem(cp.Minimize(loss), [w >= 0, sum(w) == 1]).solve()
     np.testing.assert_allclose(
         ad.synth(*study, method="penalised", penalty=0.3).weights, w.value, atol=1e-5
     )
-    cp.Problem(
-        cp.Minimize(cp.sum_squares(y - mu - X @ w) / 80 + 0.5 * X.std(axis=0) @ cp.abs(w))
-    ).solve(cp.CLARABEL)
+
+    loss = cp.sum_squares(y - mu - X @ w) / 80 + 0.5 * X.std(axis=0) @ cp.abs(w)
+    cp.Problem(cp.Minimize(loss)).solve(cp.CLARABEL)
     np.testing.assert_allclose(ad.arco(*study, penalty=0.5).weights, w.value, atol=1e-5)
 
 
@@ -123,12 +125,14 @@ def test_hcw_interval_is_the_prediction_interval_of_statsmodels(wide):
 
 
 def test_subsampling_matches_a_plain_loop(wide):
-    X, y = wide.to_numpy()[:, 1:], wide.A.to_numpy()
+    X = wide.to_numpy()[:, 1:]
+    y = wide.A.to_numpy()
 
     def msc(X, y):
         return lsq_linear(sm.add_constant(X), y, ([-np.inf] + [0] * 5, np.inf), method="bvls").x
 
-    beta, rng = msc(X[:40], y[:40]), np.random.default_rng(5)
+    rng = np.random.default_rng(5)
+    beta = msc(X[:40], y[:40])
     fitted = sm.add_constant(X) @ beta
     sigma = np.sqrt(np.sum((y - fitted)[:40] ** 2) / (40 - 6))
     draws = []
@@ -158,9 +162,8 @@ def test_placebos_and_refits_are_ordinary_fits(wide):
         fit.placebos["C"], ad.synth(panel, "C", 2001, method="msc", controls=list("BDEF")).effects
     )
     for unit, refit in ad.leave_one_out(fit).estimates.items():
-        assert refit.att == pytest.approx(
-            ad.synth(ad.Panel.from_wide(wide.drop(columns=unit)), "A", 2001, method="msc").att
-        )
+        without = ad.Panel.from_wide(wide.drop(columns=unit))
+        assert refit.att == pytest.approx(ad.synth(without, "A", 2001, method="msc").att)
     early = ad.crossfit(ad.Panel.from_wide(wide.loc[:2000]), "A", 1990, folds=4)
     assert ad.placebo_in_time(ad.crossfit(panel, "A", 2001, folds=4), 1990).ci == early.ci
 
@@ -191,9 +194,8 @@ def test_the_interval_is_the_set_of_nulls_not_rejected(wide, estimator, options)
 def test_conformal_band_covers_each_period_at_its_level():
     covered = []
     for values in np.random.default_rng(0).normal(size=(150, 42, 4)):
-        band = ad.synth(
-            ad.Panel.from_wide(pd.DataFrame(values)), 0, 39, inference="conformal", level=0.9
-        ).band
+        panel = ad.Panel.from_wide(pd.DataFrame(values))
+        band = ad.synth(panel, 0, 39, inference="conformal", level=0.9).band
         covered += ((band.lower <= 0) & (band.upper >= 0)).tolist()
         assert covered[-3:] == (band.pvalue > 0.1).tolist()
     assert np.mean(covered) == pytest.approx(0.9, abs=3 * np.sqrt(0.09 / len(covered)))
@@ -212,7 +214,8 @@ def test_a_users_method_can_stand_in_for_ours(wide):
         slopes = np.linalg.lstsq(sm.add_constant(X), y, rcond=None)[0]
         return slopes[1:], slopes[0]
 
-    study, regressor = (ad.Panel.from_wide(wide), "A", 2001), Regression()
+    study = ad.Panel.from_wide(wide), "A", 2001
+    regressor = Regression()
     for method in (function, regressor):
         assert ad.crossfit(*study, method=method).ci == pytest.approx(
             ad.crossfit(*study, method="hcw").ci
@@ -228,36 +231,34 @@ def test_crossfit_is_equation_8_for_every_method(wide, method):
     estimates = []
     for block in (wide.index[k : k + 10] for k in (0, 10, 20)):
         fit = ad.synth(ad.Panel.from_wide(wide.drop(block)), "A", 1991, method=method)
-        estimates.append(
-            fit.att - (wide.A - wide[fit.weights.index] @ fit.weights - fit.intercept)[block].mean()
-        )
+        gaps = wide.A - wide[fit.weights.index] @ fit.weights - fit.intercept
+        estimates.append(fit.att - gaps[block].mean())
     np.testing.assert_allclose(
         ad.crossfit(ad.Panel.from_wide(wide), "A", 1991, method=method).folds.att, estimates
     )
 
 
 def test_given_predictor_weights_match_cvxpy(wide):
-    spans, importance = [(1961 + 5 * k, 1965 + 5 * k) for k in range(8)], np.arange(1.0, 9)
+    spans = [(first, first + 4) for first in range(1961, 2001, 5)]
+    importance = np.arange(1.0, 9)
     study = ad.Panel.from_wide(wide), "A", 2001
     options = {
         "predictors": [("outcome", *ends) for ends in spans],
         "predictor_weights": importance,
     }
     table = pd.DataFrame([wide.loc[first:last].mean() for first, last in spans])
-    table, w = table.div(table.std(axis=1), axis=0).to_numpy(), cp.Variable(5)
-    cp.Problem(
-        cp.Minimize(importance @ cp.square(table[:, 0] - table[:, 1:] @ w)), [w >= 0, sum(w) == 1]
-    ).solve()
+    z = table.div(table.std(axis=1), axis=0).to_numpy()
+    w = cp.Variable(5)
+    loss = importance @ cp.square(z[:, 0] - z[:, 1:] @ w)
+    cp.Problem(cp.Minimize(loss), [w >= 0, sum(w) == 1]).solve()
     np.testing.assert_allclose(ad.synth(*study, **options).weights, w.value, atol=1e-5)
 
     # A held-out block can't influence the weights, so shifting it moves that fold one for one.
     shifted = wide.copy()
     shifted.loc[1988:2000, "A"] += 5
-    before, after = (
-        ad.crossfit(ad.Panel.from_wide(t), "A", 2001, **options).folds.att[3]
-        for t in (wide, shifted)
-    )
-    assert after == pytest.approx(before - 5)
+    before = ad.crossfit(*study, **options)
+    after = ad.crossfit(ad.Panel.from_wide(shifted), "A", 2001, **options)
+    assert after.folds.att[3] == pytest.approx(before.folds.att[3] - 5)
 
 
 def test_a_trend_outside_the_hull_is_flagged_though_the_level_is_inside(wide):

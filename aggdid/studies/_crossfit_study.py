@@ -6,11 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['BEFORE', 'AFTER', 'yule_walker', 'Economy', 'calibrate', 'scenarios']
+__all__ = ['BEFORE', 'AFTER', 'FACTORS', 'LEVEL', 'ALPHA', 'FOLDS', 'METHODS', 'Economy', 'yule_walker', 'calibrate', 'scenarios']
 
-# %% ../../nbs/studies/crossfit_study.ipynb #78bd1161
+# %% ../../nbs/studies/crossfit_study.ipynb #e23b6425
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -19,99 +20,156 @@ from ..data._study import prepare
 from ..data.datasets import basque
 from ..numerics._arrays import Floats, centred
 from ..numerics._least_squares import Fit
-from ..numerics._tests import t_test
+from ..numerics._series import autocorrelations
+from ..numerics._tests import Inference, t_test
 from ._measures import mean, rate
 from ._scenarios import Cell, Scenario, autoregressive, scenario
-from ..synthetic._arco import arco_standard_error
-from ..synthetic._crossfit import cross_fit
-from ..synthetic._weights import Method
+from ..synthetic._artificial_counterfactual import arco_standard_error
+from ..synthetic._cross_fitting import cross_fit
+from ..synthetic._method import Method
 
-# %% ../../nbs/studies/crossfit_study.ipynb #5fc62f43
-def yule_walker(series: Floats) -> tuple[Floats, Floats]:
-    """Each column's AR(1) coefficient and innovation standard deviation."""
-    series = centred(series)
-    squares = (series**2).sum(axis=0)
-    rho = (series[1:] * series[:-1]).sum(axis=0) / squares
-    return rho, np.sqrt(squares * (1 - rho**2) / (len(series) - 2))
-
-# %% ../../nbs/studies/crossfit_study.ipynb #b3f0b53f
-BEFORE, AFTER = 15, 28
+# %% ../../nbs/studies/crossfit_study.ipynb #056b333d
+BEFORE = 15  # Periods before the treatment
+AFTER = 28
+FACTORS = 4
 
 
 class Economy(NamedTuple):
     """The calibrated model."""
 
     loadings: Floats  # Scaled for factors of variance one
-    rho: Floats  # For each control, then for the treated unit
-    sigma: Floats
-    truths: list[Fit]
+    rho: Floats  # The noise's autocorrelation for each control, then for the treated unit
+    sigma: Floats  # The standard deviation of its innovations, in the same order
+    truths: list[Fit]  # The true intercept and weights of each process
 
     def draw(self, dgp: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The controls and the treated unit."""
-        noise = autoregressive(self.rho, self.sigma, BEFORE + AFTER, rng)
-        donors = rng.standard_normal((BEFORE + AFTER, 4)) @ self.loadings + noise[:, :-1]
-        return donors, self.truths[dgp - 1].predict(donors) + noise[:, -1]
+        periods = BEFORE + AFTER
+        noise = autoregressive(self.rho, self.sigma, periods, rng)
+        factors = rng.standard_normal((periods, FACTORS))
+        donors = factors @ self.loadings + noise[:, :-1]
+        treated = self.truths[dgp - 1].predict(donors) + noise[:, -1]
+        return donors, treated
+
+# %% ../../nbs/studies/crossfit_study.ipynb #6d06bc9a
+def yule_walker(series: Floats) -> tuple[Floats, Floats]:
+    """Each column's AR(1) coefficient and innovation standard deviation."""
+    deviations = centred(series)
+    rho = autocorrelations(deviations)
+    unexplained = (deviations**2).sum(axis=0) * (1 - rho**2)
+    df = len(series) - 2  # A mean and a coefficient were fitted.
+    return rho, np.sqrt(unexplained / df)
+
+# %% ../../nbs/studies/crossfit_study.ipynb #2d60878d
+def _detrended_basque() -> tuple[Floats, Floats]:
+    """The controls, in the data file's order, and the Basque Country, less the controls' mean."""
+    regions = basque()
+    numbers = regions.covariate("regionno").iloc[0]
+    treated = "Basque Country (Pais Vasco)"
+    controls = numbers.sort_values().index.drop(treated)
+    study = prepare(regions, treated, 1970, controls)
+    trend = study.donors.mean(axis=1)
+    return study.donors - trend[:, None], study.observed - trend
+
+
+def _factor_model(donors: Floats) -> tuple[Floats, Floats]:
+    """The loadings on factors of variance one, and the noise that the factors leave."""
+    left, singular_values, right = np.linalg.svd(donors, full_matrices=False)
+    factors = left[:, :FACTORS] * singular_values[:FACTORS]
+    directions = right[:FACTORS]
+    noise = donors - factors @ directions
+
+    # A direction's sign is arbitrary, so we make the first control's loadings positive.
+    signs = np.sign(directions[:, :1])
+    spreads = factors.std(axis=0, ddof=1)
+    return spreads[:, None] * directions * signs, noise
+
+# %% ../../nbs/studies/crossfit_study.ipynb #ccd8d3eb
+def _fit_before(method: str, donors: Floats, treated: Floats) -> Fit:
+    """A method's fit on the pre-treatment periods."""
+    rule = Method(method).weighting()
+    return rule.fit(donors, treated, slice(BEFORE))
 
 
 def calibrate() -> Economy:
-    """Fit the model to the Basque data, with the regions in the data file's order."""
-    regions = basque()
-    order = regions.covariate("regionno").iloc[0].sort_values().index
-    treated = "Basque Country (Pais Vasco)"
-    study = prepare(regions, treated, 1970, order.drop(treated))
-    trend = study.donors.mean(axis=1)
-    X, y = study.donors - trend[:, None], study.observed - trend
-    left, sizes, right = np.linalg.svd(X, full_matrices=False)
-    factors = left[:, :4] * sizes[:4]
-    loadings = factors.std(axis=0, ddof=1)[:, None] * right[:4] * np.sign(right[:4, :1])
-    sc, lasso = (Method(name).weighting().fit(X, y, slice(BEFORE)) for name in ("sc", "classo"))
-    rho, sigma = np.hstack(
-        [yule_walker(X - factors @ right[:4]), yule_walker((y - lasso.predict(X))[:BEFORE, None])]
-    )
-    others = [
-        Fit(np.full(16, 1 / 16), 1.0),
-        Fit(-np.eye(16)[0], -1.0),
-        Fit(-np.arange(1, 17) / 16, -1.0),
+    """Fit the model to the Basque data."""
+    donors, treated = _detrended_basque()
+    loadings, donor_noise = _factor_model(donors)
+    lasso = _fit_before("classo", donors, treated)
+    treated_noise = treated - lasso.predict(donors)
+    donor_rho, donor_sigma = yule_walker(donor_noise)
+    treated_rho, treated_sigma = yule_walker(treated_noise[:BEFORE, None])
+
+    count = donors.shape[1]
+    only_the_first = np.eye(count)[0]
+    rising = np.arange(1, count + 1) / count
+    truths = [
+        _fit_before("sc", donors, treated),
+        lasso,
+        Fit(np.full(count, 1 / count), intercept=1.0),
+        Fit(-only_the_first, intercept=-1.0),
+        Fit(-rising, intercept=-1.0),
     ]
-    return Economy(loadings, rho, sigma, [sc, lasso, *others])
-
-# %% ../../nbs/studies/crossfit_study.ipynb #f9a66432
-_METHODS = {"CL": "classo", "SC": "sc", "DID": "did"}
-
-
-def _draw(economy: Economy, dgp: int, rng: np.random.Generator) -> list[float]:
-    donors, treated = economy.draw(dgp, rng)
-    gaps = {
-        name: treated - Method(name).weighting().fit(donors, treated, slice(BEFORE)).predict(donors)
-        for name in ("lasso", "sc")
-    }
-    arco = t_test(
-        gaps["lasso"][BEFORE:].mean(), arco_standard_error(gaps["lasso"], BEFORE, "andrews"), 0.9
+    return Economy(
+        loadings=loadings,
+        rho=np.append(donor_rho, treated_rho),
+        sigma=np.append(donor_sigma, treated_sigma),
+        truths=truths,
     )
+
+# %% ../../nbs/studies/crossfit_study.ipynb #f435874f
+LEVEL = 0.9
+ALPHA = 0.1  # An interval covers the true effect, zero, if the p-value is above this.
+FOLDS = [2, 3]
+METHODS = {"CL": "classo", "SC": "sc", "DID": "did"}  # By their names in the paper
+
+
+def _coverage_and_length(test: Inference) -> list[float]:
+    lower, upper = test["ci"]
+    return [test["pvalue"] > ALPHA, upper - lower]
+
+
+def _arco_test(donors: Floats, treated: Floats) -> Inference:
+    gaps = treated - _fit_before("lasso", donors, treated).predict(donors)
+    se = arco_standard_error(gaps, BEFORE, "andrews")
+    return t_test(gaps[BEFORE:].mean(), se, LEVEL)
+
+
+def _replicate(economy: Economy, dgp: int, rng: np.random.Generator) -> list[float]:
+    """One replication, with its values in the order of `_cells`."""
+    donors, treated = economy.draw(dgp, rng)
+    arco = _arco_test(donors, treated)
+
     values = []
-    for folds in (2, 3):
-        fits = [
-            cross_fit(Method(name).weighting(), donors, treated, BEFORE, folds, "drop")
-            for name in _METHODS.values()
-        ]
-        for test in [*(t_test(fit.att, fit.se, 0.9, folds - 1) for fit in fits), arco]:
-            values += [test["pvalue"] > 0.1, test["ci"][1] - test["ci"][0]]
-    return [*values, gaps["sc"][BEFORE:].mean(), fits[1].att]
+    estimates = {}
+    for folds in FOLDS:
+        for method in METHODS.values():
+            rule = Method(method).weighting()
+            fit = cross_fit(rule, donors, treated, BEFORE, folds, leftover="drop")
+            test = t_test(fit.att, fit.se, LEVEL, df=folds - 1)
+            values += _coverage_and_length(test)
+            estimates[method, folds] = fit.att
+        values += _coverage_and_length(arco)  # The paper repeats ArCo beside each number of folds.
+
+    plain_gaps = treated - _fit_before("sc", donors, treated).predict(donors)
+    return [*values, plain_gaps[BEFORE:].mean(), estimates["sc", 3]]
+
+# %% ../../nbs/studies/crossfit_study.ipynb #8af11e3a
+def _cells(dgp: int) -> list[Cell]:
+    """The cells that one process fills. Each takes the next value of `_replicate`."""
+    cells: list[Cell] = []
+    for folds, name in product(FOLDS, [*METHODS, "ArCo"]):
+        row = f"DGP{dgp}, K={folds}"
+        cells.append(Cell("2", row, f"{name} coverage", output=len(cells), measure=rate))
+        cells.append(Cell("2", row, f"{name} length", output=len(cells), measure=mean))
+    for name in ["SC", "SC, cross-fitted"]:
+        cells.append(Cell("bias", f"DGP{dgp}", name, output=len(cells), measure=mean))
+    return cells
 
 
 def scenarios() -> Iterator[Scenario]:
     """Table 2, and the biases of Figure 1."""
     economy = calibrate()
-    for dgp in range(1, 6):
-        places = [
-            (f"DGP{dgp}, K={folds}", f"{name} {title}")
-            for folds in (2, 3)
-            for name in [*_METHODS, "ArCo"]
-            for title in ("coverage", "length")
-        ]
-        cells = [Cell("2", *place, k, mean if k % 2 else rate) for k, place in enumerate(places)]
-        cells += [
-            Cell("bias", f"DGP{dgp}", name, len(places) + k)
-            for k, name in enumerate(["SC", "SC, cross-fitted"])
-        ]
-        yield scenario(f"Basque DGP{dgp}", partial(_draw, economy, dgp), cells, 2000)
+    for dgp in range(1, len(economy.truths) + 1):
+        draw = partial(_replicate, economy, dgp)
+        yield scenario(f"Basque DGP{dgp}", draw, _cells(dgp), reps=2000)

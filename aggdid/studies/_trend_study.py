@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LOADINGS', 'draw_trends', 'covers', 'scenarios']
+__all__ = ['LOADINGS', 'RULES', 'LEVELS', 'UNITS', 'AFTER', 'DRAWS', 'draw_trends', 'covers', 'scenarios']
 
-# %% ../../nbs/studies/trend_study.ipynb #567d189c
+# %% ../../nbs/studies/trend_study.ipynb #59f68d34
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
@@ -19,80 +19,111 @@ from ..numerics._arrays import Floats
 from ..numerics._tests import simulated_test, t_test
 from ._measures import rate
 from ._scenarios import Cell, Scenario, scenario
-from ..synthetic._subsampling import hcw_standard_error, subsampling_errors
-from ..synthetic._weights import Method
+from ..synthetic._method import Method
+from ..synthetic._subsampling import error_deviation, hcw_standard_error, subsampling_errors
 
-# %% ../../nbs/studies/trend_study.ipynb #da9e662e
+# %% ../../nbs/studies/trend_study.ipynb #fe3fc9bc
+# For each process: the treated unit's loading, that of half of the controls, and that of the rest
 LOADINGS = {1: (1, 1, 1), 2: (0.2, 1, 0.5), 3: (1, 2, -0.5), 4: (1, -2, 0.5)}
+
+
+def _sum_of_factors(periods: int, rng: np.random.Generator) -> Floats:
+    """The three factors, added. `lfilter` takes the shocks' coefficients, then the factor's own."""
+    from scipy.signal import lfilter
+
+    t = np.arange(1, periods + 1)
+    e1, e2, e3 = rng.standard_normal((3, periods))
+    f1 = lfilter([1], [1, -0.8], 0.2 * t - 0.8 * np.sqrt(t) + e1)
+    f2 = lfilter([1, 0.8], [1, 0.6], e2)
+    f3 = np.convolve([1, 0.9, 0.4], e3)[:periods]
+    return np.asarray(f1 + (f2 + f3))
 
 
 def draw_trends(dgp: int, units: int, periods: int, rng: np.random.Generator) -> Floats:
     """Outcomes with periods down. The first unit is the treated one, and there is no effect."""
-    from scipy.signal import lfilter
+    factors = _sum_of_factors(periods, rng)
+    group_sizes = [1, units // 2, (units - 1) // 2]
+    loadings = np.repeat(LOADINGS[dgp], group_sizes)
+    noise = rng.standard_normal((periods, units))
+    return np.asarray(1 + factors[:, None] * loadings / 2 + noise)
 
-    t, shocks = np.arange(1, periods + 1), rng.standard_normal((3, periods))
-    factors = lfilter([1], [1, -0.8], 0.2 * t - 0.8 * np.sqrt(t) + shocks[0])
-    factors += (
-        lfilter([1, 0.8], [1, 0.6], shocks[1]) + np.convolve([1, 0.9, 0.4], shocks[2])[:periods]
-    )
-    loadings = np.repeat(LOADINGS[dgp], [1, units // 2, (units - 1) // 2])
-    return np.asarray(1 + factors[:, None] * loadings / 2 + rng.standard_normal((periods, units)))
-
-# %% ../../nbs/studies/trend_study.ipynb #24c198bd
-_LEVELS = [0.5, 0.8, 0.9, 0.95]
-_RULES = {name.upper(): Method(name).weighting() for name in ("sc", "msc", "hcw")}
+# %% ../../nbs/studies/trend_study.ipynb #7641ef39
+RULES = {name.upper(): Method(name).weighting() for name in ("sc", "msc", "hcw")}
 
 
 def _squared_errors(
     dgp: int, units: int, before: int, after: int, rng: np.random.Generator
 ) -> list[float]:
+    """One replication of Table 1 or 2: each method's squared error."""
     outcomes = draw_trends(dgp, units, before + after, rng)
-    future = outcomes[before:].mean(axis=0)
-    fits = [rule.fit(outcomes[:before, 1:], outcomes[:before, 0]) for rule in _RULES.values()]
-    return [float(future[0] - fit.predict(future[1:])) ** 2 for fit in fits]
+    post_means = outcomes[before:].mean(axis=0)
+    squares = []
+    for rule in RULES.values():
+        fit = rule.fit(outcomes[:before, 1:], outcomes[:before, 0])
+        estimate = float(post_means[0] - fit.predict(post_means[1:]))
+        squares.append(estimate**2)
+    return squares
+
+
+def _accuracy_table(table: str, units: int, befores: list[int]) -> Iterator[Scenario]:
+    for dgp, after, before in product(LOADINGS, [10, 20, 40], befores):
+        column = f"({before}, {after})"
+        cells = [Cell(table, f"{name}, DGP{dgp}", column, output=k) for k, name in enumerate(RULES)]
+        draw = partial(_squared_errors, dgp, units, before, after)
+        yield scenario(f"MSE {dgp} {units} {before} {after}", draw, cells, reps=10_000, block=500)
+
+# %% ../../nbs/studies/trend_study.ipynb #b5b92710
+LEVELS = [0.5, 0.8, 0.9, 0.95]
+UNITS = 11  # The treated unit and ten controls; with the intercept, also the number of coefficients
+AFTER = 20  # Periods after the treatment
+DRAWS = 400
 
 
 def covers(method: str, dgp: int, before: int, size: int, rng: np.random.Generator) -> list[bool]:
     """One replication of Table 3, 4 or 5: whether the interval at each level holds the truth."""
-    outcomes = draw_trends(dgp, 11, before + 20, rng)
-    donors, rule = outcomes[:, 1:], _RULES[method]
-    fit = rule.fit(donors, outcomes[:, 0], slice(before))
-    residuals, gaps = np.split(outcomes[:, 0] - fit.predict(donors), [before])
+    outcomes = draw_trends(dgp, UNITS, before + AFTER, rng)
+    treated = outcomes[:, 0]
+    donors = outcomes[:, 1:]
+    rule = RULES[method]
+    fit = rule.fit(donors, treated, slice(before))
+    gaps = treated - fit.predict(donors)
+    residuals = gaps[:before]
+    estimate = gaps[before:].mean()
+
     if method == "HCW":
-        pvalue = t_test(gaps.mean(), hcw_standard_error(donors, residuals), 0.95)["pvalue"]
+        test = t_test(estimate, hcw_standard_error(donors, residuals), level=0.95)
     else:
-        sigma = float(residuals @ residuals / (before - 11)) ** 0.5
-        pvalue = simulated_test(
-            gaps.mean(), subsampling_errors(rule, fit, donors, before, sigma, size, 400, rng), 0.95
-        )["pvalue"]
-    return [pvalue > 1 - level for level in _LEVELS]
+        sigma = error_deviation(residuals, coefficients=UNITS)
+        errors = subsampling_errors(
+            rule, fit, donors, pre=before, sigma=sigma, size=size, draws=DRAWS, rng=rng
+        )
+        test = simulated_test(estimate, errors, level=0.95)
+    return [test["pvalue"] > 1 - level for level in LEVELS]
+
+# %% ../../nbs/studies/trend_study.ipynb #60f15306
+def _coverage_rows(method: str, dgp: int, before: int) -> dict[str, int]:
+    """Each row's title and subsample size. HCW's interval draws no subsamples, so it has one row."""
+    title = f"DGP{dgp}, before={before}"
+    if method == "HCW":
+        return {title: before}
+    return {f"{title}, m={size}": size for size in range(20, before + 1, 20)}
+
+
+def _coverage_table(table: str, method: str, dgps: list[int], reps: int) -> Iterator[Scenario]:
+    columns = [f"{level:.0%}" for level in LEVELS]
+    for dgp, before in product(dgps, [40, 80]):
+        for row, size in _coverage_rows(method, dgp, before).items():
+            cells = [
+                Cell(table, row, column, output=k, measure=rate) for k, column in enumerate(columns)
+            ]
+            draw = partial(covers, method, dgp, before, size)
+            yield scenario(f"{method} {row}", draw, cells, reps=reps, block=100)
 
 
 def scenarios() -> Iterator[Scenario]:
     """Tables 1 to 5."""
-    for table, units, befores in [("1", 11, [20, 40, 80]), ("2", 31, [40, 80])]:
-        for dgp, after, before in product(LOADINGS, [10, 20, 40], befores):
-            cells = [
-                Cell(table, f"{name}, DGP{dgp}", f"({before}, {after})", k)
-                for k, name in enumerate(_RULES)
-            ]
-            draw = partial(_squared_errors, dgp, units, before, after)
-            yield scenario(f"MSE {dgp} {units} {before} {after}", draw, cells, 10_000, block=500)
-    for table, method, dgps, reps in [
-        ("3", "HCW", [1, 2, 3, 4], 10_000),
-        ("4", "MSC", [1, 2, 3, 4], 500),
-        ("5", "SC", [1, 3], 500),
-    ]:
-        for dgp, before in product(dgps, [40, 80]):
-            for size in [before] if method == "HCW" else range(20, before + 1, 20):
-                row = f"DGP{dgp}, before={before}" + f", m={size}" * (method != "HCW")
-                cells = [
-                    Cell(table, row, f"{level:.0%}", k, rate) for k, level in enumerate(_LEVELS)
-                ]
-                yield scenario(
-                    f"{method} {row}",
-                    partial(covers, method, dgp, before, size),
-                    cells,
-                    reps,
-                    block=100,
-                )
+    yield from _accuracy_table("1", units=11, befores=[20, 40, 80])
+    yield from _accuracy_table("2", units=31, befores=[40, 80])
+    yield from _coverage_table("3", "HCW", dgps=[1, 2, 3, 4], reps=10_000)
+    yield from _coverage_table("4", "MSC", dgps=[1, 2, 3, 4], reps=500)
+    yield from _coverage_table("5", "SC", dgps=[1, 3], reps=500)

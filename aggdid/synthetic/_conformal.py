@@ -6,137 +6,110 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['conformal_pvalues', 'invert', 'Conformal', 'conformal']
+__all__ = ['TIED_SUM', 'GRID_POINTS', 'GRID_REACH', 'BISECTIONS', 'Interval', 'cyclic_sums', 'conformal_pvalues', 'invert',
+           'spanning', 'reported_interval']
 
-# %% ../../nbs/synthetic/conformal.ipynb #2404dff5
+# %% ../../nbs/synthetic/conformal.ipynb #56fa2f8c
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from ..base._canvas import positions
-from ..base._errors import InputError
-from ..base._progress import tracked
-from ..base.palette import BLUE
 from ..numerics._arrays import Bools, Floats
-from ..numerics._tests import coarse
-from ..results._tables import interval, number, percent
-from ._result import Synthetic
+from ..numerics._tests import rejects
 from ._weights import Weighting
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+# %% ../../nbs/synthetic/conformal.ipynb #2177432d
+def cyclic_sums(values: Floats, length: int) -> Floats:
+    """Row t holds each column's sum over `length` periods from period t, wrapping round."""
+    periods, columns = values.shape
+    wrapped = np.vstack([np.zeros(columns), values, values[:length]])
+    totals = wrapped.cumsum(axis=0)  # Row t is the sum of all that comes before period t.
+    return np.asarray(totals[length : length + periods] - totals[:periods])
 
-# %% ../../nbs/synthetic/conformal.ipynb #2454142e
+# %% ../../nbs/synthetic/conformal.ipynb #d6b0cda3
+TIED_SUM = 1e-11  # Sums that differ by less than this share of the largest outcome are equal.
+
+
 def conformal_pvalues(
     rule: Weighting, donors: Floats, treated: Floats, pre: int, effects: Floats
 ) -> Floats:
     """The p-value of each constant effect."""
-    periods, post = len(treated), len(treated) - pre
-    targets = treated[:, None] - np.outer(np.arange(periods) >= pre, effects)
-    sizes = np.abs(targets - rule.predict_each(donors, targets, donors))
-    running = np.vstack([np.zeros(len(effects)), sizes, sizes[:post]]).cumsum(axis=0)
-    sums = running[post : post + periods] - running[:periods]  # One row for each shift
-    return np.asarray((sums >= sums[pre] - 1e-11 * np.abs(targets).max(axis=0)).mean(axis=0))
+    untreated = treated[:, None].repeat(len(effects), axis=1)
+    untreated[pre:] -= effects
+    residuals = untreated - rule.predict_each(donors, untreated, donors)
 
-# %% ../../nbs/synthetic/conformal.ipynb #77c3f97c
+    sums = cyclic_sums(np.abs(residuals), length=len(treated) - pre)
+    actual = sums[pre]
+    rounding = TIED_SUM * np.abs(untreated).max(axis=0)
+    at_least_as_large = sums >= actual - rounding
+    return np.asarray(at_least_as_large.mean(axis=0))
+
+# %% ../../nbs/synthetic/conformal.ipynb #b0dd8344
+GRID_POINTS = 201
+GRID_REACH = 7.6  # Its hyperbolic sine is about a thousand.
+BISECTIONS = 30  # They narrow a step of the grid to a billionth of itself.
+
+
+def _grid(centre: float, scale: float, null: float) -> Floats:
+    """Effects to try, in order. The null is among them, so the set agrees with its p-value."""
+    offsets = np.sinh(np.linspace(-GRID_REACH, GRID_REACH, GRID_POINTS))
+    effects = np.append(centre + scale / 2 * offsets, null)
+    return np.sort(effects)
+
+
+def _bisect(accepts: Callable[[Floats], Bools], inside: Floats, outside: Floats) -> Floats:
+    """The last accepted effect on the way from each of `inside` to its partner in `outside`."""
+    if not len(inside):
+        return inside
+    for _ in range(BISECTIONS):
+        middle = (inside + outside) / 2
+        accepted = accepts(middle)
+        inside = np.where(accepted, middle, inside)
+        outside = np.where(accepted, outside, middle)
+    return inside
+
+# %% ../../nbs/synthetic/conformal.ipynb #9cc58fde
+Interval: TypeAlias = tuple[float, float]
+
+
 def invert(
     pvalues: Callable[[Floats], Floats], centre: float, scale: float, level: float, null: float
-) -> list[tuple[float, float]]:
-    """The stretches of effects that are not rejected."""
+) -> list[Interval]:
+    """The stretches of effects that are not rejected, in order."""
 
     def accepts(effects: Floats) -> Bools:
-        return pvalues(effects) > 1 - level + 1e-12
+        rejected: Bools = rejects(pvalues(effects), level)
+        return ~rejected
 
-    grid = np.sort(np.append(centre + scale / 2 * np.sinh(np.linspace(-7.6, 7.6, 201)), null))
+    grid = _grid(centre, scale, null)
     accepted = accepts(grid)
-    edges = np.flatnonzero(accepted[1:] != accepted[:-1])
-    inside, outside = grid[edges + accepted[edges + 1]], grid[edges + accepted[edges]]
-    for _ in range(30 if len(edges) else 0):
-        middle = (inside + outside) / 2
-        kept = accepts(middle)
-        inside, outside = np.where(kept, middle, inside), np.where(kept, outside, middle)
-    ends = [-np.inf] * bool(accepted[0]) + inside.tolist() + [np.inf] * bool(accepted[-1])
+    left = np.flatnonzero(accepted[:-1] != accepted[1:])  # The grid point just before each edge
+    right = left + 1
+    inside = np.where(accepted[left], grid[left], grid[right])
+    outside = np.where(accepted[left], grid[right], grid[left])
+
+    ends = _bisect(accepts, inside, outside).tolist()
+    if accepted[0]:
+        ends.insert(0, -np.inf)
+    if accepted[-1]:
+        ends.append(np.inf)
     return list(zip(ends[::2], ends[1::2], strict=True))
 
-# %% ../../nbs/synthetic/conformal.ipynb #50b71a97
-@dataclass(kw_only=True, eq=False, repr=False)
-class Conformal(Synthetic):
-    """An estimate with a conformal test, and intervals that invert it."""
-
-    confidence_set: list[tuple[float, float]]
-    _rule: Weighting
-
-    @cached_property
-    def band(self) -> pd.DataFrame:
-        """The effect in each post-treatment period, with its own interval and p-value of no effect."""
-        study, rows = self._study, []
-        for t, effect in tracked(list(enumerate(self.effects))[study.pre :], "Inverting"):
-            used = [*range(study.pre), t]
-            test = partial(
-                conformal_pvalues, self._rule, study.donors[used], study.observed[used], study.pre
-            )
-            pieces = invert(test, effect, self.rmspe or abs(effect), self.level, 0.0) or [
-                (np.nan, np.nan)
-            ]
-            rows.append((effect, pieces[0][0], pieces[-1][1], test(np.zeros(1))[0]))
-        return pd.DataFrame(
-            rows, study.periods[study.pre :], ["effect", "lower", "upper", "pvalue"]
-        )
-
-    def _decorate(self, ax: Axes, kind: str) -> None:
-        if kind == "effects":
-            band, name = self.band, f"{percent(self.level)} band, where bounded"
-            ax.fill_between(
-                positions(band.index), band.lower, band.upper, color=BLUE, alpha=0.25, label=name
-            )
-
-
-def conformal(point: Synthetic, null: float) -> Conformal:
-    """Add the conformal test. A penalty that was chosen before the treatment is kept."""
-    study = point._study
-    rule = replace(point._method, penalty=point.penalty).weighting(study)
-    errors = study.observed - rule.fit(study.donors, study.observed).predict(study.donors)
-    if np.abs(errors).max() <= 1e-11 * np.abs(study.observed).max():
-        raise InputError(
-            f"{point.method} fits all periods exactly, which leaves the conformal test no residuals. "
-            "Use fewer donors or a more restricted method."
-        )
-    test = partial(conformal_pvalues, rule, study.donors, study.observed, study.pre)
-    scale = float(
-        np.sqrt(
-            np.mean(
-                (
-                    study.observed
-                    - point._counterfactual
-                    - point.att * (np.arange(len(errors)) >= study.pre)
-                )
-                ** 2
-            )
-        )
-    )
-    pieces = invert(test, point.att, scale or abs(point.att), point.level, null)
-    near = pieces
-    if not any(low <= null <= high for low, high in pieces):
-        near = [piece for piece in pieces if (piece[0] > null) == (point.att > null)]
-    doubts = coarse(1 / len(errors), point.level, "Use more periods or a lower level.")
+# %% ../../nbs/synthetic/conformal.ipynb #fa75824e
+def spanning(pieces: list[Interval]) -> Interval | None:
+    """The shortest interval that holds all the pieces, if there are any."""
     if not pieces:
-        doubts.append(
-            "Every constant effect is rejected, so there is no interval. See band for each period."
-        )
-    elif len(pieces) > 1 or not near:
-        doubts.append(
-            f"The effects not rejected are {', '.join(map(interval, pieces))}, which is not one "
-            "interval around the estimate."
-        )
-    fields = point._fields(
-        *doubts,
-        pvalue=float(test(np.array([null]))[0]),
-        ci=(near[0][0], near[-1][1]) if near else None,
-        null=f"The effect is {number(null) if null else 'zero'} in every period",
-        inference=f"Conformal, over {len(errors)} cyclic shifts; the interval is for a constant effect",
-    )
-    return Conformal(**fields, confidence_set=pieces, _rule=rule)
+        return None
+    lower, _ = pieces[0]
+    _, upper = pieces[-1]
+    return lower, upper
+
+
+def reported_interval(pieces: list[Interval], estimate: float, null: float) -> Interval | None:
+    """One interval, which holds the null only if the confidence set does."""
+    if any(lower <= null <= upper for lower, upper in pieces):
+        return spanning(pieces)
+    above = [(lower, upper) for lower, upper in pieces if lower > null]
+    below = [(lower, upper) for lower, upper in pieces if upper < null]
+    return spanning(above if estimate > null else below)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['fit_function', 'fit_regressor']
+__all__ = ['LINEAR_SLACK', 'fit_function', 'is_regressor', 'fit_regressor']
 
 # %% ../../nbs/synthetic/custom.ipynb #de7ada70
 import copy
@@ -18,7 +18,7 @@ from ..base._errors import InputError
 from ..numerics._arrays import Floats
 from ..numerics._least_squares import Fit
 
-# %% ../../nbs/synthetic/custom.ipynb #bf66dbf7
+# %% ../../nbs/synthetic/custom.ipynb #3419be38
 def _checked(values: Any, count: int, what: str) -> Floats:
     """What the user's code returned, if it is `count` finite numbers."""
     try:
@@ -32,32 +32,50 @@ def _checked(values: Any, count: int, what: str) -> Floats:
     return array
 
 
+def _has_intercept(result: Any) -> bool:
+    """Whether a result is `(weights, intercept)`, and not just the weights of two donors."""
+    return isinstance(result, tuple) and len(result) == 2 and np.ndim(result[0]) > 0
+
+
 def fit_function(function: Any, donors: Floats, treated: Floats) -> Fit:
     """Call a user's weight function."""
     result = function(donors.copy(), treated.copy())
-    paired = isinstance(result, tuple) and len(result) == 2 and np.ndim(result[0]) > 0
-    weights, intercept = result if paired else (result, 0.0)
-    return Fit(
-        _checked(weights, donors.shape[1], "weights, one for each donor"),
-        _checked(intercept, 1, "intercept")[0].item(),
-    )
+    if not _has_intercept(result):
+        result = (result, 0.0)
+    weights = _checked(result[0], donors.shape[1], "weights, one for each donor")
+    intercept = _checked(result[1], 1, "intercept").item()
+    return Fit(weights, intercept)
 
-# %% ../../nbs/synthetic/custom.ipynb #0a1b9ebb
+# %% ../../nbs/synthetic/custom.ipynb #ffdc4e38
+LINEAR_SLACK = 1e-9  # How far a linear model may stray from a line, relative to its predictions
+
+
 class _ModelFit(Fit):
+    """A fit that predicts by the user's model, and not by weights."""
+
     model: Any
 
     def predict(self, donors: Floats) -> Floats:
-        return _checked(self.model.predict(donors.copy()), len(donors), "predictions")
+        predictions = self.model.predict(donors.copy())
+        return _checked(predictions, len(donors), "predictions")
+
+
+def is_regressor(method: object) -> bool:
+    """Whether the user's method is in scikit-learn's style."""
+    return hasattr(method, "predict")
 
 
 def fit_regressor(regressor: Any, donors: Floats, treated: Floats) -> Fit:
     """Fit a copy of a scikit-learn-style regressor."""
-    fit = _ModelFit(np.full(donors.shape[1], np.nan), np.nan)
+    count = donors.shape[1]
+    fit = _ModelFit(weights=np.full(count, np.nan), intercept=np.nan)
     fit.model = copy.deepcopy(regressor)
     fit.model.fit(donors.copy(), treated.copy())
-    slopes, predicted = np.ravel(getattr(fit.model, "coef_", [])), fit.predict(donors)
-    if len(slopes) == donors.shape[1]:
-        rest = predicted - donors @ slopes
-        if np.ptp(rest) <= 1e-9 * np.abs(predicted).max():
-            return Fit(slopes, float(rest.mean()))
+
+    slopes = np.ravel(getattr(fit.model, "coef_", []))
+    predictions = fit.predict(donors)
+    if len(slopes) == count:
+        intercepts = predictions - donors @ slopes  # All equal, if the model is linear
+        if np.ptp(intercepts) <= LINEAR_SLACK * np.abs(predictions).max():
+            return Fit(slopes, float(intercepts.mean()))
     return fit

@@ -6,55 +6,74 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NOT_UNIQUE', 'doubts']
+__all__ = ['SQUARED_ROUNDING', 'NOT_UNIQUE', 'fit_doubts']
 
-# %% ../../nbs/synthetic/doubts.ipynb #560e2cb0
-from collections.abc import Iterator
-
+# %% ../../nbs/synthetic/doubts.ipynb #7f209e4e
 import numpy as np
 
 from ..data._study import Study
-from ..numerics._arrays import Floats, centred, column_lengths
+from ..numerics._arrays import Floats, root_mean_square
+from ..numerics._series import linear_trends
 
-# %% ../../nbs/synthetic/doubts.ipynb #be9b0c13
+# %% ../../nbs/synthetic/doubts.ipynb #82a10dad
+def _side(values: Floats) -> str | None:
+    """The side of zero on which all the values lie, if there is one."""
+    if values.min() > 0:
+        return "above"
+    if values.max() < 0:
+        return "below"
+    return None
+
+
+def _outside(donors: Floats, treated: Floats) -> str | None:
+    """How the treated unit leaves the donors' range: in its recent level, or in its trend."""
+    periods = len(treated)
+    gaps = treated[:, None] - donors
+    side = _side(gaps[periods // 2 :].sum(axis=0))
+    if side:
+        return f"lies {side}"
+
+    # The slopes' signs are quick to find, and they usually differ, which spares us the test.
+    time = np.arange(periods) - (periods - 1) / 2
+    side = _side(time @ gaps)
+    if side and linear_trends(gaps).clear.all():
+        return f"trends {side}"
+    return None
+
+# %% ../../nbs/synthetic/doubts.ipynb #3ad4c84b
+SQUARED_ROUNDING = 1e-20  # A sum of squared errors this small, relative to the data's, is zero.
+
+
+def _fits_poorly(treated: Floats, errors: Floats) -> bool:
+    """Whether the errors are larger than those of a flat line."""
+    deviations = treated - treated.sum() / len(treated)
+    rounding = SQUARED_ROUNDING * (treated @ treated)
+    return bool(errors @ errors > deviations @ deviations + rounding)
+
+# %% ../../nbs/synthetic/doubts.ipynb #e5ba0e9b
 NOT_UNIQUE = (
     "The weights are not unique: others fit as well, because donors are duplicated or outnumber "
     "the periods. Those of least norm are used."
 )
 
 
-def _outside(donors: Floats, treated: Floats) -> str | None:
-    """How the treated unit leaves the donors' range: in its recent level, or in its trend."""
-    periods, gaps = len(treated), treated[:, None] - donors
-    levels = gaps[periods // 2 :].sum(axis=0)
-    if levels.min() > 0 or levels.max() < 0:
-        return f"lies {'above' if levels[0] > 0 else 'below'}"
-    time = np.arange(periods) - (periods - 1) / 2
-    slopes = time @ gaps
-    if periods > 4 and (slopes.min() > 0 or slopes.max() < 0):
-        fit = (slopes / column_lengths(centred(gaps))) ** 2 / (
-            time @ time
-        )  # R² of each gap on time
-        if (fit * (periods - 2) > 9 * (1 - fit)).all():  # Every t statistic exceeds 3.
-            return f"trends {'above' if slopes[0] > 0 else 'below'}"
-    return None
-
-
-def doubts(study: Study, counterfactual: Floats, unique: bool, interpolates: bool) -> Iterator[str]:
+def fit_doubts(study: Study, counterfactual: Floats, unique: bool, interpolates: bool) -> list[str]:
     """Reasons to doubt a fit. A method `interpolates` if it can't leave the donors' range."""
     treated = study.observed[: study.pre]
-    errors, spread = treated - counterfactual[: study.pre], treated - treated.sum() / study.pre
-    if not unique:
-        yield NOT_UNIQUE
-    if interpolates and (side := _outside(study.donors[: study.pre], treated)):
-        yield (
-            f"{study.name} {side} every donor before the treatment, outside the convex hull that "
-            "a synthetic control can reach. The estimate is biased, and under a trend the intervals "
-            "have no coverage. Use a method with an intercept: 'msc', 'classo' or 'hcw'."
+    errors = treated - counterfactual[: study.pre]
+    outside = _outside(study.donors[: study.pre], treated) if interpolates else None
+
+    doubts = [] if unique else [NOT_UNIQUE]
+    if outside:
+        doubts.append(
+            f"{study.name} {outside} every donor before the treatment, outside the convex hull "
+            "that a synthetic control can reach. The estimate is biased, and under a trend the "
+            "intervals have no coverage. Use a method with an intercept: 'msc', 'classo' or 'hcw'."
         )
-    elif errors @ errors > spread @ spread + 1e-20 * (treated @ treated):
-        yield (
-            f"The pre-treatment fit is poor: its error ({np.sqrt(np.mean(errors**2)):.3g}) exceeds the "
-            f"treated unit's own standard deviation ({treated.std():.3g}). Try other donors or "
-            "another method."
+    elif _fits_poorly(treated, errors):
+        doubts.append(
+            f"The pre-treatment fit is poor: its error ({root_mean_square(errors):.3g}) exceeds "
+            f"the treated unit's own standard deviation ({treated.std():.3g}). "
+            "Try other donors or another method."
         )
+    return doubts

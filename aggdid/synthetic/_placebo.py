@@ -6,121 +6,44 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['placebo_studies', 'error_ratios', 'Placebo', 'placebo']
+__all__ = ['ZERO_GAP', 'TIED_RATIO', 'placebo_groups', 'error_ratios', 'rank_of_first']
 
-# %% ../../nbs/synthetic/placebo.ipynb #84fa73c9
+# %% ../../nbs/synthetic/placebo.ipynb #d266bd95
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from ..base._canvas import canvas, literal
-from ..base._progress import tracked
-from ..base.palette import BLACK, GREY
-from ..data._study import Study
 from ..numerics._arrays import Floats
-from ..numerics._tests import coarse
-from ..results._plots import draw
-from ..results._tables import number
-from ._result import Synthetic
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# %% ../../nbs/synthetic/placebo.ipynb #220ffd99
-def placebo_studies(study: Study, draws: int, seed: int) -> Iterator[Study]:
-    """The study with each control, or group of controls, cast as the treated."""
-    size, count = len(study.treated_columns), len(study.control_columns)
-    study.require("A placebo test", controls=size + 1)
+# %% ../../nbs/synthetic/placebo.ipynb #95dadf84
+def placebo_groups(donors: Floats, size: int, draws: int, seed: int) -> list[list[int]]:
+    """The donors to cast as the treated in each placebo. Single donors are never sampled."""
+    count = donors.shape[1]
     if size == 1 or math.comb(count, size) <= draws:
-        groups = [list(group) for group in combinations(range(count), size)]
-    else:
-        rng, order = np.random.default_rng(seed), np.lexsort(study.donors)
-        groups = [rng.choice(order, size, replace=False).tolist() for _ in range(draws)]
-    return (study.among_controls(group) for group in tracked(groups, "Placebos"))
+        return [list(group) for group in combinations(range(count), size)]
+    rng = np.random.default_rng(seed)
+    by_data = np.lexsort(donors)
+    return [rng.choice(by_data, size, replace=False).tolist() for _ in range(draws)]
+
+# %% ../../nbs/synthetic/placebo.ipynb #0eec5ef8
+ZERO_GAP = 1e-10  # As a share of the largest gap; anything smaller is rounding error
+TIED_RATIO = 1e-9  # Ratios that differ by less than this share are equal.
 
 
 def error_ratios(gaps: Floats, pre: int) -> Floats:
-    """The ratio r for each column. A perfect fit beforehand gives infinity, unless it lasts."""
-    before, after = (np.sqrt(np.mean(part**2, axis=0)) for part in (gaps[:pre], gaps[pre:]))
-    noise = 1e-10 * np.abs(gaps).max()
-    return np.where(
-        before > noise, after / np.maximum(before, noise), np.where(after > noise, np.inf, 0.0)
-    )
+    """The ratio r for each column."""
+    squares = gaps**2
+    before = np.sqrt(squares[:pre].mean(axis=0))
+    after = np.sqrt(squares[pre:].mean(axis=0))
+    rounding = ZERO_GAP * np.abs(gaps).max()
 
-# %% ../../nbs/synthetic/placebo.ipynb #961dd793
-@dataclass(kw_only=True, eq=False, repr=False)
-class Placebo(Synthetic):
-    """An estimate with a placebo test. `plot(kind="effects")` and `kind="ratios"` show it."""
-
-    _studies: list[list[int]]  # The columns cast as treated in each placebo
-    _gaps: Floats
-    _ratios: Floats  # The treated unit's, then the placebos'
-
-    @property
-    def _labels(self) -> pd.Index[str]:
-        units = self._study.grid.units
-        groups = [units[columns] for columns in [self._study.treated_columns, *self._studies]]
-        return pd.Index(
-            [group[0] if len(group) == 1 else ", ".join(map(str, group)) for group in groups]
-        )
-
-    @property
-    def placebos(self) -> pd.DataFrame:
-        """Each placebo's gap in each period."""
-        return pd.DataFrame(self._gaps, self._study.periods, self._labels[1:], copy=True)
-
-    @property
-    def ratios(self) -> pd.Series[float]:
-        """Each unit's error after the treatment over its error before, largest first."""
-        return pd.Series(self._ratios, self._labels, name="ratio").sort_values(ascending=False)
-
-    def _decorate(self, ax: Axes, kind: str) -> None:
-        if kind == "effects":
-            draw(ax, self._study, self._gaps, color=GREY, linewidth=0.7, zorder=1)
-            ax.lines[-1].set_label("Placebos")
-
-    def _plot_ratios(self, ax: Axes | None) -> Axes:
-        order = np.argsort(self._ratios, kind="stable")[-40:]
-        ax = canvas(ax, "Error after / error before", "", height=1 + 0.14 * len(order))
-        longest = 1.1 * self._ratios[np.isfinite(self._ratios)].max()
-        ax.barh(
-            range(len(order)),
-            np.minimum(self._ratios[order], longest),
-            color=[GREY if k else BLACK for k in order],
-        )
-        ax.set_yticks(
-            range(len(order)), [literal(name) for name in self._labels[order]], fontsize="x-small"
-        )
-        ax.margins(y=0.01)
-        return ax
-
-    def _more_plots(self) -> dict[str, Callable[[Axes | None], Axes]]:
-        return {"ratios": self._plot_ratios}
+    ratios = np.where(after > rounding, np.inf, 0.0)  # For those that fit perfectly before
+    imperfect = before > rounding
+    ratios[imperfect] = after[imperfect] / before[imperfect]
+    return ratios
 
 
-def placebo(point: Synthetic, null: float, draws: int, seed: int) -> Placebo:
-    """Add the placebo test."""
-    point._require_residuals("the placebo test")
-    study, columns = point._study, []
-    gaps = [
-        study.observed - point._counterfactual - null * (np.arange(len(study.rows)) >= study.pre)
-    ]
-    for other in placebo_studies(study, draws, seed):
-        fit = point._method.weighting(other).fit(other.donors, other.observed, slice(other.pre))
-        columns.append(other.treated_columns)
-        gaps.append(other.observed - fit.predict(other.donors))
-    table = np.column_stack(gaps)
-    ratios = error_ratios(table, study.pre)
-    rank = int(np.count_nonzero(ratios >= ratios[0] * (1 - 1e-9)))
-    fields = point._fields(
-        *coarse(1 / len(ratios), point.level, "Use more donors or a lower level."),
-        pvalue=rank / len(ratios),
-        null=f"The effect is {number(null) if null else 'zero'} in every period",
-        inference=f"Placebos in space: the error ratio ranks {rank} of {len(ratios)}",
-    )
-    return Placebo(**fields, _studies=columns, _gaps=table[:, 1:], _ratios=ratios)
+def rank_of_first(ratios: Floats) -> int:
+    """How many ratios are at least as large as the first, itself included."""
+    return int(np.count_nonzero(ratios >= ratios[0] * (1 - TIED_RATIO)))

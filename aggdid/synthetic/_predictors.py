@@ -6,123 +6,124 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Predictor', 'read_predictors', 'PredictorFit', 'match_predictors']
+__all__ = ['LOG_IMPORTANCE_RANGE', 'MOST_GENERATIONS', 'CANDIDATES_PER_PREDICTOR', 'SETTLED', 'PERFECT_FIT', 'MISFIT_DECIMALS',
+           'Predictor', 'predictor_table', 'standardised', 'match', 'search_importance', 'PredictorFit',
+           'match_predictors']
 
-# %% ../../nbs/synthetic/predictors.ipynb #93d1dd44
-from collections.abc import Hashable, Iterable
+# %% ../../nbs/synthetic/predictors.ipynb #605397da
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base._errors import InputError, unknown
 from ..base._progress import Progress
-from ..data._panel import grid_of
-from ..data._periods import label, span
-from ..data._study import Study
 from ..numerics._arrays import Floats, Ints, centred, column_lengths
 from ..numerics._least_squares import Fit
 from ._regularised import Solver
 
-# %% ../../nbs/synthetic/predictors.ipynb #8550a26e
+# %% ../../nbs/synthetic/predictors.ipynb #1a27f43d
 class Predictor(NamedTuple):
     """A mean over some of a study's pre-treatment rows."""
 
     name: str
     rows: Ints
-    values: (
-        Floats | None
-    )  # Treated, then donors; None for the outcome, which depends on the rows fitted
+    values: Floats | None  # The treated unit's, then the donors'; None for the outcome
 
 
-def read_predictors(study: Study, predictors: Iterable[Any]) -> list[Predictor]:
-    """Check the user's list, and average the covariates."""
-    panel, count, found = study.panel, len(study.treated_columns), []
-    columns = np.append(study.treated_columns, study.control_columns)
-    for entry in predictors:
-        name, *ends = entry if isinstance(entry, tuple | list) and 0 < len(entry) < 4 else [entry]
-        if not isinstance(name, Hashable) or name not in [panel.outcome, *panel.covariates]:
-            raise unknown("predictor", name, [panel.outcome, *panel.covariates])
-        spans = [span(grid_of(panel).periods, end, f"The period of {name}") for end in ends] or [
-            (0, study.pre)
-        ]
-        first, stop = spans[0][0], spans[-1][1]
-        title = " ".join([str(name), " to ".join(map(label, ends))]).strip()
-        rows, values = np.arange(first, stop), None
-        if stop > study.pre:
-            raise InputError(
-                f"The predictor {title} reaches past the pre-treatment periods. Shorten it."
-            )
-        if name != panel.outcome:
-            rows = rows[panel.covariate(name).iloc[rows, columns].notna().any(axis=1).to_numpy()]
-        if not len(rows):
-            raise InputError(f"The predictor {title} has no values in those periods.")
-        if name != panel.outcome:
-            means = grid_of(panel).block(rows, columns, name).mean(axis=0)
-            values = np.append(means[:count].mean(), means[count:])
-        found.append(Predictor(title, rows, values))
-    if not found:
-        raise InputError(
-            "predictors is empty. Name some, or leave it out to match on the outcomes."
+def predictor_table(predictors: list[Predictor], outcomes: Floats, rows: Ints) -> Floats:
+    """Predictors down and units across. A mean of the outcome over none of `rows` is zero."""
+    table = np.zeros((len(predictors), outcomes.shape[1]))
+    for k, predictor in enumerate(predictors):
+        if predictor.values is not None:
+            table[k] = predictor.values
+            continue
+        visible = np.intersect1d(predictor.rows, rows)
+        if len(visible):
+            table[k] = outcomes[visible].mean(axis=0)
+    return table
+
+# %% ../../nbs/synthetic/predictors.ipynb #461ec9c1
+def standardised(table: Floats) -> Floats:
+    """Each predictor with mean zero and length one across the units."""
+    deviations = centred(table.T)
+    return (deviations / column_lengths(deviations)).T
+
+
+def match(simplex: Solver, z: Floats, a: Floats) -> Fit:
+    """Equation (1). The treated unit is the first column of `z`."""
+    scaled = np.sqrt(a)[:, None] * z
+    return simplex(scaled[:, 1:], scaled[:, 0])
+
+# %% ../../nbs/synthetic/predictors.ipynb #81b1e541
+LOG_IMPORTANCE_RANGE = (-8, 0)
+MOST_GENERATIONS = 300
+CANDIDATES_PER_PREDICTOR = 10
+SETTLED = 1e-5  # The search ends when the candidates' log misfits have this standard deviation.
+PERFECT_FIT = 1e-14  # Added to the relative misfit, to keep its logarithm finite
+MISFIT_DECIMALS = 6  # The log misfit is rounded, so that its last bits can't steer the search.
+
+
+def search_importance(
+    fit_for: Callable[[Floats], Fit], count: int, donors: Floats, treated: Floats, seed: int
+) -> Floats:
+    """Equation (2), for `count` predictors. `fit_for` gives the weights for some importances."""
+    from scipy.optimize import differential_evolution
+
+    scale = np.sum((donors - treated[:, None]) ** 2) or 1.0
+
+    def log_misfit(log_importance: Floats) -> float:
+        gaps = treated - fit_for(10**log_importance).predict(donors)
+        misfit = np.sum(gaps**2) / scale + PERFECT_FIT
+        return round(float(np.log(misfit)), MISFIT_DECIMALS)
+
+    bounds: Any = [LOG_IMPORTANCE_RANGE] * count
+    with Progress("Searching predictor weights", MOST_GENERATIONS) as progress:
+
+        def report(intermediate_result: Any) -> None:  # SciPy looks for this argument's name.
+            progress.show(intermediate_result.nit)
+
+        best = differential_evolution(
+            log_misfit,
+            bounds,
+            strategy="rand1bin",
+            maxiter=MOST_GENERATIONS,
+            popsize=CANDIDATES_PER_PREDICTOR,
+            tol=0,
+            atol=SETTLED,
+            seed=seed,
+            polish=False,
+            callback=report,
         )
-    return found
+    return np.asarray(10**best.x)
 
-# %% ../../nbs/synthetic/predictors.ipynb #4e4fe03b
+# %% ../../nbs/synthetic/predictors.ipynb #c32c1c22
 class PredictorFit(Fit):
     """A fit that remembers the predictors."""
 
-    importance: Floats
+    names: list[str]
+    importance: Floats  # Scaled to sum to one
     table: Floats  # Predictors down; the treated unit, then the donors, across
 
 
 def match_predictors(
-    simplex: Solver, predictors: list[Predictor], importance: Floats | None, seed: int,
-    donors: Floats, treated: Floats, rows: Ints,
-) -> Fit:  # fmt: skip
+    simplex: Solver,
+    predictors: list[Predictor],
+    importance: Floats | None,
+    seed: int,
+    donors: Floats,
+    treated: Floats,
+    rows: Ints,
+) -> Fit:
     """Equations (1) and (2), using the outcome only in `rows`."""
-    outcomes, table = (
-        np.column_stack([treated, donors]),
-        np.zeros((len(predictors), 1 + donors.shape[1])),
-    )
-    for k, predictor in enumerate(predictors):
-        if predictor.values is not None:
-            table[k] = predictor.values
-        elif len(visible := np.intersect1d(predictor.rows, rows)):
-            table[k] = outcomes[visible].mean(axis=0)
-    standard = (centred(table.T) / column_lengths(centred(table.T))).T
-
-    def weights_for(v: Floats) -> Fit:
-        scaled = np.sqrt(v)[:, None] * standard
-        return simplex(scaled[:, 1:], scaled[:, 0])
-
+    outcomes = np.column_stack([treated, donors])
+    table = predictor_table(predictors, outcomes, rows)
+    fit_for = partial(match, simplex, standardised(table))
     if importance is None:
-        from scipy.optimize import differential_evolution
+        importance = search_importance(fit_for, len(table), donors[rows], treated[rows], seed)
 
-        X, y = donors[rows], treated[rows]
-        scale = np.sum((X - y[:, None]) ** 2) or 1.0
-
-        def misfit(logs: Floats) -> float:  # Rounded, so that the last bits can't steer the search
-            return round(
-                float(np.log(np.sum((y - weights_for(10**logs).predict(X)) ** 2) / scale + 1e-14)),
-                6,
-            )
-
-        settings: dict[str, Any] = {
-            "strategy": "rand1bin",
-            "popsize": 10,
-            "tol": 0,
-            "atol": 1e-5,
-            "seed": seed,
-        }
-        box: Any = [(-8, 0)] * len(table)
-        with Progress("Searching predictor weights", 300) as progress:
-
-            def report(intermediate_result: Any) -> None:
-                progress.show(intermediate_result.nit)
-
-            best = differential_evolution(
-                misfit, box, maxiter=300, polish=False, callback=report, **settings
-            )
-        importance = 10**best.x
-    fit = PredictorFit(*weights_for(importance))
-    fit.importance, fit.table = importance / importance.sum(), table
+    fit = PredictorFit(*fit_for(importance))
+    fit.names = [predictor.name for predictor in predictors]
+    fit.importance = importance / importance.sum()
+    fit.table = table
     return fit

@@ -6,98 +6,167 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Solver', 'augmented', 'penalised', 'lasso']
+__all__ = ['Solver', 'FEWEST_TO_CHOOSE', 'ZERO_SINGULAR_VALUE', 'TIED_SQUARED_ERROR', 'TIED_ERROR', 'PATH_MARGIN',
+           'LEAST_SQUARED_ERROR', 'augmented', 'penalised', 'lasso']
 
-# %% ../../nbs/synthetic/regularised.ipynb #db348356
-from collections.abc import Callable
+# %% ../../nbs/synthetic/regularised.ipynb #e90c8981
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
 
 import numpy as np
 
 from ..base._errors import InputError
-from ..numerics._arrays import Floats, centred, column_lengths
+from ..numerics._arrays import Bools, Floats, centred, column_lengths
 from ..numerics._least_squares import Fit, Problem, solve
 
-# %% ../../nbs/synthetic/regularised.ipynb #814282cc
+# %% ../../nbs/synthetic/regularised.ipynb #7ea9ca8c
 Solver: TypeAlias = Callable[..., Fit]  # From the donors, the treated unit and, optionally, costs
+
+FEWEST_TO_CHOOSE = 3  # Periods needed to choose a penalty
+
+
+def _require_periods(treated: Floats) -> None:
+    if len(treated) < FEWEST_TO_CHOOSE:
+        raise InputError(
+            f"Choosing the penalty needs {FEWEST_TO_CHOOSE} or more pre-treatment periods. "
+            "Give penalty=."
+        )
+
+
+def _largest(penalties: Floats, acceptable: Bools) -> float:
+    """The largest acceptable penalty, among penalties in falling order."""
+    first_acceptable = np.argmax(acceptable)
+    return float(penalties[first_acceptable])
+
+# %% ../../nbs/synthetic/regularised.ipynb #a0282d6a
+ZERO_SINGULAR_VALUE = 1e-11  # As a share of the largest; anything smaller is rounding error
 
 
 def _augment(donors: Floats, treated: Floats, weights: Floats, penalties: Floats) -> Floats:
     """Equation (1): one row of weights for each penalty."""
-    left, sizes, right = np.linalg.svd(centred(donors.T).T, full_matrices=False)
-    real = sizes > 1e-11 * sizes[0]
-    shrink = sizes[real] / (sizes[real] ** 2 + penalties[:, None])
-    return np.asarray(
-        weights + (shrink * ((treated - donors @ weights) @ left[:, real])) @ right[real]
-    )
+    X_tilde = centred(donors.T).T
+    U, s, Vt = np.linalg.svd(X_tilde, full_matrices=False)
+    kept = s > ZERO_SINGULAR_VALUE * s[0]
+    shrinkage = s[kept] / (s[kept] ** 2 + penalties[:, None])
+    gaps = treated - donors @ weights
+    corrections = (shrinkage * (gaps @ U[:, kept])) @ Vt[kept]
+    return np.asarray(weights + corrections)
+
+# %% ../../nbs/synthetic/regularised.ipynb #a8e75108
+TIED_SQUARED_ERROR = 1e-20  # As a share of the largest penalty, which has the same units
 
 
-def _require_periods(treated: Floats) -> None:
-    if len(treated) < 3:
-        raise InputError(
-            "Choosing the penalty needs 3 or more pre-treatment periods. Give penalty=."
-        )
+def _ridge_penalty(simplex: Solver, donors: Floats, treated: Floats) -> float:
+    """The penalty of (1), by leaving out one period at a time."""
+    _require_periods(treated)
+    largest = np.linalg.norm(centred(donors.T), 2) ** 2
+    penalties = largest * np.geomspace(1, 1e-8, 21)
 
-# %% ../../nbs/synthetic/regularised.ipynb #04587674
+    trials = len(treated) - 1
+    errors = np.empty((trials, len(penalties)))
+    for t in range(trials):
+        X = np.delete(donors, t, axis=0)
+        y = np.delete(treated, t)
+        weights = _augment(X, y, simplex(X, y).weights, penalties)
+        errors[t] = (treated[t] - weights @ donors[t]) ** 2
+
+    means = errors.mean(axis=0)
+    standard_errors = errors.std(axis=0, ddof=1) / np.sqrt(trials)
+    best = means.argmin()
+    limit = means[best] + standard_errors[best] + TIED_SQUARED_ERROR * largest
+    return _largest(penalties, means <= limit)
+
+
 def augmented(simplex: Solver, penalty: float | None, donors: Floats, treated: Floats) -> Fit:
     """Ridge-augmented weights. The penalty is in squared units of the outcome."""
     if penalty is None:
-        _require_periods(treated)
-        grid = np.linalg.norm(centred(donors.T), 2) ** 2 * np.geomspace(1, 1e-8, 21)
-        errors = np.empty((len(treated) - 1, len(grid)))
-        for t in range(len(errors)):
-            X, y = np.delete(donors, t, axis=0), np.delete(treated, t)
-            errors[t] = (treated[t] - _augment(X, y, simplex(X, y).weights, grid) @ donors[t]) ** 2
-        mean, noise = errors.mean(axis=0), errors.std(axis=0, ddof=1) / np.sqrt(len(errors))
-        penalty = float(grid[np.argmax(mean <= (mean + noise)[mean.argmin()] + 1e-20 * grid[0])])
+        penalty = _ridge_penalty(simplex, donors, treated)
     base = simplex(donors, treated)
-    return Fit(
-        _augment(donors, treated, base.weights, np.array([penalty]))[0], 0.0, base.unique, penalty
-    )
+    [weights] = _augment(donors, treated, base.weights, np.array([penalty]))
+    return Fit(weights, unique=base.unique, penalty=penalty)
 
-# %% ../../nbs/synthetic/regularised.ipynb #a589cccc
+# %% ../../nbs/synthetic/regularised.ipynb #f2e64246
 def penalised(simplex: Solver, penalty: float | None, donors: Floats, treated: Floats) -> Fit:
     """Equation (2). The penalty has no units."""
     if penalty is None:
-        _require_periods(treated)
-        cut, grid = len(treated) - len(treated) // 3, np.geomspace(10, 1e-4, 21)
-        fits = [penalised(simplex, value, donors[:cut], treated[:cut]) for value in grid]
-        errors = np.array(
-            [np.linalg.norm(treated[cut:] - fit.predict(donors[cut:])) for fit in fits]
-        )
-        penalty = float(grid[np.argmax(errors <= errors.min() + 1e-10 * np.linalg.norm(treated))])
+        penalty = _distance_penalty(simplex, donors, treated)
     distances = ((donors - treated[:, None]) ** 2).sum(axis=0)
-    return simplex(donors, treated, penalty * distances)._replace(penalty=penalty)
+    fit = simplex(donors, treated, penalty * distances)
+    return fit._replace(penalty=penalty)
 
-# %% ../../nbs/synthetic/regularised.ipynb #b3392f4e
+# %% ../../nbs/synthetic/regularised.ipynb #b39d4dd7
+TIED_ERROR = 1e-10  # As a share of the length of the treated unit's outcomes
+
+
+def _distance_penalty(simplex: Solver, donors: Floats, treated: Floats) -> float:
+    """The penalty of (2), by holding out the last third of the periods."""
+    _require_periods(treated)
+    cut = len(treated) - len(treated) // 3
+    penalties = np.geomspace(10, 1e-4, 21)
+
+    errors = np.empty(len(penalties))
+    for k, penalty in enumerate(penalties):
+        fit = penalised(simplex, penalty, donors[:cut], treated[:cut])
+        errors[k] = np.linalg.norm(treated[cut:] - fit.predict(donors[cut:]))
+
+    limit = errors.min() + TIED_ERROR * np.linalg.norm(treated)
+    return _largest(penalties, errors <= limit)
+
+# %% ../../nbs/synthetic/regularised.ipynb #364eedfc
+def _lasso_path(X: Floats, y: Floats, penalties: Iterable[float]) -> Iterator[Fit]:
+    """Equation (3) on standardised data, for each penalty. Each fit starts from the last."""
+    periods, count = X.shape
+    both_signs = np.hstack([X, -X])
+    start = None
+    for penalty in penalties:
+        costs = np.full(2 * count, 2.0 * periods * penalty)
+        fit = solve(Problem("orthant"), both_signs, y, costs, start)
+        start = fit.weights
+        slopes = fit.weights[:count] - fit.weights[count:]
+        yield Fit(slopes, unique=fit.unique, penalty=float(penalty))
+
+# %% ../../nbs/synthetic/regularised.ipynb #214b38e1
+PATH_MARGIN = 1e-9  # The path starts this share above the penalty at which a donor first enters.
+LEAST_SQUARED_ERROR = 1e-300  # Keeps the logarithm finite when the fit is perfect
+
+
+def _donors_used(X: Floats, fit: Fit) -> int:
+    """How many donors have a slope. Where some repeat others, only the independent ones count."""
+    used = fit.weights != 0
+    if fit.unique or not used.any():
+        return int(np.count_nonzero(used))
+    return int(np.linalg.matrix_rank(X[:, used]))
+
+
+def _least_bic(X: Floats, y: Floats) -> Fit:
+    """The best fit on the lasso's path, on standardised data."""
+    periods = len(y)
+    first_entry = np.abs(y @ X).max() / periods
+    penalties = first_entry * np.geomspace(1 + PATH_MARGIN, 1e-4, 50)
+
+    fits: list[Fit] = []
+    bics = []
+    for fit in _lasso_path(X, y, penalties):
+        used = _donors_used(X, fit)
+        if fits and used > periods / 2:
+            break
+        squared_error = np.sum((y - X @ fit.weights) ** 2) + LEAST_SQUARED_ERROR
+        fits.append(fit)
+        bics.append(periods * np.log(squared_error) + used * np.log(periods))
+    return fits[np.argmin(bics)]
+
+# %% ../../nbs/synthetic/regularised.ipynb #80e58a12
 def lasso(penalty: float | None, donors: Floats, treated: Floats) -> Fit:
     """Equation (3). The penalty is in units of the outcome."""
-    periods, count = donors.shape
-    spread = column_lengths(centred(donors)) / np.sqrt(periods)
-    X, y = centred(donors) / spread, centred(treated)
-    signed, start = np.hstack([X, -X]), None
-    grid = (
-        np.abs(y @ X).max() / periods * np.geomspace(1 + 1e-9, 1e-4, 50)
-        if penalty is None
-        else [penalty]
-    )
-    candidates: list[tuple[float, Fit]] = []
-    for value in grid:
-        fit = solve(Problem("orthant"), signed, y, np.full(2 * count, 2.0 * periods * value), start)
-        start, slopes = fit.weights, fit.weights[:count] - fit.weights[count:]
-        used = (
-            np.count_nonzero(slopes)
-            if fit.unique or not slopes.any()
-            else np.linalg.matrix_rank(X[:, slopes != 0])
-        )
-        if candidates and used > periods / 2:
-            break
-        bic = periods * np.log(np.sum((y - X @ slopes) ** 2) + 1e-300) + used * np.log(periods)
-        weights = slopes / spread
-        candidates.append(
-            (
-                bic,
-                Fit(weights, float(np.mean(treated - donors @ weights)), fit.unique, float(value)),
-            )
-        )
-    return min(candidates, key=lambda candidate: candidate[0])[1]
+    deviations = centred(donors)
+    spreads = column_lengths(deviations) / np.sqrt(len(donors))
+    X = deviations / spreads
+    y = centred(treated)
+    if penalty is None:
+        fit = _least_bic(X, y)
+    else:
+        [fit] = _lasso_path(X, y, [penalty])
+
+    weights = fit.weights / spreads
+    intercept = float(np.mean(treated - donors @ weights))
+    return fit._replace(weights=weights, intercept=intercept)

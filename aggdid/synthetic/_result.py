@@ -6,40 +6,68 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Refittable', 'Synthetic', 'point_estimate', 'mean_is']
+__all__ = ['EXACT_FIT', 'Result', 'Refittable', 'how_to_refit', 'Synthetic', 'PointFit', 'point_estimate', 'mean_is',
+           'every_effect_is']
 
-# %% ../../nbs/synthetic/result.ipynb #6c3d9dda
-from collections.abc import Callable
+# %% ../../nbs/synthetic/result.ipynb #74394ffe
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError
-from ..data._grid import as_list
 from ..data._study import Study
+from ..numerics._arrays import Floats, root_mean_square
 from ..numerics._least_squares import Fit
 from ..results._estimate import Estimate
 from ..results._tables import number
-from ._doubts import doubts
-from ._predictors import PredictorFit, read_predictors
-from ._weights import Method
+from ._doubts import fit_doubts
+from ._method import Method
+from ._predictors import PredictorFit
 
-# %% ../../nbs/synthetic/result.ipynb #e3594681
+# %% ../../nbs/synthetic/result.ipynb #7691abca
 @dataclass(kw_only=True, eq=False, repr=False)
 class Refittable(Estimate):
-    """An estimate that can be made again on other data, as the robustness checks need."""
+    """An estimate that can be made again on other data, as the robustness checks need.
+
+    The results of `synth`, `crossfit`, `sdid` and `arco` are all of this type, and any of them can
+    be passed to `placebo_in_time` or `leave_one_out`.
+
+    Examples
+    --------
+    >>> fit = ad.crossfit(ad.datasets.prop99(), "California", 1989)
+    >>> ad.placebo_in_time(fit, 1984).method
+    'Synthetic control, cross-fitted'
+    """
 
     _refit: Callable[[Study], Estimate]
 
+# %% ../../nbs/synthetic/result.ipynb #fe1ffbac
+def how_to_refit(fit: object) -> tuple[Study, Callable[[Study], Estimate]]:
+    """A result's study, and the function that makes the same estimate from another study."""
+    if not isinstance(fit, Refittable):
+        raise InputError("Pass the result of ad.synth, ad.crossfit, ad.sdid or ad.arco.")
+    return fit._study, fit._refit
 
+# %% ../../nbs/synthetic/result.ipynb #231c229e
 @dataclass(kw_only=True, eq=False, repr=False)
 class Synthetic(Refittable):
-    """An estimate from one fit of a weighting method."""
+    """An estimate from one fit of a weighting method, as `synth` and `arco` return.
 
-    _method: Method
+    It has everything that an `Estimate` has, and adds `penalty` and `balance`.
+
+    Examples
+    --------
+    >>> fit = ad.synth(ad.datasets.prop99(), "California", 1989, method="augmented")
+    >>> round(fit.att, 1)
+    -16.0
+    >>> round(fit.penalty)
+    430
+    """
+
     _fit: Fit
 
     @property
@@ -49,20 +77,21 @@ class Synthetic(Refittable):
 
     @property
     def balance(self) -> pd.DataFrame | None:
-        """Each predictor's importance and how well it is matched; `None` without predictors."""
-        if not isinstance(fit := self._fit, PredictorFit):
+        """Each predictor's importance and how well it is matched; `None` without predictors.
+
+        The columns are `importance`, `treated`, `synthetic` and `mean of controls`.
+        """
+        fit = self._fit
+        if not isinstance(fit, PredictorFit):
             return None
-        names = [
-            predictor.name
-            for predictor in read_predictors(self._study, as_list(self._method.predictors))
-        ]
-        treated, donors = fit.table[:, 0], fit.table[:, 1:]
+        donors = fit.table[:, 1:]
         columns = {
             "importance": fit.importance,
-            "treated": treated,
+            "treated": fit.table[:, 0],
             "synthetic": donors @ fit.weights,
+            "mean of controls": donors.mean(axis=1),
         }
-        return pd.DataFrame(columns | {"mean of controls": donors.mean(axis=1)}, names)
+        return pd.DataFrame(columns, index=fit.names)
 
     def _details(self) -> list[tuple[str, str]]:
         return [
@@ -71,42 +100,77 @@ class Synthetic(Refittable):
             *super()._details(),
         ]
 
-    def _fields(self, *warnings: str, **changes: Any) -> dict[str, Any]:
-        """The arguments for a fuller result: ours, with more warnings and some changes."""
-        return vars(self) | {"warnings": (*self.warnings, *warnings)} | changes
+# %% ../../nbs/synthetic/result.ipynb #cc71d0d8
+EXACT_FIT = 1e-11  # Errors this small, relative to the largest outcome, are only rounding.
 
-    def _require_residuals(self, inference: str) -> None:
-        if self.rmspe <= 1e-11 * np.abs(self._study.observed).max():
+Result = TypeVar("Result", bound=Synthetic)
+
+# %% ../../nbs/synthetic/result.ipynb #ced45537
+class PointFit:
+    """Weights fitted before the treatment, and the gaps that they leave in every period."""
+
+    def __init__(self, method: Method, level: float, study: Study) -> None:
+        study.require(method.title)
+        self.method = method
+        self.level = level
+        self.study = study
+        self.fit = method.weighting(study).fit(study.donors, study.observed, slice(study.pre))
+        self.counterfactual = self.fit.predict(study.donors)
+        self.gaps = study.observed - self.counterfactual
+        self.att = float(self.gaps[study.pre :].sum()) / study.post
+
+    @property
+    def residuals(self) -> Floats:
+        """The gaps before the treatment."""
+        return self.gaps[: self.study.pre]
+
+    def gaps_without(self, effect: float) -> Floats:
+        """The gaps, with a constant effect taken out of those after the treatment."""
+        return np.append(self.residuals, self.gaps[self.study.pre :] - effect)
+
+    def require_residuals(self, inference: str) -> None:
+        """Refuse a fit so close that `inference` has no errors to work with."""
+        if root_mean_square(self.residuals) <= EXACT_FIT * np.abs(self.study.observed).max():
             raise InputError(
-                f"{self.method} fits the pre-treatment periods exactly, which leaves {inference} "
-                "no errors "
-                "to learn from. Use fewer donors, a more restricted method, or ad.crossfit."
+                f"{self.method.title} fits the pre-treatment periods exactly, "
+                f"which leaves {inference} no errors to learn from. "
+                "Use fewer donors, a more restricted method, or ad.crossfit."
             )
 
-# %% ../../nbs/synthetic/result.ipynb #6b25ef8b
+    def result(self, kind: type[Result], doubts: Iterable[str] = (), **fields: Any) -> Result:
+        """The result, with an inference's own doubts and fields. The caller issues the warnings."""
+        interpolates = self.method.name in ("sc", "penalised")
+        own_doubts = fit_doubts(self.study, self.counterfactual, self.fit.unique, interpolates)
+        own_fields: dict[str, Any] = {
+            "method": self.method.title,
+            "att": self.att,
+            "level": self.level,
+            "intercept": self.fit.intercept,
+            "unique": self.fit.unique,
+            "warnings": (*own_doubts, *doubts),
+            "_study": self.study,
+            "_weights": self.fit.weights,
+            "_counterfactual": self.counterfactual,
+            "_refit": partial(point_estimate, self.method, self.level),
+            "_fit": self.fit,
+        }
+        return kind(**(own_fields | fields))
+
+# %% ../../nbs/synthetic/result.ipynb #4f4fd7bd
 def point_estimate(method: Method, level: float, study: Study) -> Synthetic:
-    """Fit before the treatment and predict after it. The caller issues the warnings."""
-    study.require(method.title)
-    fit = method.weighting(study).fit(study.donors, study.observed, slice(study.pre))
-    counterfactual = fit.predict(study.donors)
-    return Synthetic(
-        method=method.title,
-        att=float((study.observed - counterfactual)[study.pre :].sum()) / study.post,
-        level=level,
-        intercept=fit.intercept,
-        unique=fit.unique,
-        warnings=tuple(
-            doubts(study, counterfactual, fit.unique, method.name in ("sc", "penalised"))
-        ),
-        _study=study,
-        _weights=fit.weights,
-        _counterfactual=counterfactual,
-        _refit=partial(point_estimate, method, level),
-        _method=method,
-        _fit=fit,
-    )
+    """The result of one fit, with no inference."""
+    return PointFit(method, level, study).result(Synthetic)
+
+# %% ../../nbs/synthetic/result.ipynb #ad6c8fad
+def _in_words(effect: float) -> str:
+    return number(effect) if effect else "zero"
 
 
 def mean_is(null: float) -> str:
-    """A null hypothesis about the mean effect, in words."""
-    return f"That mean effect is {number(null) if null else 'zero'}"
+    """A null hypothesis about the mean effect."""
+    return f"That mean effect is {_in_words(null)}"
+
+
+def every_effect_is(null: float) -> str:
+    """A null hypothesis about the effect in each period."""
+    return f"The effect is {_in_words(null)} in every period"

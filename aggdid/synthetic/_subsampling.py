@@ -6,147 +6,87 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['hcw_standard_error', 'subsampling_errors', 'normal', 'Subsampled', 'subsampling']
+__all__ = ['ZERO_SINGULAR_VALUE', 'EXACT_BATCH', 'SLOW_BATCH', 'hcw_standard_error', 'subsampling_errors', 'count_coefficients',
+           'error_deviation']
 
-# %% ../../nbs/synthetic/subsampling.ipynb #6c2bdd7b
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
-
+# %% ../../nbs/synthetic/subsampling.ipynb #ad5d2c75
 import numpy as np
 
-from ..base._checks import check_count
-from ..base._errors import InputError
 from ..base._progress import tracked
 from ..numerics._arrays import Floats, centred
 from ..numerics._least_squares import Fit
-from ..numerics._tests import coarse, simulated_test, t_test
-from ..results._comparison import Comparison, attempt_all
-from ._result import Synthetic, mean_is
-from ._weights import Weighting
+from ._weights import Weighting, in_use
 
-# %% ../../nbs/synthetic/subsampling.ipynb #45704bf7
+# %% ../../nbs/synthetic/subsampling.ipynb #d01b69fb
+ZERO_SINGULAR_VALUE = 1e-11  # As a share of the largest; anything smaller is rounding error
+
+
 def hcw_standard_error(donors: Floats, residuals: Floats) -> float:
     """The root of (3.5). `donors` covers all periods, and `residuals` those before the treatment."""
-    pre = len(residuals)
-    shift = donors[pre:].mean(axis=0) - donors[:pre].mean(axis=0)
-    leverage, _, rank, _ = np.linalg.lstsq(centred(donors[:pre]).T, shift, rcond=1e-11)
-    variance = residuals @ residuals / (pre - rank - 1)
-    return float(np.sqrt(variance * (leverage @ leverage + 1 / pre + 1 / (len(donors) - pre))))
+    T0 = len(residuals)
+    T1 = len(donors) - T0
+    D = centred(donors[:T0])
+    d = donors[T0:].mean(axis=0) - donors[:T0].mean(axis=0)
+    v, _, rank, _ = np.linalg.lstsq(D.T, d, rcond=ZERO_SINGULAR_VALUE)
+    N = rank + 1
+    error_variance = residuals @ residuals / (T0 - N)
+    return float(np.sqrt(error_variance * (v @ v + 1 / T0 + 1 / T1)))
 
-# %% ../../nbs/synthetic/subsampling.ipynb #e7400a70
+# %% ../../nbs/synthetic/subsampling.ipynb #31158cfd
+EXACT_BATCH = 1000  # Refits between updates of the progress bar, with the exact solver
+SLOW_BATCH = 10  # The same with any other
+
+
+def _refit_each(rule: Weighting, donors: Floats, targets: Floats, new: Floats) -> Floats:
+    """Each target's prediction at the one row `new`, with a progress bar if that is slow."""
+    batch = EXACT_BATCH if rule.problem else SLOW_BATCH
+    starts = range(0, targets.shape[1], batch)
+    predictions = []
+    for start in tracked(starts, "Subsampling"):
+        [row] = rule.predict_each(donors, targets[:, start : start + batch], new)
+        predictions.append(row)
+    return np.concatenate(predictions)
+
+# %% ../../nbs/synthetic/subsampling.ipynb #80e8b219
 def subsampling_errors(
     rule: Weighting,
     fit: Fit,
     donors: Floats,
+    *,
     pre: int,
     sigma: float,
     size: int,
     draws: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Draws of (3.11)."""
-    recent, future = donors[pre - size : pre], donors[pre:].mean(axis=0, keepdims=True)
-    noise = sigma * rng.standard_normal((size + 1, draws))
-    targets = fit.predict(recent)[:, None] + noise[:-1]
-    step = 1000 if rule.problem else 10
-    refits = [
-        rule.predict_each(recent, targets[:, k : k + step], future)[0]
-        for k in tracked(range(0, draws, step), "Subsampling")
-    ]
-    return np.asarray(
-        -np.sqrt(size / pre) * (np.concatenate(refits) - fit.predict(future))
-        + noise[-1] / np.sqrt(len(donors) - pre)
-    )
+    """Draws of (3.11), for subsamples of `size` periods and errors of standard deviation `sigma`."""
+    post = len(donors) - pre
+    recent = donors[pre - size : pre]
+    post_means = donors[pre:].mean(axis=0, keepdims=True)
 
-# %% ../../nbs/synthetic/subsampling.ipynb #2d044969
-def _residuals(point: Synthetic, inference: str) -> Floats:
-    point._require_residuals(inference)
-    return (point._study.observed - point._counterfactual)[: point._study.pre]
+    noise = sigma * rng.standard_normal((size, draws))
+    simulated = fit.predict(recent)[:, None] + noise
+    refitted = _refit_each(rule, recent, simulated, post_means)
 
+    from_weights = -np.sqrt(size / pre) * (refitted - fit.predict(post_means))
+    from_noise = sigma * rng.standard_normal(draws) / np.sqrt(post)
+    return np.asarray(from_weights + from_noise)
 
-def _serial_correlation(residuals: Floats) -> Iterator[str]:
-    correlation = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-    if correlation > max(0.3, 2 / np.sqrt(len(residuals))):
-        yield (
-            f"The pre-treatment errors are autocorrelated ({correlation:.2f}) and this interval "
-            "assumes "
-            "that they are not, so it is too short. ad.crossfit allows for autocorrelation."
-        )
+# %% ../../nbs/synthetic/subsampling.ipynb #bb2cb4e2
+def count_coefficients(donors: Floats, weights: Floats, on_simplex: bool) -> int:
+    """The N of (3.5), for weights fitted on `donors`."""
+    with_intercept = len(weights) + 1
+    if len(donors) > with_intercept:
+        return with_intercept
+
+    used = donors[:, in_use(weights)]
+    independent = int(np.linalg.matrix_rank(used)) if used.size else 0
+    if on_simplex:
+        return independent - 1  # The weights sum to one, and there is no intercept.
+    return independent + 1
 
 
-def normal(point: Synthetic, null: float) -> Synthetic:
-    """Add HCW's interval (3.8)."""
-    residuals = _residuals(point, "the normal interval")
-    test = t_test(
-        point.att, hcw_standard_error(point._study.donors, residuals), point.level, null=null
-    )
-    return Synthetic(
-        **point._fields(
-            *_serial_correlation(residuals),
-            **test,
-            null=mean_is(null),
-            inference="Normal, by Li and Shankar's (3.8)",
-        )
-    )
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class Subsampled(Synthetic):
-    """An estimate with a subsampling interval."""
-
-    subsample: int
-    _again: partial[Subsampled]
-
-    def by_subsample(
-        self,
-        sizes: Iterable[int]
-        | None = None,  # From half of the pre-treatment periods to all, by default
-    ) -> Comparison:
-        """The interval for several subsample sizes. The paper advises checking that they agree."""
-        pre, needed = self._study.pre, len(self._weights) + 2
-        if sizes is None:
-            sizes = np.unique(
-                np.linspace(max(pre // 2, needed if needed <= pre else 2), pre, 4)
-                .round()
-                .astype(int)
-            ).tolist()
-        return attempt_all(
-            "By subsample size", {size: partial(self._again, size) for size in sizes}, ["subsample"]
-        )
-
-
-def subsampling(
-    point: Synthetic, null: float, draws: int, seed: int, size: int | None
-) -> Subsampled:
-    """Add the subsampling interval (3.12)."""
-    study, name = point._study, point._method.name
-    study.require("Subsampling", pre=2)
-    residuals, size = _residuals(point, "subsampling"), study.pre if size is None else size
-    coefficients, doubts = len(point._weights) + 1, list(_serial_correlation(residuals))
-    check_count("subsample", size, least=coefficients if name == "hcw" else 2)
-    if size > study.pre:
-        raise InputError(f"subsample={size} exceeds the {study.pre} pre-treatment periods.")
-    if size < coefficients or study.pre == coefficients:
-        doubts.append(
-            f"Li and Shankar's theory needs more periods than the {coefficients} coefficients, and the "
-            f"subsample has {size}. Treat the interval as rough, or use fewer donors."
-        )
-    if study.pre <= coefficients:
-        used = study.donors[: study.pre, np.abs(point._weights) > 1e-8]
-        coefficients = (int(np.linalg.matrix_rank(used)) if used.size else 0) + (
-            -1 if name == "sc" else 1
-        )
-    sigma = float(residuals @ residuals / max(study.pre - coefficients, 1)) ** 0.5
-    rule, rng = point._method.weighting(study), np.random.default_rng(seed)
-    errors = subsampling_errors(rule, point._fit, study.donors, study.pre, sigma, size, draws, rng)
-    fields = point._fields(
-        *doubts,
-        *coarse(2 / (draws + 1), point.level, "Use more draws."),
-        **simulated_test(point.att, errors, point.level, null),
-        null=mean_is(null),
-        inference=f"Subsampling bootstrap, {draws:,} draws of {size} periods",
-    )
-    return Subsampled(
-        **fields, subsample=size, _again=partial(subsampling, point, null, draws, seed)
-    )
+def error_deviation(residuals: Floats, coefficients: int) -> float:
+    """The sigma of (3.5), with at least one degree of freedom."""
+    df = max(len(residuals) - coefficients, 1)
+    return float((residuals @ residuals / df) ** 0.5)

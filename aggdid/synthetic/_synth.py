@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['synth']
 
-# %% ../../nbs/synthetic/synth.ipynb #1951ec90
+# %% ../../nbs/synthetic/synth.ipynb #a7a83af5
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -18,19 +18,19 @@ from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import prepare
-from ._conformal import conformal
-from ._placebo import placebo
-from ._result import Synthetic, point_estimate
-from ._subsampling import normal, subsampling
-from ._weights import Method
+from ._conformal_result import with_conformal
+from ._method import Method
+from ._placebo_result import with_placebos
+from ._result import PointFit, Synthetic
+from ._subsampling_result import with_normal, with_subsampling
 
-# %% ../../nbs/synthetic/synth.ipynb #fd634096
+# %% ../../nbs/synthetic/synth.ipynb #cc5d0fe5
 def _obstacle(method: Method, inference: str | None) -> str | None:
     """Why an inference is not valid for a method."""
     if inference == "normal" and (method.name != "hcw" or method.constraints):
         return (
-            "the normal interval is for unrestricted least squares, method='hcw'; other weights "
-            "are not normal"
+            "the normal interval is for unrestricted least squares, method='hcw'; "
+            "other weights are not normal"
         )
     if inference == "subsampling" and method.name not in ("sc", "msc", "hcw"):
         return "Li and Shankar's theory covers only 'sc', 'msc' and 'hcw'"
@@ -39,54 +39,163 @@ def _obstacle(method: Method, inference: str | None) -> str | None:
     return None
 
 
+def _check_pairing(method: Method, inference: str | None, subsample: int | None) -> None:
+    """Require an inference that suits the method and the other arguments."""
+    reason = _obstacle(method, inference)
+    if reason:
+        raise InputError(
+            f"inference={inference!r} can't be used here: {reason}. Try 'placebo' or ad.crossfit."
+        )
+    if subsample is not None and inference != "subsampling":
+        raise InputError("subsample applies only to inference='subsampling'.")
+
+# %% ../../nbs/synthetic/synth.ipynb #6c80355a
 def synth(
     panel: Panel,
-    treated: Units,  # The treated unit; several are averaged
-    start: When,  # The first treated period
+    treated: Units,
+    start: When,
     *,
-    controls: Units | None = None,  # The donors; all other units by default
-    pre_end: When
-    | None = None,  # The last untreated period; those after it and before start are left out
-    level: float = 0.95,  # The confidence level
-    method: Any = "sc",  # "msc", "hcw", "classo", "did", "augmented", "penalised", "lasso", or your own
-    inference: str | None = None,  # "placebo", "conformal", "subsampling" or "normal"
-    null: float = 0.0,  # The effect under the null hypothesis
-    penalty: float
-    | None = None,  # For "augmented", "penalised" and "lasso"; chosen from the data by default
-    radius: float
-    | None = None,  # For "classo": the most that the absolute weights sum to; 1 by default
-    predictors: Sequence[Any] | None = None,  # For "sc": names, or (name, first, last), to match on
-    predictor_weights: Iterable[float] | None = None,  # Their importances; searched for by default
-    solver: str = "exact",  # Or "cvxpy"
-    constraints: Callable[[Any], Any]
-    | None = None,  # With cvxpy: from the weights to extra constraints
-    subsample: int | None = None,  # Periods in each subsample; all pre-treatment periods by default
-    draws: int = 1000,  # Subsamples, or placebo groups when several units are treated
-    seed: int = 0,  # For the draws and the search over predictor weights
+    controls: Units | None = None,
+    pre_end: When | None = None,
+    level: float = 0.95,
+    method: Any = "sc",
+    inference: str | None = None,
+    null: float = 0.0,
+    penalty: float | None = None,
+    radius: float | None = None,
+    predictors: Sequence[Any] | None = None,
+    predictor_weights: Iterable[float] | None = None,
+    solver: str = "exact",
+    constraints: Callable[[Any], Any] | None = None,
+    subsample: int | None = None,
+    draws: int = 1000,
+    seed: int = 0,
 ) -> Synthetic:
-    """Estimate an effect against a weighted combination of control units."""
+    """Estimate an effect against a weighted combination of control units.
+
+    The weights are fitted before the treatment. The estimate is the mean gap after it between the
+    treated unit and their prediction.
+
+    Parameters
+    ----------
+    panel : Panel
+        The data.
+    treated : label or list of labels
+        The treated unit, or several, which are averaged.
+    start : period
+        The first treated period.
+    controls : label or list of labels, optional
+        The units to compare with. By default, all that are not treated.
+    pre_end : period, optional
+        The last untreated period; by default the one before `start`. Periods between the two are
+        left out.
+    level : float, default 0.95
+        The confidence level.
+    method : str, function or regressor, default "sc"
+        How to weight the controls.
+
+        - "sc": synthetic control. Weights are non-negative and sum to one, with no intercept.
+        - "msc": modified synthetic control. Weights are non-negative, with an intercept.
+        - "hcw": Hsiao, Ching and Wan's regression. Weights are free, with an intercept.
+        - "classo": constrained lasso. Absolute weights sum to at most `radius`, with an intercept.
+        - "did": difference-in-differences. Weights are equal, with an intercept.
+        - "augmented": synthetic control, corrected by a ridge regression.
+        - "penalised": synthetic control that prefers controls close to the treated unit.
+        - "lasso": the lasso, with an intercept.
+        - A function of `(donors, treated)`, arrays with periods down, that returns the weights or
+          `(weights, intercept)`.
+        - A regressor with `fit` and `predict`, as in scikit-learn. It is copied for each fit.
+    inference : {"placebo", "conformal", "subsampling", "normal"}, optional
+        How to test the estimate. By default it is not tested.
+
+        - "placebo": rank the treated unit among controls treated in pretence. It gives a p-value
+          and no interval.
+        - "conformal": compare the periods after the treatment with the rest. The p-value and the
+          interval are for a constant effect. Not with `predictors`.
+        - "subsampling": Li and Shankar's interval for the mean effect, with "sc", "msc" or "hcw".
+          Not with `predictors`.
+        - "normal": their normal interval for the mean effect, with "hcw" and no `constraints`.
+    null : float, default 0
+        The effect under the null hypothesis: in every period for "placebo" and "conformal", and
+        on average for "subsampling" and "normal".
+    penalty : float, optional
+        The size of the penalty, zero or more. It is in squared units of the outcome for
+        "augmented", in units of the outcome for "lasso", and has no units for "penalised". By
+        default it is chosen from the pre-treatment data. Other methods refuse it.
+    radius : float, optional
+        For "classo", the most that the absolute weights may sum to; by default 1.
+    predictors : list, optional
+        For "sc", what to match on in place of the outcome in each period. Each entry is the mean
+        of a covariate or of the outcome: a name for all the pre-treatment periods,
+        `(name, first, last)` for a range of them, or `(name, period)` for one.
+    predictor_weights : list of float, optional
+        The importance of each predictor, zero or more. By default, a search finds those whose
+        weights best track the outcome before the treatment.
+    solver : {"exact", "cvxpy"}, default "exact"
+        What finds the weights. "cvxpy" is slower, but accepts `constraints`. It is not for "did",
+        "lasso" or a method of your own.
+    constraints : function, optional
+        Further limits on the weights of "sc", "msc", "hcw", "classo" or "penalised", with
+        `solver="cvxpy"`. It takes the cvxpy variable of weights, `w`, and returns a constraint or
+        a list of them. `w.loc[label]` is one unit's weight.
+    subsample : int, optional
+        For "subsampling", the number of periods in each subsample. By default, all the
+        pre-treatment periods.
+    draws : int, default 1000
+        The number of subsamples or, for "placebo" with several treated units, the most placebo
+        groups.
+    seed : int, default 0
+        Seeds the random draws, and the search for `predictor_weights`.
+
+    Returns
+    -------
+    Synthetic
+        The estimate, its weights and its counterfactual. With "placebo", "conformal" or
+        "subsampling" it is the subclass `Placebo`, `Conformal` or `Subsampled`.
+
+    See Also
+    --------
+    crossfit : The same methods, with the bias removed and a t-test.
+
+    Examples
+    --------
+    >>> panel = ad.datasets.prop99()
+    >>> fit = ad.synth(panel, "California", 1989)
+    >>> round(fit.att, 1)
+    -19.5
+    >>> fit.weights.nlargest(2).round(2).to_dict()
+    {'Utah': 0.39, 'Montana': 0.23}
+    >>> round(ad.synth(panel, "California", 1989, inference="placebo").pvalue, 3)
+    0.077
+    """
     check_level(level)
     check_number("null", null)
     check_count("draws", draws, least=2)
     check_count("seed", seed)
     check_choice("inference", inference, [None, "placebo", "conformal", "subsampling", "normal"])
     chosen = Method(
-        method, penalty, radius, predictors, predictor_weights, solver, constraints, seed
+        method,
+        penalty=penalty,
+        radius=radius,
+        predictors=predictors,
+        predictor_weights=predictor_weights,
+        solver=solver,
+        constraints=constraints,
+        seed=seed,
     )
-    if reason := _obstacle(chosen, inference):
-        raise InputError(
-            f"inference={inference!r} can't be used here: {reason}. Try 'placebo' or ad.crossfit."
-        )
-    if subsample is not None and inference != "subsampling":
-        raise InputError("subsample applies only to inference='subsampling'.")
-    result = point_estimate(chosen, level, prepare(panel, treated, start, controls, pre_end))
-    if inference == "placebo":
-        result = placebo(result, null, draws, seed)
+    _check_pairing(chosen, inference, subsample)
+
+    study = prepare(panel, treated, start, controls, pre_end)
+    point = PointFit(chosen, level, study)
+    if inference is None:
+        result = point.result(Synthetic)
+    elif inference == "placebo":
+        result = with_placebos(point, null, draws, seed)
     elif inference == "conformal":
-        result = conformal(result, null)
+        result = with_conformal(point, null)
     elif inference == "subsampling":
-        result = subsampling(result, null, draws, seed, subsample)
-    elif inference == "normal":
-        result = normal(result, null)
+        result = with_subsampling(point, null, draws, seed, subsample)
+    else:
+        result = with_normal(point, null)
     warn(result.warnings)
     return result

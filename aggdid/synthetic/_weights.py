@@ -6,27 +6,41 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Weighting', 'equal_weights', 'Method']
+__all__ = ['PROBLEMS', 'NEGLIGIBLE_WEIGHT', 'equal_weights', 'in_use', 'Weighting']
 
-# %% ../../nbs/synthetic/weights.ipynb #6bfe5259
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, NamedTuple
+# %% ../../nbs/synthetic/weights.ipynb #5728384a
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base._checks import check_choice, check_number
-from ..base._errors import InputError, unknown
-from ..data._grid import as_list
-from ..data._study import Study
-from ..numerics._arrays import Floats, Ints
-from ..numerics._least_squares import Fit, Problem, solve, solve_many, solve_with_cvxpy
-from ._custom import fit_function, fit_regressor
-from ._predictors import match_predictors, read_predictors
-from ._regularised import augmented, lasso, penalised
+from ..numerics._arrays import Bools, Floats, Ints
+from ..numerics._least_squares import Fit, Problem, solve_many
 
-# %% ../../nbs/synthetic/weights.ipynb #301a7baa
+# %% ../../nbs/synthetic/weights.ipynb #18b9b3b7
+def equal_weights(donors: Floats, treated: Floats) -> Fit:
+    """Difference-in-differences: the donors' mean, shifted to the treated unit's level."""
+    count = donors.shape[1]
+    mean_gap = float(treated.mean() - donors.mean())
+    return Fit(np.full(count, 1 / count), intercept=mean_gap)
+
+# %% ../../nbs/synthetic/weights.ipynb #662976f8
+PROBLEMS = {
+    "sc": Problem("simplex", intercept=False),
+    "classo": Problem("ball", intercept=True, radius=1.0),
+    "msc": Problem("orthant", intercept=True),
+    "hcw": Problem("free", intercept=True),
+}
+
+# %% ../../nbs/synthetic/weights.ipynb #93085ce8
+NEGLIGIBLE_WEIGHT = 1e-8  # A weight no larger than this counts as zero.
+
+
+def in_use(weights: Floats) -> Bools:
+    """Which donors have weight. A model that has no weights, only NaN, uses them all."""
+    return np.isnan(weights) | (np.abs(weights) > NEGLIGIBLE_WEIGHT)
+
+# %% ../../nbs/synthetic/weights.ipynb #448604dc
 class Weighting(NamedTuple):
     """A rule that turns some periods' outcomes into a prediction."""
 
@@ -37,146 +51,14 @@ class Weighting(NamedTuple):
     def fit(self, donors: Floats, treated: Floats, rows: Ints | slice = slice(None)) -> Fit:
         """Fit on `rows`."""
         if self.dated:
-            return self.rule(donors, treated, np.arange(len(treated))[rows])
+            periods = np.arange(len(treated))
+            return self.rule(donors, treated, periods[rows])
         return self.rule(donors[rows], treated[rows])
 
     def predict_each(self, donors: Floats, targets: Floats, new: Floats) -> Floats:
         """Fit each column of `targets`, and predict it at the donor values `new`."""
         if self.problem is None:
-            return np.column_stack([self.fit(donors, target).predict(new) for target in targets.T])
+            fits = (self.fit(donors, target) for target in targets.T)
+            return np.column_stack([fit.predict(new) for fit in fits])
         weights, intercepts, _ = solve_many(self.problem, donors, targets)
         return new @ weights.T + intercepts
-
-
-def equal_weights(donors: Floats, treated: Floats) -> Fit:
-    """Difference-in-differences: the donors' mean, shifted to the treated unit's level."""
-    return Fit(np.full(donors.shape[1], 1 / donors.shape[1]), float(treated.mean() - donors.mean()))
-
-# %% ../../nbs/synthetic/weights.ipynb #134eabff
-_TITLES = {
-    "sc": "Synthetic control",
-    "msc": "Modified synthetic control",
-    "hcw": "HCW regression",
-    "classo": "Constrained lasso",
-    "did": "Difference-in-differences",
-    "augmented": "Augmented synthetic control",
-    "penalised": "Penalised synthetic control",
-    "lasso": "Lasso",
-}
-_REGIONS = {"msc": "orthant", "hcw": "free", "classo": "ball"}  # Each with an intercept
-_TAKEN_BY = {
-    "penalty": ["augmented", "penalised", "lasso"],
-    "radius": ["classo"],
-    "predictors": ["sc"],
-    "constraints": ["sc", "msc", "hcw", "classo", "penalised"],
-}
-
-
-def _by_label(constraints: Callable[[Any], Any], study: Study, w: Any) -> list[Any]:
-    """Call the user's constraints. A unit that isn't a donor in this fit has weight zero."""
-
-    class Labels(dict[Any, Any]):
-        def __missing__(self, unit: Any) -> Any:
-            raise unknown("unit", unit, self)
-
-    w.loc = Labels(
-        dict.fromkeys(study.grid.units, 0 * w[0])
-        | {unit: w[j] for j, unit in enumerate(study.controls)}
-    )
-    extra = constraints(w)
-    return list(extra) if isinstance(extra, list | tuple) else [extra]
-
-
-@dataclass
-class Method:
-    """A weighting method and its arguments."""
-
-    method: Any = "sc"
-    penalty: float | None = None
-    radius: float | None = None
-    predictors: Sequence[Any] | None = None
-    predictor_weights: Iterable[float] | None = None
-    solver: str = "exact"
-    constraints: Callable[[Any], Any] | None = None
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        self.name = (
-            {"penalized": "penalised"}.get(self.method, self.method)
-            if isinstance(self.method, str)
-            else "custom"
-        )
-        if isinstance(self.method, str) or not (
-            callable(self.method) or hasattr(self.method, "predict")
-        ):
-            check_choice(
-                "method, if not a function or a regressor,",
-                self.name if self.name != "custom" else self.method,
-                _TITLES,
-            )
-        self.title = _TITLES.get(self.name) or getattr(
-            self.method, "__name__", type(self.method).__name__
-        )
-        check_choice("solver", self.solver, ["exact", "cvxpy"])
-        for argument, methods in _TAKEN_BY.items():
-            if getattr(self, argument) is not None and self.name not in methods:
-                raise InputError(
-                    f"{argument} applies only to method={' or '.join(map(repr, methods))}."
-                )
-        if self.solver == "cvxpy" and self.name not in [*_TAKEN_BY["constraints"], "augmented"]:
-            raise InputError(f"{self.title} has no cvxpy form. Use solver='exact'.")
-        if self.constraints is not None and (
-            self.solver != "cvxpy" or not callable(self.constraints)
-        ):
-            raise InputError(
-                "constraints must be a function, such as lambda w: [w <= 0.3], with solver='cvxpy'."
-            )
-        if self.predictor_weights is not None and self.predictors is None:
-            raise InputError("predictor_weights needs predictors.")
-        if self.penalty is not None:
-            check_number("penalty", self.penalty, least=0)
-        if self.radius is not None:
-            check_number("radius", self.radius, least=0, strict=True)
-
-    def _importance(self, count: int) -> Floats | None:
-        if self.predictor_weights is None:
-            return None
-        values = as_list(self.predictor_weights)
-        for value in values:
-            check_number("Each of predictor_weights", value, least=0)
-        if len(values) != count or not any(values):
-            raise InputError(
-                f"predictor_weights needs {count} numbers, one for each predictor, not all zero."
-            )
-        return np.array(values, dtype=float)
-
-    def weighting(self, study: Study | None = None) -> Weighting:
-        """The rule. It needs a study only for predictors and constraints, which have labels."""
-        if self.name == "custom":
-            return Weighting(
-                partial(
-                    fit_regressor if hasattr(self.method, "predict") else fit_function, self.method
-                )
-            )
-        if self.name in ("did", "lasso"):
-            return Weighting(equal_weights if self.name == "did" else partial(lasso, self.penalty))
-        problem = Problem(
-            _REGIONS.get(self.name, "simplex"), self.name in _REGIONS, self.radius or 1.0
-        )
-        solver = partial(solve, problem)
-        if self.solver == "cvxpy":
-            extra = (
-                partial(_by_label, self.constraints, study) if self.constraints and study else None
-            )
-            solver = partial(solve_with_cvxpy, problem, constraints=extra)
-        if self.name in ("augmented", "penalised"):
-            return Weighting(
-                partial(augmented if self.name == "augmented" else penalised, solver, self.penalty)
-            )
-        if self.predictors is not None and study is not None:
-            table = read_predictors(study, as_list(self.predictors))
-            return Weighting(
-                partial(match_predictors, solver, table, self._importance(len(table)), self.seed),
-                dated=True,
-            )
-        return Weighting(solver, problem if self.solver == "exact" else None)
