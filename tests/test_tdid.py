@@ -1,5 +1,8 @@
 """T-DiD against R (lm, sandwich, tseries, lmtest) and statsmodels."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
 import aggdid as ad
+from aggdid.temporal._diagnostics import adf, kpss
 
 WINDOWS = {
     "1990-1992": (1989, 1993),
@@ -21,7 +25,8 @@ WINDOWS = {
 @pytest.mark.parametrize("scale", ["log", "level"])
 @pytest.mark.parametrize("window", WINDOWS)
 def test_benin_matches_r(benin, reference, layout, scale, window):
-    expected, (pre_end, start) = reference["benin_togo"][layout][scale][window], WINDOWS[window]
+    expected = reference["benin_togo"][layout][scale][window]
+    pre_end, start = WINDOWS[window]
     panel = benin.log() if scale == "log" else benin
     errors = {
         "newey-west": expected["newey_west"]["se"],
@@ -40,9 +45,8 @@ def test_benin_matches_r(benin, reference, layout, scale, window):
             hac=hac,
             as_published=layout != "default",
         )
-        assert fit.coefficients["estimate"].tolist() == pytest.approx(
-            list(expected["coef"].values()), rel=1e-8
-        )
+        coefficients = list(expected["coef"].values())
+        assert fit.coefficients["estimate"].tolist() == pytest.approx(coefficients, rel=1e-8)
         assert fit.coefficients["se"].tolist() == pytest.approx(list(se.values()), rel=1e-8)
         assert (fit.att, fit.se) == pytest.approx((expected["coef"]["att"], se["att"]), rel=1e-8)
     assert fit.pvalue == pytest.approx(expected["andrews"]["att_p_normal"], rel=1e-8)
@@ -58,10 +62,8 @@ def test_benin_matches_r(benin, reference, layout, scale, window):
 
 @pytest.mark.parametrize("scale", ["log", "level"])
 def test_two_controls_match_r(benin, reference, scale):
-    expected, panel = (
-        reference["benin_togo_cameroon"][scale],
-        benin.log() if scale == "log" else benin,
-    )
+    expected = reference["benin_togo_cameroon"][scale]
+    panel = benin.log() if scale == "log" else benin
     fit = ad.tdid(panel, "Benin", 1993, controls=["Togo", "Cameroon"], pre_end=1989, lags=1, hac=2)
     test = fit.overidentification
     assert [fit.att, fit.se, test.statistic, test.df, test.pvalue] == pytest.approx(
@@ -75,31 +77,27 @@ def test_two_controls_match_r(benin, reference, scale):
 def test_regression_is_estimator_3_1(seed):
     rng = np.random.default_rng(seed)
     pre, window, post = rng.integers([3, 0, 3], [30, 4, 30])
-    table = pd.DataFrame(rng.normal(size=(pre + window + post, 2)).cumsum(axis=0))
-    weights, start = pd.Series(rng.uniform(0.1, 1, len(table))), pre + window
-    fit = ad.tdid(
-        ad.Panel.from_wide(table),
-        0,
-        start,
-        pre_end=pre - 1,
-        pre_weights=weights,
-        post_weights=weights,
-    )
+    start = pre + window
+    table = pd.DataFrame(rng.normal(size=(start + post, 2)).cumsum(axis=0))
+    weights = pd.Series(rng.uniform(0.1, 1, len(table)))
+    panel = ad.Panel.from_wide(table)
+    fit = ad.tdid(panel, 0, start, pre_end=pre - 1, pre_weights=weights, post_weights=weights)
     gap = table[0] - table[1]
-    direct = np.average(gap[start:], weights=weights[start:]) - np.average(
-        gap[:pre], weights=weights[:pre]
-    )
-    assert fit.att == pytest.approx(direct, abs=1e-12)
+    before = np.average(gap[:pre], weights=weights[:pre])
+    after = np.average(gap[start:], weights=weights[start:])
+    assert fit.att == pytest.approx(after - before, abs=1e-12)
 
 
 def test_named_and_functional_weights(wide):
-    panel, gap, t = ad.Panel.from_wide(wide), (wide.A - wide.B).to_numpy(), np.arange(1, 31)
+    panel = ad.Panel.from_wide(wide)
+    gap = (wide.A - wide.B).to_numpy()
+    t = np.arange(1, 31)
     fit = ad.tdid(
         panel, "A", 1991, controls="B", post_weights="linear", pre_weights=lambda t: 1 / t
     )
-    assert fit.att == pytest.approx(
-        np.average(gap[30:], weights=30 - t / 2) - np.average(gap[29::-1], weights=1 / t)
-    )
+    before = np.average(gap[:30], weights=1 / t[::-1])
+    after = np.average(gap[30:], weights=30 - t / 2)
+    assert fit.att == pytest.approx(after - before)
     assert any("pre-treatment periods dominate" in message for message in fit.warnings)
     assert not ad.tdid(panel, "A", 1991, controls="B", post_weights="linear").warnings
 
@@ -107,12 +105,9 @@ def test_named_and_functional_weights(wide):
 @pytest.fixture
 def priced(wide):
     table = wide.stack().rename("y").rename_axis(["year", "unit"]).reset_index()
-    return ad.Panel(
-        table.assign(price=np.random.default_rng(1).normal(size=len(table)), flat=1.0),
-        "unit",
-        "year",
-        "y",
-    )
+    table["price"] = np.random.default_rng(1).normal(size=len(table))
+    table["flat"] = 1.0
+    return ad.Panel(table, "unit", "year", "y")
 
 
 @pytest.mark.parametrize("lags", [0, 1, 3])
@@ -141,7 +136,8 @@ def test_adjustments_match_statsmodels(priced, lags, difference, trend, covariat
     assert fit.effects.loc[1996:].mean() == pytest.approx(fit.att)
     if lags:
         names = ["after", *[f"lag{k}" for k in range(1, lags + 1)]]
-        point, steps = expected.params[names].to_numpy(), 1e-6 * np.eye(lags + 1)
+        point = expected.params[names].to_numpy()
+        steps = 1e-6 * np.eye(lags + 1)
 
         def limit(b):
             return b[0] / (1 - b[1:].sum())
@@ -168,6 +164,45 @@ def test_moving_average_is_maximum_likelihood(lags):
     assert fit.effects.loc[80:].mean() == pytest.approx(fit.att)
 
 
+@pytest.mark.filterwarnings("ignore:The test statistic is outside", "ignore::FutureWarning")
+@pytest.mark.parametrize("periods", [12, 28, 65, 100, 500])
+@pytest.mark.parametrize("persistence", [-0.5, 0, 0.8, 1])
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_adf_and_kpss_match_statsmodels(periods, persistence, scale):
+    shocks = np.random.default_rng(periods).normal(size=periods)
+    series = lfilter([1], [1, -persistence], shocks)
+    adf_lags = int((periods - 1) ** (1 / 3))
+    expected = sm.tsa.adfuller(series, maxlag=adf_lags, regression="ct", autolag=None)
+    assert adf(scale * series).statistic == pytest.approx(expected[0], rel=1e-8)
+    kpss_lags = int(4 * (periods / 100) ** 0.25)
+    expected = sm.tsa.kpss(series, regression="ct", nlags=kpss_lags)
+    assert kpss(scale * series) == pytest.approx((expected[0], expected[1]), rel=1e-8)
+
+
+NO_FILTERS = """
+import warnings
+
+import numpy as np
+import pandas as pd
+import scipy.integrate, scipy.linalg, scipy.optimize, scipy.special  # They set filters on import.
+
+import aggdid as ad
+
+noise = np.random.default_rng(0).normal(size=(100, 2))
+panel = ad.Panel.from_wide(pd.DataFrame(noise))
+warnings.simplefilter("error")
+filters = list(warnings.filters)
+for ma in (0, 1):
+    assert ad.tdid(panel, 0, 50, ma=ma).diagnostics().to_frame().pvalue["KPSS"] == 0.1
+assert warnings.filters == filters
+"""
+
+
+def test_diagnostics_and_ma_errors_raise_no_warning_and_leave_no_filter():
+    """It needs a new process, since a library may add its filters when it is first imported."""
+    subprocess.run([sys.executable, "-c", NO_FILTERS], check=True)
+
+
 def test_everything_together_and_the_plot_shows_it(priced):
     fit = ad.tdid(
         priced, "A", 1991, controls=["B", "C"], lags=1, trend=1, ma=1, covariates="price", hac=1
@@ -185,7 +220,8 @@ def test_lags_do_not_bridge_an_absent_period(wide):
 
 
 def test_comparators_match_statsmodels(wide):
-    panel, hac = ad.Panel.from_wide(wide), {"cov_type": "HAC", "cov_kwds": {"maxlags": 3}}
+    panel = ad.Panel.from_wide(wide)
+    hac = {"cov_type": "HAC", "cov_kwds": {"maxlags": 3}}
     expected = sm.OLS(wide.A, sm.add_constant(1.0 * (wide.index >= 1991))).fit(**hac)
     fit = ad.before_after(panel, "A", 1991, hac=3)
     assert (fit.att, fit.se) == pytest.approx((expected.params.iloc[1], expected.bse.iloc[1]))
@@ -209,15 +245,12 @@ def test_pretrends_is_tdid_on_the_early_periods(wide):
 def test_a_contrast_of_units_with_one_control_is_their_own_tdid(wide):
     panel = ad.Panel.from_wide(wide)
     joint = ad.tdid(panel, ["A", "B"], 1991, controls="C", hac=2)
-    direct, contrast = (
-        ad.tdid(panel, "A", 1991, controls="B", hac=2),
-        joint.contrast({"A": 1, "B": -1}),
-    )
+    direct = ad.tdid(panel, "A", 1991, controls="B", hac=2)
+    contrast = joint.contrast({"A": 1, "B": -1})
     assert (contrast.att, contrast.se) == pytest.approx((direct.att, direct.se))
     assert joint.equal_effects.pvalue == pytest.approx(direct.pvalue)
-    mean = ad.tdid(
-        ad.Panel.from_wide(wide.assign(M=(wide.A + wide.B) / 2)), "M", 1991, controls="C", hac=2
-    )
+    with_mean = ad.Panel.from_wide(wide.assign(M=(wide.A + wide.B) / 2))
+    mean = ad.tdid(with_mean, "M", 1991, controls="C", hac=2)
     assert (joint.att, joint.se) == pytest.approx((mean.att, mean.se))
     np.testing.assert_allclose(joint.effects, mean.effects)
 

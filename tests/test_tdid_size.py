@@ -10,7 +10,9 @@ from scipy.signal import lfilter
 
 import aggdid as ad
 
-REPS, PERIODS, START = 400, 400, 200
+REPS = 400
+PERIODS = 400
+START = 200
 
 
 def tdid(panel, **options):
@@ -23,7 +25,12 @@ def staggered(panel):
     )
 
 
-WHITE, AR, MA, WALK = ([1], [1]), ([1], [1, -0.6]), ([1, 0.5], [1]), ([1], [1, -1])
+# Each kind of error is a filter of white noise: its numerator, then its denominator.
+WHITE = ([1], [1])
+AR = ([1], [1, -0.6])
+MA = ([1, 0.5], [1])
+WALK = ([1], [1, -1])
+
 CASES = {
     "plain": (WHITE, tdid),
     "hac": (MA, tdid),
@@ -50,10 +57,12 @@ CASES = {
 def test_size(name):
     (numerator, denominator), test = CASES[name]
     shocks = np.random.default_rng(0).normal(size=(REPS, PERIODS, 5))
-    panels = lfilter(numerator, denominator, shocks[..., :4] + shocks[..., 4:], axis=1)
-    pvalues = [
-        test(ad.Panel.from_wide(pd.DataFrame(one, columns=list("ABCD")))).pvalue for one in panels
-    ]
-    assert np.mean(np.less(pvalues, 0.05)) == pytest.approx(
-        0.05, abs=3 * np.sqrt(0.05 * 0.95 / REPS)
-    )
+    own = shocks[..., :4]
+    common = shocks[..., 4:]
+    pvalues = []
+    for outcomes in lfilter(numerator, denominator, own + common, axis=1):
+        panel = ad.Panel.from_wide(pd.DataFrame(outcomes, columns=list("ABCD")))
+        pvalues.append(test(panel).pvalue)
+    rejection_rate = np.mean(np.less(pvalues, 0.05))
+    monte_carlo_error = np.sqrt(0.05 * 0.95 / REPS)
+    assert rejection_rate == pytest.approx(0.05, abs=3 * monte_carlo_error)

@@ -8,41 +8,63 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['regress_many']
 
-# %% ../../nbs/studies/many_regressions.ipynb #57d42243
+# %% ../../nbs/studies/many_regressions.ipynb #9f3d2f43
 import numpy as np
 
-from ..numerics._arrays import Floats
+from ..numerics._arrays import Floats, Ints
 from ..numerics._hac import andrews_bandwidths, spectral_weights
 from ..temporal._regression import Specification, usable_rows
 
-# %% ../../nbs/studies/many_regressions.ipynb #cec63a03
-def regress_many(gaps: Floats, pre: int, spec: Specification) -> tuple[Floats, Floats]:
-    """The effect and its standard error for each row of `gaps`. With `pre=0` there is no constant."""
+# %% ../../nbs/studies/many_regressions.ipynb #b8442be3
+def _regressors(
+    series: Floats, rows: Ints, pre: int, spec: Specification, root_weights: Floats
+) -> Floats:
+    """The weighted terms: the dummy, the lags, the trend, and last any constant."""
+    time = (rows + 1) / series.shape[1]
+    terms = [(rows >= pre).astype(float)]
+    terms += [series[:, rows - lag] for lag in range(1, spec.lags + 1)]
+    terms += [time**power for power in range(1, spec.trend + 1)]
+    if pre > 0:
+        terms.append(np.ones(len(rows)))
+    weighted = [np.atleast_2d(root_weights * term) for term in terms]
+    return np.stack(np.broadcast_arrays(*weighted), axis=1)
+
+# %% ../../nbs/studies/many_regressions.ipynb #c2c70dac
+def _hac_variances(influence: Floats, bandwidths: Floats) -> Floats:
+    """The variance of each row's sum, with quadratic spectral weights."""
     from scipy import fft
 
-    rows = usable_rows(np.arange(gaps.shape[1]), pre, spec.lags + spec.difference)
-    series = np.diff(gaps, prepend=0.0) if spec.difference else gaps
-    after, count = 1 * (rows >= pre), len(rows)
-    root, time = np.bincount(after)[after] ** -0.5, (rows + 1) / gaps.shape[1]
-    terms = [
-        after,
-        *[series[:, rows - lag] for lag in range(1, spec.lags + 1)],
-        *[time**k for k in range(1, spec.trend + 1)],
-    ]
-    voters = len(terms)  # The constant comes last, and has no say in the bandwidth.
-    Z = np.stack(
-        np.broadcast_arrays(*[np.atleast_2d(root * term) for term in terms + [1.0] * (pre > 0)]),
-        axis=1,
-    )
-    y = root * series[:, rows]
+    periods = influence.shape[1]
+    padded = fft.next_fast_len(2 * periods, real=True)  # So that no lag wraps round
+    spectrum = np.abs(fft.rfft(influence, padded)) ** 2
+    autocovariances = fft.irfft(spectrum, padded)[:, :periods]
+    kernel = spectral_weights(bandwidths[:, None], periods)
+    lagged = np.sum(autocovariances[:, 1:] * kernel, axis=1)
+    return np.asarray(autocovariances[:, 0] + 2 * lagged)
 
+# %% ../../nbs/studies/many_regressions.ipynb #26a8969d
+def regress_many(gaps: Floats, pre: int, spec: Specification) -> tuple[Floats, Floats]:
+    """The effect and its standard error for each row of `gaps`.
+
+    With `pre=0` there is no constant. Only the lags, difference and trend of `spec` are read.
+    """
+    rows = usable_rows(np.arange(gaps.shape[1]), pre, spec.memory)
+    periods = len(rows)
+    after = rows >= pre
+    side_lengths = np.where(after, np.count_nonzero(after), np.count_nonzero(~after))
+    root_weights = side_lengths**-0.5
+
+    series = np.diff(gaps, prepend=0.0) if spec.difference else gaps
+    y = root_weights * series[:, rows]
+    Z = _regressors(series, rows, pre, spec, root_weights)
     inverse = np.linalg.inv(Z @ Z.transpose(0, 2, 1)) @ Z
     coefficients = inverse @ y[:, :, None]
-    residuals = y - (coefficients.transpose(0, 2, 1) @ Z)[:, 0]
-    bandwidths = andrews_bandwidths(Z[:, :voters] * residuals[:, None])
-    size = fft.next_fast_len(2 * count, real=True)
-    covariances = fft.irfft(np.abs(fft.rfft(inverse[:, 0] * residuals, size)) ** 2, size)[:, :count]
-    total = covariances[:, 0] + 2 * np.sum(
-        covariances[:, 1:] * spectral_weights(bandwidths[:, None], count), axis=1
-    )
-    return coefficients[:, 0, 0], np.sqrt(total * count / (count - Z.shape[1]))
+    fitted = coefficients.transpose(0, 2, 1) @ Z
+    residuals = y - fitted[:, 0]
+
+    without_constant = Z[:, :-1] if pre > 0 else Z  # The constant has no say in the bandwidth.
+    bandwidths = andrews_bandwidths(without_constant * residuals[:, None])
+    influence = inverse[:, 0] * residuals
+    degrees_of_freedom = periods - Z.shape[1]
+    variances = _hac_variances(influence, bandwidths) * periods / degrees_of_freedom
+    return coefficients[:, 0, 0], np.sqrt(variances)

@@ -6,23 +6,22 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PAIRS', 'BURN_IN', 'Pair', 'broken_pair', 'draw_pairs', 'scenarios']
+__all__ = ['PAIRS', 'EARLIER_SHOCKS', 'BURN_IN', 'Pair', 'broken_pair', 'draw_pairs', 'scenarios']
 
-# %% ../../nbs/studies/tdid_study.ipynb #a786386d
+# %% ../../nbs/studies/tdid_study.ipynb #cf399fec
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics._arrays import Floats
+from ..numerics._arrays import Bools, Floats
 from ._many_regressions import regress_many
 from ._measures import mad, mean, rate, rmse
 from ._scenarios import Cell, Scenario, scenario
 from ..temporal._regression import Specification
 
-# %% ../../nbs/studies/tdid_study.ipynb #05e9d042
+# %% ../../nbs/studies/tdid_study.ipynb #6e27d659
 class Pair(NamedTuple):
     """The parameters of a process, and the adjustment that the paper makes for it."""
 
@@ -36,8 +35,9 @@ class Pair(NamedTuple):
     spec: Specification = Specification()
 
 
-def _step(t: Any) -> Any:
-    return np.sqrt(2) * (t >= 4)
+def _step(t: Floats) -> Floats:
+    """A rise that both units share, soon after the treatment."""
+    return np.where(t >= 4, np.sqrt(2), 0.0)
 
 
 PAIRS = {
@@ -54,152 +54,222 @@ PAIRS = {
     "T-T": Pair(trend=1, spec=Specification(trend=1)),
 }
 
-
+# %% ../../nbs/studies/tdid_study.ipynb #ac9089f2
 def broken_pair(design: str, h: float) -> Pair:
     """An identification design of section S.6.4. T-DiD is identified when h is zero."""
-    return {
-        "I": Pair(
-            shift=-1, violation=lambda t: np.where(t < 0, 2.5 * h * np.abs(t) ** -0.25, np.nan)
-        ),
-        "II": Pair(
-            common=_step, violation=lambda t: np.where(t > 0, 2.5 * h * np.abs(t) ** -0.25, np.nan)
-        ),
-        "III": Pair(
-            shift=-1,
-            common=_step,
-            violation=lambda t: 2.5 * (1 - h * (1 - np.sign(t))) * np.abs(t) ** -0.25,
-        ),
-    }[design]
 
-# %% ../../nbs/studies/tdid_study.ipynb #15fd2fc7
-BURN_IN = 20
+    def only_before(t: Floats) -> Floats:
+        return np.where(t < 0, 2.5 * h * np.abs(t) ** -0.25, np.nan)
+
+    def only_after(t: Floats) -> Floats:
+        return np.where(t > 0, 2.5 * h * np.abs(t) ** -0.25, np.nan)
+
+    def lopsided(t: Floats) -> Floats:
+        height = np.where(t < 0, 1 - 2 * h, 1.0)
+        return 2.5 * height * np.abs(t) ** -0.25
+
+    designs = {
+        "I": Pair(shift=-1, violation=only_before),
+        "II": Pair(common=_step, violation=only_after),
+        "III": Pair(shift=-1, common=_step, violation=lopsided),
+    }
+    return designs[design]
+
+# %% ../../nbs/studies/tdid_study.ipynb #4dc971a7
+EARLIER_SHOCKS = 2
 
 
-def _errors(kind: str, shocks: Floats) -> Floats:
-    if kind == "mds":
-        return shocks[..., 2:] * shocks[..., 1:-1]
-    if kind == "white":
-        return np.asarray((shocks[..., 2:] + shocks[..., 1:-1] * shocks[..., :-2]) / np.sqrt(2))
-    errors, variance = shocks.copy(), np.ones(shocks.shape[:-1])
+def _garch(shocks: Floats) -> Floats:
+    """GARCH(1,1) errors of variance one."""
+    errors = shocks.copy()
+    variance: Floats = np.ones(shocks.shape[:-1])
     for t in range(1, shocks.shape[-1]):
         variance = 0.4 + 0.3 * errors[..., t - 1] ** 2 + 0.3 * variance
         errors[..., t] *= np.sqrt(variance)
-    return errors[..., 2:]
+    return errors
+
+
+def _errors(kind: str, shocks: Floats) -> Floats:
+    """The errors of each period that has two earlier shocks. Time is the last axis."""
+    now = shocks[..., 2:]
+    one_before = shocks[..., 1:-1]
+    two_before = shocks[..., :-2]
+    if kind == "mds":
+        return now * one_before
+    if kind == "white":
+        return np.asarray((now + one_before * two_before) / np.sqrt(2))
+    return _garch(shocks)[..., EARLIER_SHOCKS:]
+
+# %% ../../nbs/studies/tdid_study.ipynb #2072040e
+BURN_IN = 20
 
 
 def draw_pairs(
     pair: Pair, before: int, effects: Floats, rng: np.random.Generator, count: int
 ) -> tuple[Floats, Floats]:
-    """The treated and the control outcomes, one sample to a row. `effects` has one for each later period."""
+    """The treated and the control outcomes, one sample to a row.
+
+    `effects` has one value for each post-treatment period.
+    """
     from scipy.signal import lfilter
 
     after = len(effects)
-    t = np.append(np.arange(-before - BURN_IN, 0.0), np.arange(1.0, after + 1))
-    shape = count, len(t) + 2
-    shocks = [
-        (rng.standard_normal(shape) ** 2 - 1) / np.sqrt(2),
-        rng.standard_t(after, shape) * np.sqrt(1 - 2 / after),
-    ]
-    first, second = lfilter([1, pair.ma], [1], _errors(pair.errors, np.array(shocks)))
-    control = 0.5 + pair.common(t) + first
-    treated = 0.5 + pair.shift + pair.common(t) + (first + second) / np.sqrt(2)
-    treated += pair.trend * (np.arange(len(t)) + 1 - BURN_IN) + np.append(
-        np.zeros(len(t) - after), effects
-    )
+    untreated = BURN_IN + before
+    t = np.append(np.arange(-untreated, 0.0), np.arange(1.0, after + 1))
+
+    shape = (count, len(t) + EARLIER_SHOCKS)
+    skewed = (rng.standard_normal(shape) ** 2 - 1) / np.sqrt(2)
+    heavy_tailed = rng.standard_t(after, shape) * np.sqrt(1 - 2 / after)
+    errors = _errors(pair.errors, np.array([skewed, heavy_tailed]))
+    shared_error, own_error = lfilter([1, pair.ma], [1], errors)
+
+    control = 0.5 + pair.common(t) + shared_error
+    treated = 0.5 + pair.shift + pair.common(t) + (shared_error + own_error) / np.sqrt(2)
+    periods_into_sample = np.arange(len(t)) + 1 - BURN_IN
+    effect_path = np.append(np.zeros(untreated), effects)
+    treated += pair.trend * periods_into_sample + effect_path
     if pair.violation:
-        treated += np.nan_to_num(pair.violation(t) + rng.standard_normal(treated.shape))
-    treated, control = lfilter([1], [1, -pair.ar], [treated, control])[..., BURN_IN:]
+        violation = pair.violation(t) + rng.standard_normal(treated.shape)
+        treated += np.nan_to_num(violation)
+
+    outcomes = lfilter([1], [1, -pair.ar], [treated, control])
+    treated, control = outcomes[..., BURN_IN:]
     return treated, control
 
-# %% ../../nbs/studies/tdid_study.ipynb #b54c4d88
-_ESTIMATORS, _CRITICAL = ["DiD", "SC", "BA"], {"1%": 2.575829, "5%": 1.959964, "10%": 1.644854}
+# %% ../../nbs/studies/tdid_study.ipynb #b486a207
+_ESTIMATORS = ["DiD", "SC", "BA"]
+_CRITICAL = {"1%": 2.575829, "5%": 1.959964, "10%": 1.644854}  # Of two-sided normal tests
+_REPS = 10_000
 
 
-def _three(treated: Floats, control: Floats, before: int, spec: Specification) -> Floats:
-    """Estimates and errors, by estimator, then by which of the two, then by sample."""
+def _estimate(
+    treated: Floats, control: Floats, before: int, spec: Specification
+) -> tuple[Floats, Floats]:
+    """The estimates and their standard errors, with samples down and estimators across."""
     gaps = treated - control
-    return np.array(
-        [
-            regress_many(gaps, before, spec),
-            regress_many(gaps[:, before:], 0, spec),
-            regress_many(treated, before, spec),
-        ]
-    )
+    did = regress_many(gaps, before, spec)
+    single_control = regress_many(gaps[:, before:], 0, spec)
+    before_after = regress_many(treated, before, spec)
+    estimates, standard_errors = zip(did, single_control, before_after, strict=True)
+    return np.column_stack(estimates), np.column_stack(standard_errors)
 
 
+def _rejects(distances: Floats, standard_errors: Floats, size: str) -> Bools:
+    """Whether estimates so far from the null hypothesis reject it, in a test of this size."""
+    return np.abs(distances) > _CRITICAL[size] * standard_errors
+
+# %% ../../nbs/studies/tdid_study.ipynb #15742424
 def _table_draws(
     name: str, before: int, effects: Floats, rng: np.random.Generator, count: int
 ) -> Floats:
-    fits = _three(*draw_pairs(PAIRS[name], before, effects, rng, count), before, PAIRS[name].spec)
-    errors = fits[:, 0] - effects.mean()
-    return np.vstack(
-        [errors, *[np.abs(errors) > critical * fits[:, 1] for critical in _CRITICAL.values()]]
-    ).T
+    """The errors of the three estimators, then their rejections at each size."""
+    pair = PAIRS[name]
+    treated, control = draw_pairs(pair, before, effects, rng, count)
+    estimates, standard_errors = _estimate(treated, control, before, pair.spec)
+    errors = estimates - effects.mean()
+    rejections = [_rejects(errors, standard_errors, size) for size in _CRITICAL]
+    return np.hstack([errors, *rejections])
 
 
-def _tables() -> Iterator[Scenario]:
-    sizes = zip([50, 100, 200, 400, 800], [0.5, 0.4, 0.6, 0.3, 0.7], strict=True)
-    for group, (number, name), (size, share) in product(range(3), enumerate(PAIRS), sizes):
-        table, row = f"S.{4 * group + 1 + number // 3}", f"{name}, n={size}"
-        after = round(size * (share if group == 2 else 0.5))
-        effects = np.sin(np.arange(1, after + 1)) / np.pi * (group == 1)
-        cells = []
-        for k, estimator in enumerate(_ESTIMATORS):
-            cells += [
-                Cell(table, row, f"{estimator} {title}", k, m)
-                for title, m in [("MB", mean), ("MAD", mad), ("RMSE", rmse)]
-            ]
-            cells += [
-                Cell(table, row, f"{estimator} Rej. {alpha}", 3 * j + 3 + k, rate)
-                for j, alpha in enumerate(_CRITICAL)
-            ]
-        yield scenario(
-            f"{table} {row}",
-            partial(_table_draws, name, size - after, effects),
-            cells,
-            10_000,
-            block=250,
-            vectorised=True,
-        )
+def _table_cells(table: str, row: str) -> list[Cell]:
+    """The cells of one row, for the outputs of `_table_draws`."""
+    cells = []
+    for position, estimator in enumerate(_ESTIMATORS):
+        for title, measure in [("MB", mean), ("MAD", mad), ("RMSE", rmse)]:
+            column = f"{estimator} {title}"
+            cells.append(Cell(table, row, column, output=position, measure=measure))
+        for group, size in enumerate(_CRITICAL, start=1):
+            column = f"{estimator} Rej. {size}"
+            output = group * len(_ESTIMATORS) + position
+            cells.append(Cell(table, row, column, output=output, measure=rate))
+    return cells
 
-# %% ../../nbs/studies/tdid_study.ipynb #d6ea49e7
+# %% ../../nbs/studies/tdid_study.ipynb #e5c3d3a9
+_PROCESSES_IN_A_TABLE = 3
+_LENGTHS = [50, 100, 200, 400, 800]
+_UNEQUAL_SHARES = {
+    50: 0.5,
+    100: 0.4,
+    200: 0.6,
+    400: 0.3,
+    800: 0.7,
+}  # After the treatment, by length
+
+
+def _no_effect(length: int) -> Floats:
+    return np.zeros(length // 2)
+
+
+def _varying_effect(length: int) -> Floats:
+    t = np.arange(1, length // 2 + 1)
+    return np.asarray(np.sin(t) / np.pi)
+
+
+def _unequal_sides(length: int) -> Floats:
+    after = round(length * _UNEQUAL_SHARES[length])
+    return np.zeros(after)
+
+
+def _four_tables(first: int, effects_for: Callable[[int], Floats]) -> Iterator[Scenario]:
+    """The tables from number `first`. `effects_for` gives a sample's post-treatment effects."""
+    for number, name in enumerate(PAIRS):
+        table = f"S.{first + number // _PROCESSES_IN_A_TABLE}"
+        for length in _LENGTHS:
+            row = f"{name}, n={length}"
+            effects = effects_for(length)
+            draw = partial(_table_draws, name, length - len(effects), effects)
+            cells = _table_cells(table, row)
+            yield scenario(f"{table} {row}", draw, cells, _REPS, block=250, vectorised=True)
+
+# %% ../../nbs/studies/tdid_study.ipynb #3353c2b8
+_SIDE = 25  # Periods on each side of the treatment
+_SPLIT = _SIDE // 2  # The pretended start of a pre-trends test
+
+
 def _power_draws(name: str, effect: float, rng: np.random.Generator, count: int) -> Floats:
-    fits = _three(
-        *draw_pairs(PAIRS[name], 25, np.full(25, effect), rng, count), 25, PAIRS[name].spec
-    )
-    return np.asarray(np.abs(fits[:, 0]) > _CRITICAL["5%"] * fits[:, 1], float).T
+    """Whether each estimator finds the effect."""
+    pair = PAIRS[name]
+    treated, control = draw_pairs(pair, _SIDE, np.full(_SIDE, effect), rng, count)
+    estimates, standard_errors = _estimate(treated, control, _SIDE, pair.spec)
+    return _rejects(estimates, standard_errors, "5%").astype(float)
 
 
 def _identification_draws(design: str, h: float, rng: np.random.Generator, count: int) -> Floats:
-    first, second = draw_pairs(broken_pair(design, h), 25, np.zeros(25), rng, count)
-    fits = np.vstack(
-        [
-            _three(first, second, 25, Specification()),
-            _three(first[:, :25], second[:, :25], 12, Specification()),
+    """Whether each estimator's `id` test rejects, and then whether each one's `pt` test does."""
+    pair = broken_pair(design, h)
+    first, second = draw_pairs(pair, _SIDE, np.zeros(_SIDE), rng, count)
+    whole = _estimate(first, second, _SIDE, pair.spec)
+    early = _estimate(first[:, :_SIDE], second[:, :_SIDE], _SPLIT, pair.spec)
+    rejections = [_rejects(*whole, "5%"), _rejects(*early, "5%")]
+    return np.hstack(rejections).astype(float)
+
+# %% ../../nbs/studies/tdid_study.ipynb #9327f732
+_CURVE_POINTS = [0.0, 0.2, 0.4, 0.6, 0.8, 1.0]  # The size of the effect, or of the violation
+
+
+def _curve(
+    table: str, name: str, draws: Callable[..., Floats], columns: list[str]
+) -> Iterator[Scenario]:
+    """A scenario for each point of one process's curves."""
+    for size in _CURVE_POINTS:
+        row = f"{name}, {size}"
+        cells = [
+            Cell(table, row, column, output=output, measure=rate)
+            for output, column in enumerate(columns)
         ]
-    )
-    return np.asarray(np.abs(fits[:, 0]) > _CRITICAL["5%"] * fits[:, 1], float).T
+        draw = partial(draws, name, size)
+        title = f"{table} {name} {size}"
+        yield scenario(title, draw, cells, _REPS, stream=name, block=1000, vectorised=True)
 
 
 def scenarios() -> Iterator[Scenario]:
     """Tables S.1 to S.12, and Figures S.7 to S.20."""
-    yield from _tables()
-    tests = [f"{kind}.{estimator}" for kind in ("id", "pt") for estimator in _ESTIMATORS]
-    curves: list[Any] = [
-        ("power", _power_draws, PAIRS, _ESTIMATORS),
-        ("identification", _identification_draws, ["I", "II", "III"], tests),
-    ]
-    for table, draw, names, columns in curves:
-        for name, size in product(names, np.linspace(0, 1, 6).round(1).tolist()):
-            cells = [
-                Cell(table, f"{name}, {size}", column, k, rate) for k, column in enumerate(columns)
-            ]
-            yield scenario(
-                f"{table} {name} {size}",
-                partial(draw, name, size),
-                cells,
-                10_000,
-                stream=name,
-                block=1000,
-                vectorised=True,
-            )
+    yield from _four_tables(1, _no_effect)
+    yield from _four_tables(5, _varying_effect)
+    yield from _four_tables(9, _unequal_sides)
+    for name in PAIRS:
+        yield from _curve("power", name, _power_draws, _ESTIMATORS)
+    id_tests = [f"id.{estimator}" for estimator in _ESTIMATORS]
+    pt_tests = [f"pt.{estimator}" for estimator in _ESTIMATORS]
+    for design in ["I", "II", "III"]:
+        yield from _curve("identification", design, _identification_draws, id_tests + pt_tests)

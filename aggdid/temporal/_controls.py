@@ -6,95 +6,93 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['AMPLE_PERIODS', 'FEWEST_PERIODS', 'Pooled', 'pool', 'pooling_doubts']
+__all__ = ['AMPLE_PERIODS', 'FEWEST_PERIODS', 'ByControl', 'side_by_side', 'Pooled', 'pool', 'pool_long_run']
 
-# %% ../../nbs/temporal/controls.ipynb #dd65775a
-from collections.abc import Iterator, Sequence
+# %% ../../nbs/temporal/controls.ipynb #7e4dc160
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base._errors import InputError
 from ..numerics._arrays import Floats
 from ..numerics._hac import long_run
-from ..numerics._tests import common_value, independence
-from ..results._derived import ChiSquared
+from ..numerics._tests import Equality, common_value
+from ._persistence import long_run_effect
 from ._regression import Regression
 
-# %% ../../nbs/temporal/controls.ipynb #864c2de4
-class Pooled(NamedTuple):
-    """The estimates from each control, and their efficient combination."""
+# %% ../../nbs/temporal/controls.ipynb #312a25b8
+class ByControl(NamedTuple):
+    """The estimate from each control alone, and their joint covariance."""
 
     estimates: Floats
+    influence: Floats  # Periods down, controls across
     covariance: Floats
-    weights: Floats
-    influence: Floats  # Of each period on the combination
-    test: ChiSquared | None
     description: str  # Of the HAC estimator
 
-    @property
-    def att(self) -> float:
-        return float(self.weights @ self.estimates)
 
-    @property
-    def variance(self) -> float:
-        return max(float(self.weights @ self.covariance @ self.weights), 0.0)
-
-
-def pool(fits: Sequence[Regression], hac: str | int) -> Pooled:
-    """Combine regressions on the same periods, one for each control."""
-    first, place = fits[0], fits[0].names.index("att")
-    estimates = np.array([fit.coefficients[place] for fit in fits])
-    influence = np.column_stack([fit.influence[:, place] for fit in fits])
+def side_by_side(fits: Sequence[Regression], hac: str | int) -> ByControl:
+    """Relate regressions on the same periods, one for each control."""
+    first = fits[0]
+    estimates = np.array([fit.att for fit in fits])
+    influence = np.column_stack([fit.influence[:, fit.att_position] for fit in fits])
     if len(fits) == 1:
-        covariance = first.covariance[[place]][:, [place]]
-        return Pooled(
-            estimates, covariance, np.ones(1), influence[:, 0], None, first.hac.description
-        )
-    if len(fits) * FEWEST_PERIODS > len(first.rows):
-        raise InputError(
-            f"{len(fits)} controls are too many for {len(first.rows)} periods: their covariance "
-            "can't be "
-            f"estimated. Name at most {max(len(first.rows) // AMPLE_PERIODS, 1)} with controls=[...], "
-            "or use ad.crossfit, which is made for many."
-        )
-    joint = long_run(influence, hac, fitted=len(first.names))
-    if independence(joint.covariance) < 1e-10:
-        raise InputError(
-            "The controls' estimates have a singular covariance: one control duplicates or combines "
-            "others, or matches the treated unit exactly. Leave it out of controls."
-        )
-    weights, equality = common_value(estimates, joint.covariance)
-    test = ChiSquared("Every control identifies the same effect", *equality)
-    return Pooled(
-        estimates, joint.covariance, weights, influence @ weights, test, joint.description
+        covariance = np.array([[first.variance]])
+        description = first.hac.description
+    else:
+        joint = long_run(influence, hac, fitted=len(first.names))
+        covariance = joint.covariance
+        description = joint.description
+    return ByControl(
+        estimates=estimates, influence=influence, covariance=covariance, description=description
     )
 
-# %% ../../nbs/temporal/controls.ipynb #d00918d9
+# %% ../../nbs/temporal/controls.ipynb #056a7549
+class Pooled(NamedTuple):
+    """The efficient combination of the controls' estimates."""
+
+    att: float
+    variance: float
+    weights: Floats
+    influence: Floats  # Of each period on the combination
+    test: Equality | None  # That the estimates agree, if there are several
+
+
+def pool(by_control: ByControl) -> Pooled:
+    """Combine the estimates with the least variance."""
+    if len(by_control.estimates) > 1:
+        weights, test = common_value(by_control.estimates, by_control.covariance)
+    else:
+        weights = np.ones(1)
+        test = None
+    variance = float(weights @ by_control.covariance @ weights)
+    return Pooled(
+        att=float(weights @ by_control.estimates),
+        variance=max(variance, 0.0),
+        weights=weights,
+        influence=by_control.influence @ weights,
+        test=test,
+    )
+
+# %% ../../nbs/temporal/controls.ipynb #5f3d729b
+def pool_long_run(
+    fits: Sequence[Regression], weights: Floats, hac: str | int
+) -> tuple[float, float]:
+    """The combination of the controls' long-run effects, and its variance."""
+    first = fits[0]
+    if len(fits) == 1:
+        limit, gradient = long_run_effect(first)
+        return limit, float(gradient @ first.covariance @ gradient)
+
+    limits = []
+    influences = []
+    for fit in fits:
+        limit, gradient = long_run_effect(fit)
+        limits.append(limit)
+        influences.append(fit.influence @ gradient)
+    influence = np.column_stack(influences) @ weights
+    combined = long_run(influence[:, None], hac, fitted=len(first.names))
+    return float(weights @ limits), combined.covariance.item()
+
+# %% ../../nbs/temporal/controls.ipynb #c7d2c9bc
 AMPLE_PERIODS = 15  # With fewer periods than this for each control, warn.
 FEWEST_PERIODS = 3  # With fewer than this, refuse.
-
-
-def pooling_doubts(pooled: Pooled, level: float) -> Iterator[str]:
-    """Reasons to doubt a combination of several controls."""
-    controls, periods = len(pooled.weights), len(pooled.influence)
-    if pooled.test is None:
-        return
-    if controls * AMPLE_PERIODS > periods:
-        yield (
-            f"{controls} controls are many for {periods} periods: the interval is too short and "
-            "the tests "
-            f"reject too often. Keep the {max(periods // AMPLE_PERIODS, 1)} most credible, or "
-            "use ad.crossfit."
-        )
-    if independence(pooled.covariance) < 1e-3:
-        yield (
-            "The controls' estimates have a nearly singular covariance, so the efficient weights are "
-            "unstable. Drop or average the controls that move together."
-        )
-    if pooled.test.pvalue < 1 - level:
-        yield (
-            "The controls disagree about the effect (over-identification p = "
-            f"{pooled.test.pvalue:.2g}), "
-            "so at least one is not valid. See by_control."
-        )

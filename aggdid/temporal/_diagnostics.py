@@ -6,32 +6,54 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['durbin_watson', 'autocorrelation', 'Diagnostics', 'diagnose']
+__all__ = ['INTEGRAL_ERROR', 'MOST_INTERVALS', 'SIZE', 'CRITICAL_T', 'STRONGEST_ECHO', 'ECHO_SHARE', 'Test', 'adf', 'kpss',
+           'durbin_watson', 'Finding', 'Tests', 'run_tests', 'interpret']
 
-# %% ../../nbs/temporal/diagnostics.ipynb #98d70159
-import warnings
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+# %% ../../nbs/temporal/diagnostics.ipynb #1a2b567a
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..base._errors import InputError
-from ..base.palette import BLACK
-from ..data._study import Study
 from ..numerics._arrays import Floats, column_lengths
 from ..numerics._hac import long_run
-from ..results._plots import draw, study_canvas
-from ..results._tables import Summarised, Summary, number, probability
+from ..numerics._series import autocorrelation
 from ._regression import Regression, Specification
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+# %% ../../nbs/temporal/diagnostics.ipynb #6aadad24
+class Test(NamedTuple):
+    """The outcome of one test."""
 
-# %% ../../nbs/temporal/diagnostics.ipynb #722bd545
+    statistic: float
+    pvalue: float
+
+# %% ../../nbs/temporal/diagnostics.ipynb #f62d740f
+def _first_t_ratio(y: Floats, Z: Floats) -> float:
+    """The first coefficient of the regression of `y` on `Z`, over its ordinary standard error."""
+    inverse = np.linalg.pinv(Z)
+    coefficients = inverse @ y
+    errors = y - Z @ coefficients
+    degrees_of_freedom = len(y) - np.linalg.matrix_rank(Z)
+    error_variance = errors @ errors / degrees_of_freedom
+    se = np.sqrt(error_variance) * np.linalg.norm(inverse[0])
+    with np.errstate(divide="ignore", invalid="ignore"):  # The fit may be exact.
+        return float(coefficients[0] / se)
+
+
+def _adf_statistic(series: Floats) -> float:
+    """The t ratio of rho in (1)."""
+    u = series / (series.std() or 1.0)  # So that it is of a size with the constant
+    k = int((len(u) - 1) ** (1 / 3))
+    t = np.arange(k + 1, len(u))
+    change = np.diff(u, prepend=np.nan)
+    earlier_changes = [change[t - lag] for lag in range(1, k + 1)]
+    terms = np.column_stack([u[t - 1], np.ones(len(t)), t, *earlier_changes])
+    return _first_t_ratio(change[t], terms)
+
+# %% ../../nbs/temporal/diagnostics.ipynb #e52f90fd
 # Fuller's (1976) quantiles of the Dickey-Fuller statistic with a trend, by probability and sample size.
-_SIZES = [25, 50, 100, 250, 500, 100_000]
-_QUANTILES = {
+_ADF_SIZES = [25, 50, 100, 250, 500, 100_000]
+_ADF_QUANTILES = {
     0.01: [-4.38, -4.15, -4.04, -3.99, -3.98, -3.96],
     0.025: [-3.95, -3.80, -3.73, -3.69, -3.68, -3.66],
     0.05: [-3.60, -3.50, -3.45, -3.43, -3.42, -3.41],
@@ -43,134 +65,142 @@ _QUANTILES = {
 }
 
 
-def _stationarity(residuals: Floats) -> list[tuple[str, str, float, float]]:
-    """The name, null hypothesis, statistic and p-value of ADF and of KPSS."""
-    from statsmodels.tsa.stattools import adfuller, kpss
+def adf(series: Floats) -> Test:
+    """Test the null hypothesis of a unit root."""
+    statistic = _adf_statistic(series)
+    changes = len(series) - 1
+    probabilities = list(_ADF_QUANTILES)
+    quantiles = [np.interp(changes, _ADF_SIZES, row) for row in _ADF_QUANTILES.values()]
+    pvalue = np.interp(statistic, quantiles, probabilities)
+    return Test(statistic, float(pvalue))
 
-    count, series = len(residuals), residuals / residuals.std()
-    with warnings.catch_warnings():  # It warns whenever a p-value is at the end of its table.
-        warnings.simplefilter("ignore")
-        adf = adfuller(series, maxlag=int((count - 1) ** (1 / 3)), regression="ct", autolag=None)[0]
-        level = kpss(series, regression="ct", nlags=int(4 * (count / 100) ** 0.25))
-    quantiles = [np.interp(count - 1, _SIZES, row) for row in _QUANTILES.values()]
-    return [
-        ("ADF", "A unit root", adf, float(np.interp(adf, quantiles, list(_QUANTILES)))),
-        ("KPSS", "Stationary about a trend", level[0], level[1]),
-    ]
+# %% ../../nbs/temporal/diagnostics.ipynb #deb61d1d
+# Kwiatkowski, Phillips, Schmidt and Shin's (1992) critical values with a trend, and their p-values
+_KPSS_CRITICAL = [0.119, 0.146, 0.176, 0.216]
+_KPSS_PVALUES = [0.1, 0.05, 0.025, 0.01]
 
-# %% ../../nbs/temporal/diagnostics.ipynb #51e80490
-def durbin_watson(residuals: Floats, regressors: Floats) -> tuple[float, float]:
-    """The statistic and its exact two-sided p-value."""
+
+def kpss(series: Floats) -> Test:
+    """Test the null hypothesis that the series is stationary about a linear trend, by (2)."""
+    n = len(series)
+    time = np.arange(n)
+    slope, intercept = np.polyfit(time, series, deg=1)
+    deviations = series - intercept - slope * time
+    partial_sums = deviations.cumsum()
+    lags = int(4 * (n / 100) ** 0.25)
+    variance = long_run(deviations[:, None], hac=lags).covariance.item()
+    with np.errstate(invalid="ignore"):  # The line may fit exactly.
+        statistic = float(partial_sums @ partial_sums / (n * variance))
+    pvalue = np.interp(statistic, _KPSS_CRITICAL, _KPSS_PVALUES)
+    return Test(statistic, float(pvalue))
+
+# %% ../../nbs/temporal/diagnostics.ipynb #369f73d4
+INTEGRAL_ERROR = 1e-10  # The absolute error allowed in the integral of (3)
+MOST_INTERVALS = 500  # The pieces into which its range may be cut
+
+
+def _chance_below_zero(multipliers: Floats) -> float:
+    """Equation (3)."""
     from scipy.integrate import quad
 
-    statistic = float(np.sum(np.diff(residuals) ** 2) / (residuals @ residuals))
-    space = np.linalg.qr(regressors / column_lengths(regressors), mode="complete")[0][
-        :, regressors.shape[1] :
-    ]
-    steps = np.diff(space, axis=0)
-    terms = np.linalg.eigvalsh(steps.T @ steps) - statistic
-    terms /= np.linalg.norm(terms)
+    a = multipliers / np.linalg.norm(multipliers)  # Their scale doesn't change the sum's sign.
 
-    def imhof(u: float) -> float:
-        return float(
-            np.sin(np.arctan(terms * u).sum() / 2)
-            * np.exp(-np.log1p((terms * u) ** 2).sum() / 4)
-            / u
-        )
+    def integrand(x: float) -> float:
+        angle = np.arctan(a * x).sum() / 2
+        log_product = np.log1p((a * x) ** 2).sum() / 4
+        return float(np.sin(angle) * np.exp(-log_product) / x)
 
-    below = 0.5 - quad(imhof, 0, np.inf, limit=500, epsabs=1e-10)[0] / np.pi
-    return statistic, float(np.clip(2 * min(below, 1 - below), 0, 1))
+    integral, _ = quad(integrand, 0, np.inf, limit=MOST_INTERVALS, epsabs=INTEGRAL_ERROR)
+    return float(0.5 - integral / np.pi)
 
-# %% ../../nbs/temporal/diagnostics.ipynb #6d1d8302
-def autocorrelation(residuals: Floats, lag: int = 1) -> float:
-    """The correlation of the residuals with their own past."""
-    return float(residuals[lag:] @ residuals[:-lag] / (residuals @ residuals or 1.0))
+# %% ../../nbs/temporal/diagnostics.ipynb #2eb59f13
+def durbin_watson(residuals: Floats, regressors: Floats) -> Test:
+    """Test the null hypothesis of no autocorrelation, exactly and on both sides."""
+    changes = np.diff(residuals)
+    statistic = float(np.sum(changes**2) / (residuals @ residuals))
 
+    basis, _ = np.linalg.qr(regressors / column_lengths(regressors), mode="complete")
+    residual_space = basis[:, regressors.shape[1] :]
+    steps = np.diff(residual_space, axis=0)
+    eigenvalues = np.linalg.eigvalsh(steps.T @ steps)
 
-def _trends(fit: Regression, degree: int) -> bool:
-    """Whether the next power of time would be significant, and leave no unit root."""
-    term = np.sqrt(fit.weights) * (fit.rows / fit.rows.max()) ** degree
-    basis = np.linalg.qr(fit.regressors / column_lengths(fit.regressors))[0]
-    term -= basis @ (basis.T @ term)
-    left = fit.residuals - term * (term @ fit.residuals) / (term @ term or 1.0)
-    variance = long_run((term * left)[:, None], "newey-west").covariance.item()
-    return bool(
-        (term @ fit.residuals) ** 2 > 1.96**2 * variance and _stationarity(left)[0][3] < 0.05
-    )
+    below = _chance_below_zero(eigenvalues - statistic)
+    pvalue = 2 * min(below, 1 - below)
+    return Test(statistic, float(np.clip(pvalue, 0, 1)))
+
+# %% ../../nbs/temporal/diagnostics.ipynb #c02a7877
+SIZE = 0.05  # Of each test
+CRITICAL_T = 1.96  # The normal critical value of a two-sided test of that size
 
 
-def _advice(fit: Regression, spec: Specification, adf: float, kpss: float, dw: float) -> str:
-    if _trends(fit, spec.trend + 1):
-        return (
-            f"The residuals trend: try trend={spec.trend + 1}, unless it is the effect that grows."
-        )
-    if adf > 0.05 and kpss < 0.05 and not spec.difference:
-        return "ADF and KPSS both point to a unit root: try difference=True."
-    if dw < 0.05:
-        first, second = (autocorrelation(fit.residuals, lag) for lag in (1, 2))
-        if abs(first) < 0.6 and second < first**2 / 3:
-            return f"The residuals are correlated for one period only: try ma={spec.ma + 1}."
-        return f"The residuals are autocorrelated: try lags={spec.lags + 1}."
-    if kpss < 0.05:
-        return (
-            "KPSS finds a slow movement that a linear trend misses: look for a break, or try a "
-            "higher trend."
-        )
-    if adf > 0.05:
-        return (
-            "No test calls for an adjustment, but ADF can't rule out a unit root: compare with "
-            "difference=True."
-        )
-    return "The residuals look stationary and uncorrelated: no further adjustment is indicated."
+def _trend_is_missing(fit: Regression, degree: int) -> bool:
+    """Whether this power of time would be significant, and leave no unit root."""
+    time = fit.rows / fit.rows.max()
+    term = np.sqrt(fit.weights) * time**degree
+    basis, _ = np.linalg.qr(fit.regressors / column_lengths(fit.regressors))
+    new_part = term - basis @ (basis.T @ term)
 
-# %% ../../nbs/temporal/diagnostics.ipynb #f69781ac
-@dataclass(eq=False, repr=False)
-class Diagnostics(Summarised):
-    """Tests on the residuals of a T-DiD regression, and the adjustment they point to."""
+    score = new_part @ fit.residuals
+    squared_length = new_part @ new_part or 1.0
+    new_residuals = fit.residuals - new_part * score / squared_length
+    scores = new_part * new_residuals
+    variance = long_run(scores[:, None], "newey-west").covariance.item()
+    significant = bool(score**2 > CRITICAL_T**2 * variance)
+    return significant and adf(new_residuals).pvalue < SIZE
 
-    advice: str
-    residuals: pd.Series[float]
-    _table: pd.DataFrame
-    _study: Study
-
-    def to_frame(self) -> pd.DataFrame:
-        """Each test's null hypothesis, statistic and p-value."""
-        return self._table.copy()
-
-    def summary(self) -> Summary:
-        """The tests and the advice."""
-        lines = [
-            (
-                str(name),
-                f"{number(row['statistic'])}, p {probability(row['pvalue'])}. Null: "
-                f"{row['null'].lower()}",
-            )
-            for name, row in self._table.iterrows()
-        ]
-        return Summary._of("Diagnostics of the residuals", [*lines, ("Advice", self.advice)])
-
-    def plot(
-        self,
-        ax: Axes | None = None,  # Where to draw; a new figure by default
-    ) -> Axes:
-        """Draw the residuals over time."""
-        ax = study_canvas(ax, self._study, "Residual", zero=True)
-        draw(ax, self._study, self.residuals.to_numpy(), color=BLACK, marker=".", linewidth=1)
-        return ax
+# %% ../../nbs/temporal/diagnostics.ipynb #4a388836
+STRONGEST_ECHO = 0.6  # An MA(1)'s largest autocorrelation, with room for sampling error
+ECHO_SHARE = 1 / 3  # An echo has less than this share of an AR(1)'s autocorrelation at lag 2.
 
 
-def diagnose(fit: Regression, spec: Specification, study: Study) -> Diagnostics:
+def _is_echo(residuals: Floats) -> bool:
+    """Whether correlated residuals look more like an MA(1) than an AR(1)."""
+    first = autocorrelation(residuals, lag=1)
+    second = autocorrelation(residuals, lag=2)
+    return abs(first) < STRONGEST_ECHO and second < ECHO_SHARE * first**2
+
+# %% ../../nbs/temporal/diagnostics.ipynb #69afc480
+class Finding(Enum):
+    """What the tests find in the residuals, in the order in which they look."""
+
+    TREND = auto()
+    UNIT_ROOT = auto()
+    ECHO = auto()
+    SLOW_RETURN = auto()
+    SLOW_MOVEMENT = auto()  # Not stationary, by KPSS alone
+    POSSIBLE_UNIT_ROOT = auto()  # By ADF alone
+    NOTHING = auto()
+
+
+class Tests(NamedTuple):
+    """The three tests on one regression's residuals."""
+
+    adf: Test
+    kpss: Test
+    durbin_watson: Test
+
+
+def run_tests(fit: Regression) -> Tests:
     """Test the weighted residuals, in the order in which the regression stacked them."""
-    if len(fit.rows) < 12 or not fit.residuals.any():
-        raise InputError(
-            f"The diagnostics need 12 or more residuals, not all zero; there are {len(fit.rows)}."
-        )
-    rows = [
-        *_stationarity(fit.residuals),
-        ("Durbin-Watson", "No autocorrelation", *durbin_watson(fit.residuals, fit.regressors)),
-    ]
-    table = pd.DataFrame(rows, columns=["test", "null", "statistic", "pvalue"]).set_index("test")
-    residuals = pd.Series(
-        (fit.residuals / np.sqrt(fit.weights))[np.argsort(fit.rows)], study.periods, name="residual"
+    return Tests(
+        adf=adf(fit.residuals),
+        kpss=kpss(fit.residuals),
+        durbin_watson=durbin_watson(fit.residuals, fit.regressors),
     )
-    return Diagnostics(_advice(fit, spec, *table["pvalue"]), residuals, table, study)
+
+# %% ../../nbs/temporal/diagnostics.ipynb #1415e1af
+def interpret(tests: Tests, fit: Regression, spec: Specification) -> Finding:
+    """The first fault that the residuals show."""
+    may_have_unit_root = tests.adf.pvalue > SIZE
+    not_stationary = tests.kpss.pvalue < SIZE
+    if _trend_is_missing(fit, spec.trend + 1):
+        return Finding.TREND
+    if may_have_unit_root and not_stationary and not spec.difference:
+        return Finding.UNIT_ROOT
+    if tests.durbin_watson.pvalue < SIZE:
+        return Finding.ECHO if _is_echo(fit.residuals) else Finding.SLOW_RETURN
+    if not_stationary:
+        return Finding.SLOW_MOVEMENT
+    if may_have_unit_root:
+        return Finding.POSSIBLE_UNIT_ROOT
+    return Finding.NOTHING

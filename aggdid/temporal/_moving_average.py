@@ -6,75 +6,149 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['whiten', 'fit_moving_average']
+__all__ = ['EXACT_FIT', 'LEAST_GAIN', 'LEAST_SLOPE', 'MOST_EVALUATIONS', 'DERIVATIVE_STEP', 'NEARLY_UNIT_ROOT', 'whiten',
+           'MovingAverageFit', 'fit_moving_average', 'has_unit_root']
 
-# %% ../../nbs/temporal/moving_average.ipynb #f7337d4f
+# %% ../../nbs/temporal/moving_average.ipynb #659d284e
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ..base._errors import InputError
 from ..numerics._arrays import Floats, Ints, column_lengths
 
-# %% ../../nbs/temporal/moving_average.ipynb #2d20cbea
+# %% ../../nbs/temporal/moving_average.ipynb #675b9280
+def _covariance_bands(theta: Floats, run: Ints) -> Floats:
+    """The covariance of MA(theta) errors. Row l holds the diagonal l places below the main one."""
+    impulse = np.append(1.0, theta)
+    periods = len(run)
+    bands = np.zeros((len(impulse), periods))
+    for lag in range(len(impulse)):
+        covariance = impulse[lag:] @ impulse[: len(impulse) - lag]
+        pairs = periods - lag
+        same_run = run[lag:] == run[:pairs]
+        bands[lag, :pairs] = np.where(same_run, covariance, 0.0)
+    return bands
+
+# %% ../../nbs/temporal/moving_average.ipynb #e7f0b12e
 def whiten(series: Floats, theta: Floats, run: Ints) -> Floats:
     """Filter each column so that MA(theta) errors become uncorrelated. Runs are independent."""
     from scipy.linalg import cholesky_banded, solve_banded
 
-    impulse, count = np.append(1.0, theta), len(series)
-    bands = np.zeros((len(impulse), count))
-    for lag in range(len(impulse)):
-        covariance = impulse[lag:] @ impulse[: len(impulse) - lag]
-        bands[lag, : count - lag] = covariance * (run[lag:] == run[: count - lag])
-    factor = cholesky_banded(bands, lower=True)
-    return np.asarray(
-        solve_banded((len(theta), 0), factor, series) * np.exp(np.log(factor[0]).mean())
+    factor = cholesky_banded(_covariance_bands(theta, run), lower=True)
+    uncorrelated = solve_banded((len(theta), 0), factor, series)
+    log_diagonal = np.log(factor[0])
+    root_of_determinant = np.exp(log_diagonal.mean())
+    return np.asarray(uncorrelated * root_of_determinant)
+
+# %% ../../nbs/temporal/moving_average.ipynb #dceaba59
+class MovingAverageFit(NamedTuple):
+    """A regression with MA errors. The regressors and residuals are whitened and weighted."""
+
+    coefficients: Floats
+    theta: Floats
+    regressors: Floats
+    residuals: Floats
+
+
+def _regress_at(
+    theta: Floats, columns: Floats, root_weights: Floats, run: Ints
+) -> MovingAverageFit:
+    """The regression of the first column on the others, if the errors are MA(theta)."""
+    whitened = root_weights[:, None] * whiten(columns, theta, run)
+    y = whitened[:, 0]
+    Z = whitened[:, 1:]
+    coefficients = np.linalg.lstsq(Z, y, rcond=None)[0]
+    residuals = y - Z @ coefficients
+    return MovingAverageFit(
+        coefficients=coefficients, theta=theta, regressors=Z, residuals=residuals
     )
 
-# %% ../../nbs/temporal/moving_average.ipynb #04e43b9b
-def fit_moving_average(
-    y: Floats,
-    Z: Floats,
-    root: Floats,  # The square root of each row's weight
-    run: Ints,
-    order: int,
-) -> tuple[Floats, Floats, Floats]:
-    """The coefficients followed by theta, the regressors that go with them, and the residuals."""
+# %% ../../nbs/temporal/moving_average.ipynb #a822ff97
+EXACT_FIT = 1e-12  # Residuals shorter than this, for an outcome of length one, are rounding error.
+LEAST_GAIN = 1e-12  # The search ends when the sum of squares falls by less than this share,
+LEAST_SLOPE = 1e-10  # or when its gradient is smaller than this.
+MOST_EVALUATIONS = 2000  # After so many, the search has failed.
+
+
+def _best_theta(residuals_at: Callable[[Floats], Floats], order: int) -> Floats:
+    """The theta whose residuals have the least sum of squares."""
     from scipy.optimize import least_squares
 
-    data = np.column_stack([y, Z])
-    lengths = column_lengths(data)
-
-    def regress_at(theta: Floats) -> tuple[Floats, Floats, Floats]:
-        white = root[:, None] * whiten(data / lengths, theta, run)
-        slopes = np.linalg.lstsq(white[:, 1:], white[:, 0], rcond=None)[0]
-        return (
-            white[:, 0] - white[:, 1:] @ slopes,
-            slopes * lengths[0] / lengths[1:],
-            white[:, 1:] * lengths[1:],
-        )
-
-    size = np.linalg.norm(regress_at(np.zeros(order))[0])
-    if size < 1e-12:
+    start = np.zeros(order)
+    size = np.linalg.norm(residuals_at(start))
+    if size < EXACT_FIT:
         raise InputError("The regression fits exactly, so there are no errors to model. Set ma=0.")
 
     def misfit(theta: Floats) -> Floats:
-        return regress_at(theta)[0] / size
+        return residuals_at(theta) / size
 
     search = least_squares(
-        misfit, np.zeros(order), jac="3-point", ftol=1e-12, gtol=1e-10, max_nfev=2000
+        misfit,
+        start,
+        jac="3-point",
+        ftol=LEAST_GAIN,
+        gtol=LEAST_SLOPE,
+        max_nfev=MOST_EVALUATIONS,
     )
     if not search.success:
         raise InputError(f"MA({order}) errors could not be fitted to these data. Try a smaller ma.")
-    # Inverting a root leaves the likelihood unchanged; report the version that forgets its past.
-    roots = np.roots(np.append(1.0, search.x))
-    theta = np.real(np.poly([1 / np.conj(z) if abs(z) > 1 else z for z in roots]))[1:]
-    residuals, coefficients, regressors = regress_at(theta)
-    errors = y - Z @ coefficients
-    slopes = [
-        root * (whiten(errors, theta - step, run) - whiten(errors, theta + step, run)) / 2e-5
-        for step in 1e-5 * np.eye(order)
-    ]
-    return (
-        np.append(coefficients, theta),
-        np.column_stack([regressors, *slopes]),
-        residuals * lengths[0],
+    return np.asarray(search.x)
+
+# %% ../../nbs/temporal/moving_average.ipynb #75657b3c
+def _invertible(theta: Floats) -> Floats:
+    """The theta that has the same likelihood, and no root outside the unit circle."""
+    roots = np.roots(np.append(1.0, theta))
+    inside = [1 / np.conj(root) if abs(root) > 1 else root for root in roots]
+    polynomial: Floats = np.real(np.poly(inside))
+    return polynomial[1:]
+
+# %% ../../nbs/temporal/moving_average.ipynb #5c101876
+DERIVATIVE_STEP = 1e-5  # The change in theta, each way, of a central difference
+
+
+def _theta_regressors(
+    errors: Floats, theta: Floats, root_weights: Floats, run: Ints
+) -> list[Floats]:
+    """How fast the whitened, weighted errors fall as each element of theta rises."""
+    regressors: list[Floats] = []
+    for step in DERIVATIVE_STEP * np.eye(len(theta)):
+        fall = whiten(errors, theta - step, run) - whiten(errors, theta + step, run)
+        regressors.append(root_weights * fall / (2 * DERIVATIVE_STEP))
+    return regressors
+
+# %% ../../nbs/temporal/moving_average.ipynb #1389dcab
+def fit_moving_average(
+    y: Floats, Z: Floats, root_weights: Floats, run: Ints, order: int
+) -> MovingAverageFit:
+    """Regress `y` on `Z` with MA errors. The regressors returned end with one for each theta."""
+    columns = np.column_stack([y, Z])
+    lengths = column_lengths(columns)
+    scaled = columns / lengths
+
+    def residuals_at(theta: Floats) -> Floats:
+        return _regress_at(theta, scaled, root_weights, run).residuals
+
+    theta = _invertible(_best_theta(residuals_at, order))
+    fit = _regress_at(theta, scaled, root_weights, run)
+
+    y_length = lengths[0]
+    Z_lengths = lengths[1:]
+    coefficients = fit.coefficients * y_length / Z_lengths
+    theta_regressors = _theta_regressors(y - Z @ coefficients, theta, root_weights, run)
+    return MovingAverageFit(
+        coefficients=coefficients,
+        theta=theta,
+        regressors=np.column_stack([fit.regressors * Z_lengths, *theta_regressors]),
+        residuals=fit.residuals * y_length,
     )
+
+# %% ../../nbs/temporal/moving_average.ipynb #4a09e884
+NEARLY_UNIT_ROOT = 0.98  # A root of larger modulus counts as lying on the unit circle.
+
+
+def has_unit_root(theta: Floats) -> bool:
+    """Whether MA(theta) errors are at the edge of those that forget their past."""
+    roots = np.roots(np.append(1.0, theta))
+    return bool(np.abs(roots).max() > NEARLY_UNIT_ROOT)

@@ -6,58 +6,24 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Scheme', 'period_weights', 'concentration']
+__all__ = ['MOST_EVEN_SHARES', 'HARMLESS_WEIGHT', 'FEWEST_TO_AVERAGE', 'linear_weights', 'dominated']
 
-# %% ../../nbs/temporal/period_weights.ipynb #a9b3062e
-from collections.abc import Callable
-from typing import Any, TypeAlias
-
-import numpy as np
-import pandas as pd
-
-from ..base._checks import check_choice
-from ..base._errors import InputError, listing
-from ..data._period_text import as_periods
-from ..data._periods import label
+# %% ../../nbs/temporal/period_weights.ipynb #7787505f
 from ..numerics._arrays import Floats, Ints
 
-# %% ../../nbs/temporal/period_weights.ipynb #248dd88c
-Scheme: TypeAlias = "str | Callable[[int], float] | pd.Series[float]"
-
-
-def period_weights(scheme: Scheme, periods: pd.Index[Any], distance: Ints, name: str) -> Floats:
-    """The weights, not yet rescaled, of periods that lie `distance` steps from the treatment."""
-    if isinstance(scheme, pd.Series):
-        labels = as_periods(scheme.index)
-        if labels.has_duplicates:
-            raise InputError(f"{name} has more than one weight for a period.")
-        values = scheme.set_axis(labels).reindex(periods).tolist()
-    elif callable(scheme):
-        values = [scheme(t) for t in distance.tolist()]
-    else:
-        check_choice(f"{name}, if not a function or a Series,", scheme, ["uniform", "linear"])
-        return np.ones(len(distance)) if scheme == "uniform" else distance.max() - distance / 2
-    weights = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(float)
-    if (bad := ~(np.isfinite(weights) & (weights >= 0))).any():
-        raise InputError(
-            f"{name} must give a number, zero or more, for {listing(map(label, periods[bad]))}."
-        )
-    if not weights.any():
-        raise InputError(f"{name} is zero in every period. Give some a positive weight.")
+# %% ../../nbs/temporal/period_weights.ipynb #2ac6190b
+def linear_weights(distance: Ints) -> Floats:
+    """The paper's decreasing weights, for periods that lie `distance` steps from the treatment."""
+    weights: Floats = distance.max() - distance / 2
     return weights
 
-# %% ../../nbs/temporal/period_weights.ipynb #63da70dc
-def concentration(weights: Floats, available: int, side: str) -> str | None:
-    """A warning if the rescaled `weights` on one side, of `available` periods, average too little."""
-    if weights.max() > max(4 / available, 0.05):
-        return (
-            f"A few {side}-treatment periods dominate: one has {weights.max():.0%} of the "
-            "weight, against "
-            "condition (2.2). The normal approximation needs flatter weights."
-        )
-    if len(weights) < 10:
-        return (
-            f"Only {len(weights)} {side}-treatment periods are used, too few to trust the normal "
-            "approximation."
-        )
-    return None
+# %% ../../nbs/temporal/period_weights.ipynb #729f78d9
+MOST_EVEN_SHARES = 4  # A period dominates if it has more than this many times its even share,
+HARMLESS_WEIGHT = 0.05  # unless its weight is no more than this.
+FEWEST_TO_AVERAGE = 10  # With fewer periods on a side, warn.
+
+
+def dominated(weights: Floats, available: int) -> bool:
+    """Whether one of `available` periods has too much of these weights, which sum to one."""
+    limit = max(MOST_EVEN_SHARES / available, HARMLESS_WEIGHT)
+    return bool(weights.max() > limit)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['lag_coefficients', 'settles', 'long_run_effect', 'accumulated']
+__all__ = ['NEARLY_ONE', 'lag_coefficients', 'accumulated', 'settles', 'long_run_effect', 'near_unit_root']
 
 # %% ../../nbs/temporal/persistence.ipynb #2a31e05f
 import numpy as np
@@ -14,30 +14,50 @@ import numpy as np
 from ..numerics._arrays import Floats
 from ._regression import Regression
 
-# %% ../../nbs/temporal/persistence.ipynb #8fad60e0
+# %% ../../nbs/temporal/persistence.ipynb #c3dfd6e3
+def _lag_positions(fit: Regression) -> list[int]:
+    """Where the lagged gaps come among the coefficients."""
+    return [position for position, name in enumerate(fit.names) if name.startswith("lag ")]
+
+
 def lag_coefficients(fit: Regression) -> Floats:
     """The coefficients on the lagged gaps."""
-    return fit.coefficients[[name.startswith("lag ") for name in fit.names]]
-
-
-def settles(fit: Regression) -> bool:
-    """Whether the recursion (1) has a limit."""
-    return bool((np.abs(np.roots(np.append(1.0, -lag_coefficients(fit)))) < 1).all())
-
-
-def long_run_effect(fit: Regression) -> tuple[float, Floats]:
-    """The limit of (1), and its gradient with respect to the coefficients."""
-    place, lags = fit.names.index("att"), lag_coefficients(fit)
-    limit = float(fit.coefficients[place] / (1 - lags.sum()))
-    gradient = np.zeros(len(fit.names))
-    gradient[place], gradient[place + 1 : place + 1 + len(lags)] = 1.0, limit
-    return limit, gradient / (1 - lags.sum())
+    return fit.coefficients[_lag_positions(fit)]
 
 
 def accumulated(fit: Regression, periods: int, difference: bool) -> Floats:
-    """The total effect on the outcome's level in each of the first treated periods."""
-    push, lags = fit.coefficients[fit.names.index("att")], lag_coefficients(fit)
-    path = np.zeros(len(lags) + periods)
-    for t in range(periods):
-        path[t + len(lags)] = push + lags[::-1] @ path[t : t + len(lags)]
-    return path[len(lags) :].cumsum() if difference else path[len(lags) :]
+    """The total effect on the outcome's level in each of the first treated periods, by (1)."""
+    beta = lag_coefficients(fit)
+    tau = fit.att
+    p = len(beta)
+    path = np.zeros(p + periods)  # It starts with p untreated periods.
+    for t in range(p, p + periods):
+        latest_first = path[t - p : t][::-1]
+        path[t] = tau + beta @ latest_first
+    effects = path[p:]
+    return effects.cumsum() if difference else effects
+
+# %% ../../nbs/temporal/persistence.ipynb #e5111952
+def settles(fit: Regression) -> bool:
+    """Whether the recursion (1) has a limit."""
+    polynomial = np.append(1.0, -lag_coefficients(fit))
+    moduli = np.abs(np.roots(polynomial))
+    return bool(np.all(moduli < 1))
+
+# %% ../../nbs/temporal/persistence.ipynb #0697b694
+def long_run_effect(fit: Regression) -> tuple[float, Floats]:
+    """The limit of (1), and its gradient with respect to the coefficients."""
+    denominator = 1 - lag_coefficients(fit).sum()
+    limit = float(fit.att / denominator)
+    gradient = np.zeros(len(fit.names))
+    gradient[fit.att_position] = 1 / denominator
+    gradient[_lag_positions(fit)] = limit / denominator
+    return limit, gradient
+
+# %% ../../nbs/temporal/persistence.ipynb #a12cf0aa
+NEARLY_ONE = 0.95  # Lags whose coefficients sum to more than this count as a unit root.
+
+
+def near_unit_root(fit: Regression) -> bool:
+    """Whether the long-run effect is undefined, or too nearly so to be trusted."""
+    return not settles(fit) or bool(lag_coefficients(fit).sum() > NEARLY_ONE)

@@ -6,23 +6,23 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Specification', 'runs', 'usable_rows', 'Regression', 'regress']
+__all__ = ['FEWEST_ON_A_SIDE', 'SPARE_ROWS', 'REDUNDANT', 'ROUNDING_IN_RESIDUALS', 'ROUNDING_IN_TERMS', 'Specification', 'runs',
+           'usable_rows', 'Regression', 'regress']
 
-# %% ../../nbs/temporal/regression.ipynb #0e1017b7
+# %% ../../nbs/temporal/regression.ipynb #98197863
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..base._checks import check_count
 from ..base._errors import InputError
-from ..numerics._arrays import Floats, Ints, column_lengths
-from ..numerics._hac import LongRun, check_hac, long_run
+from ..numerics._arrays import Bools, Floats, Ints, column_lengths
+from ..numerics._hac import LongRun, long_run
 from ._moving_average import fit_moving_average
 
-# %% ../../nbs/temporal/regression.ipynb #60bc96a0
-@dataclass(frozen=True)
+# %% ../../nbs/temporal/regression.ipynb #3e0a9bbf
+@dataclass(frozen=True, kw_only=True)
 class Specification:
     """The terms of (3.2), and how to estimate its errors."""
 
@@ -33,31 +33,53 @@ class Specification:
     hac: str | int = "andrews"
     as_published: bool = False
 
-    def __post_init__(self) -> None:
-        for name in ("lags", "trend", "ma"):
-            check_count(name, getattr(self, name))
-        check_hac(self.hac)
-        if self.difference not in (False, True):
-            raise InputError(f"difference must be True or False; got {self.difference!r}.")
-        if self.as_published and self.ma:
-            raise InputError(
-                "The published layout has no MA errors. Set ma=0 or as_published=False."
-            )
+    @property
+    def memory(self) -> int:
+        """How many earlier periods each row of the regression needs."""
+        return self.lags + 1 if self.difference else self.lags
 
-# %% ../../nbs/temporal/regression.ipynb #b083096e
+# %% ../../nbs/temporal/regression.ipynb #a6bb5746
 def runs(clock: Ints, pre: int) -> Ints:
     """A number for each row that changes wherever a period is skipped or the treatment starts."""
-    breaks = np.diff(clock, prepend=clock[0]) > 1
-    breaks[pre : pre + 1] = True
-    return breaks.cumsum()
+    starts_a_run = np.diff(clock, prepend=clock[0]) > 1
+    starts_a_run[pre] = True
+    return starts_a_run.cumsum()
 
 
 def usable_rows(clock: Ints, pre: int, memory: int) -> Ints:
     """The rows that have `memory` earlier rows in their run."""
     run = runs(clock, pre)
-    return np.flatnonzero(run[memory:] == run[: max(len(run) - memory, 0)]) + memory
+    rows = np.arange(memory, len(clock))
+    same_run: Bools = run[rows] == run[rows - memory]
+    return rows[same_run]
 
-# %% ../../nbs/temporal/regression.ipynb #37bf3ac2
+# %% ../../nbs/temporal/regression.ipynb #5e1e3682
+FEWEST_ON_A_SIDE = 2  # One row alone would be fitted exactly.
+SPARE_ROWS = 2  # The rows needed beyond one for each coefficient
+
+
+def _require_rows(after: Bools, has_constant: bool, spec: Specification, covariates: int) -> None:
+    """Refuse too few rows. `after` says which of them follow the treatment."""
+    rows_after = np.count_nonzero(after)
+    rows_before = len(after) - rows_after
+    levels = 2 if has_constant else 1
+    needed = levels + spec.lags + spec.trend + spec.ma + covariates + SPARE_ROWS
+    shorter_side = min(rows_before, rows_after) if has_constant else rows_after
+    if shorter_side < FEWEST_ON_A_SIDE or len(after) < needed:
+        raise InputError(
+            f"This regression needs {FEWEST_ON_A_SIDE} or more periods on each side of the "
+            f"treatment and {needed} in all. After lags, differences and zero weights "
+            f"there are {rows_before} before and {rows_after} after."
+        )
+
+# %% ../../nbs/temporal/regression.ipynb #7b7429ba
+def _values_at(series: Floats, rows: Ints, difference: bool) -> Floats:
+    """The series in these rows, or its change since the rows before them."""
+    if difference:
+        return series[rows] - series[rows - 1]
+    return series[rows]
+
+
 def _terms(
     gap: Floats,
     rows: Ints,
@@ -65,36 +87,108 @@ def _terms(
     clock: Ints,
     spec: Specification,
     covariates: Mapping[str, Floats],
-) -> tuple[Floats, list[str], Floats]:
-    """The left side of (3.2), and the names and values of the terms on the right."""
+) -> dict[str, Floats]:
+    """The terms on the right of (3.2), by name."""
+    terms: dict[str, Floats] = {}
+    if pre > 0:
+        terms["intercept"] = np.ones(len(rows))
+    terms["att"] = (rows >= pre).astype(float)
+    for lag in range(1, spec.lags + 1):
+        terms[f"lag {lag}"] = _values_at(gap, rows - lag, spec.difference)
+    for power in range(1, spec.trend + 1):
+        time = (clock[rows] - clock[0]) / (clock[-1] - clock[0])
+        terms[f"trend {power}"] = time**power
+    for name, series in covariates.items():
+        terms[f"gap in {name}"] = _values_at(series, rows, spec.difference)
+    return terms
 
-    def at(series: Floats, lag: int = 0) -> Floats:
-        return series[rows - lag] - (series[rows - lag - 1] if spec.difference else 0.0)
+# %% ../../nbs/temporal/regression.ipynb #bcaa4da6
+REDUNDANT = 1e-10  # A term adds nothing if the earlier ones leave less than this share of it.
 
-    time = (clock[rows] - clock[0]) / (clock[-1] - clock[0])
-    terms = [
-        ("intercept", np.ones(len(rows))),
-        ("att", 1.0 * (rows >= pre)),
-        *[(f"lag {lag}", at(gap, lag)) for lag in range(1, spec.lags + 1)],
-        *[(f"trend {power}", time**power) for power in range(1, spec.trend + 1)],
-        *[(f"gap in {name}", at(series)) for name, series in covariates.items()],
-    ]
-    return at(gap), [name for name, _ in terms], np.array([values for _, values in terms]).T
 
-# %% ../../nbs/temporal/regression.ipynb #30a0157e
 def _left_inverse(regressors: Floats, names: list[str]) -> Floats:
     """(Z'Z)^-1 Z', or an error that names the first term that the others explain."""
     lengths = column_lengths(regressors)
     basis, triangle = np.linalg.qr(regressors / lengths)
-    if (redundant := np.abs(np.diag(triangle)) < 1e-10).any():
+    redundant = np.abs(triangle.diagonal()) < REDUNDANT
+    if redundant.any():
+        first = np.flatnonzero(redundant)[0]
         raise InputError(
-            f"The term {names[redundant.argmax()]!r} is constant or a combination of the terms "
-            "before it, so the effect can't be separated from them. Leave it out."
+            f"The term {names[first]!r} is constant or a combination of the terms before it, "
+            "so the effect can't be separated from them. Leave it out."
         )
     inverse: Floats = np.linalg.solve(triangle, basis.T) / lengths[:, None]
     return inverse
 
+# %% ../../nbs/temporal/regression.ipynb #53439751
+# Both are shares of the largest value on the left side of the regression.
+ROUNDING_IN_RESIDUALS = 1e-13  # The fit is exact if no residual is larger.
+ROUNDING_IN_TERMS = 1e-12  # In an exact fit, a term that contributes no more is zero.
 
+
+class _Solution(NamedTuple):
+    """A solved least-squares problem."""
+
+    names: list[str]
+    coefficients: Floats
+    regressors: Floats
+    inverse: Floats
+    residuals: Floats
+
+
+def _least_squares(y: Floats, Z: Floats, names: list[str]) -> _Solution:
+    """The ordinary regression of `y` on the columns of `Z`."""
+    inverse = _left_inverse(Z, names)
+    coefficients = inverse @ y
+    residuals = y - Z @ coefficients
+    largest = np.abs(y).max()
+    if np.abs(residuals).max() <= ROUNDING_IN_RESIDUALS * largest:
+        residuals[:] = 0.0
+        contributions = np.abs(coefficients) * column_lengths(Z)
+        coefficients[contributions <= ROUNDING_IN_TERMS * largest] = 0.0
+    return _Solution(
+        names=names, coefficients=coefficients, regressors=Z, inverse=inverse, residuals=residuals
+    )
+
+# %% ../../nbs/temporal/regression.ipynb #94a0882e
+def _with_moving_average(
+    y: Floats, Z: Floats, names: list[str], root_weights: Floats, run: Ints, order: int
+) -> _Solution:
+    """The weighted regression of `y` on the columns of `Z`, with MA errors."""
+    fit = fit_moving_average(y, Z, root_weights, run, order)
+    names = names + [f"ma {lag}" for lag in range(1, order + 1)]
+    return _Solution(
+        names=names,
+        coefficients=np.append(fit.coefficients, fit.theta),
+        regressors=fit.regressors,
+        inverse=_left_inverse(fit.regressors, names),
+        residuals=fit.residuals,
+    )
+
+# %% ../../nbs/temporal/regression.ipynb #c4a0c21b
+def _sandwich(solution: _Solution, hac: str | int, has_constant: bool) -> tuple[Floats, LongRun]:
+    """The covariance of the coefficients, and that of the scores."""
+    scores = solution.regressors * solution.residuals[:, None]
+    middle = long_run(scores, hac, fitted=len(solution.names), constant=has_constant)
+    outer = solution.inverse @ solution.inverse.T
+    return outer @ middle.covariance @ outer, middle
+
+# %% ../../nbs/temporal/regression.ipynb #1491c140
+def _side_totals(values: Floats, after: Bools) -> Floats:
+    """For each row, the sum of the values on its own side of the treatment."""
+    total_before, total_after = np.bincount(after, weights=values, minlength=2)
+    totals: Floats = np.where(after, total_after, total_before)
+    return totals
+
+
+def _effects(errors: Floats, att: float, weights: Floats, after: Bools) -> Floats:
+    """The effect in each period, from the unweighted errors of (3.2)."""
+    side_means = _side_totals(weights * errors, after)  # Zero already, unless the errors are MA
+    effects: Floats = errors - side_means
+    effects[after] += att
+    return effects
+
+# %% ../../nbs/temporal/regression.ipynb #e8f0fb3e
 class Regression(NamedTuple):
     """Equation (3.2), fitted. Arrays over periods follow the order of `rows`."""
 
@@ -104,66 +198,80 @@ class Regression(NamedTuple):
     coefficients: Floats
     covariance: Floats
     influence: Floats  # One column for each coefficient
-    effects: Floats  # The gap less all that the regression explains without the dummy
+    effects: Floats
     regressors: Floats  # As least squares saw them: scaled, and filtered if the errors are MA
     residuals: Floats  # Likewise
     hac: LongRun
 
-# %% ../../nbs/temporal/regression.ipynb #9144aa8d
+    @property
+    def att_position(self) -> int:
+        """Where the effect comes among the coefficients."""
+        return self.names.index("att")
+
+    @property
+    def att(self) -> float:
+        """The estimate of the effect."""
+        return float(self.coefficients[self.att_position])
+
+    @property
+    def variance(self) -> float:
+        """The variance of that estimate."""
+        return float(self.covariance[self.att_position, self.att_position])
+
+# %% ../../nbs/temporal/regression.ipynb #0e671188
 def regress(
-    gap: Floats,  # The pre-treatment periods, then the post-treatment ones
-    pre: int,  # The number of pre-treatment periods
+    gap: Floats,
+    pre: int,
     spec: Specification,
-    clock: Ints | None = None,  # Each row's time; evenly spaced by default
-    weights: Floats | None = None,  # Rescaled to sum to one on each side; uniform by default
-    covariates: Mapping[str, Floats] | None = None,  # Treated less control
+    clock: Ints | None = None,
+    weights: Floats | None = None,
+    covariates: Mapping[str, Floats] | None = None,
 ) -> Regression:
-    """Fit (3.2). With `pre=0` there is no constant, and the effect is the mean gap."""
+    """Fit (3.2) to a gap whose first `pre` rows come before the treatment.
+
+    With `pre=0` there is no constant, and the effect is the mean gap. `clock` gives each row's
+    time, by default evenly spaced. The `weights`, by default uniform, are rescaled to sum to one
+    on each side. Each covariate is the treated unit's less the control's.
+    """
     clock = np.arange(len(gap)) if clock is None else clock
     weights = np.ones(len(gap)) if weights is None else weights
-    rows = usable_rows(clock, pre, spec.lags + spec.difference)
+    covariates = covariates or {}
+    has_constant = pre > 0
+
+    rows = usable_rows(clock, pre, spec.memory)
     rows = rows[weights[rows] > 0]
-    before, after = np.count_nonzero(rows < pre), np.count_nonzero(rows >= pre)
-    size = 1 + (pre > 0) + spec.lags + spec.trend + spec.ma + len(covariates or ())
-    if after < 2 or (pre and before < 2) or len(rows) < size + 2:
-        raise InputError(
-            f"This regression needs 2 or more periods on each side of the treatment and {size + 2} in "
-            f"all. After lags, differences and zero weights there are {before} before and "
-            f"{after} after."
-        )
     if spec.as_published:
-        rows = np.roll(rows, after)
-    side = 1 * (rows >= pre)
-    weights = weights[rows] / np.bincount(side, weights[rows])[side]
-    y, names, Z = _terms(gap, rows, pre, clock, spec, covariates or {})
-    root = np.sqrt(weights)
-    if spec.as_published:
-        Z[:, 0] /= root
-    if not pre:
-        names, Z = names[1:], Z[:, 1:]
+        rows = np.append(rows[rows >= pre], rows[rows < pre])
+    after = rows >= pre
+    _require_rows(after, has_constant, spec, len(covariates))
+    weights = weights[rows] / _side_totals(weights[rows], after)
+    root_weights = np.sqrt(weights)
 
-    scaled_y, scaled = root * y, root[:, None] * Z
-    inverse = _left_inverse(scaled, names)
-    coefficients = inverse @ scaled_y
-    residuals = scaled_y - scaled @ coefficients
-    if np.abs(residuals).max() <= 1e-13 * np.abs(scaled_y).max():  # Only rounding error is left.
-        residuals[:] = 0.0
-        coefficients[
-            np.abs(coefficients) * column_lengths(scaled) <= 1e-12 * np.abs(scaled_y).max()
-        ] = 0.0
+    terms = _terms(gap, rows, pre, clock, spec, covariates)
+    if spec.as_published and has_constant:
+        terms["intercept"] = 1 / root_weights
+    names = list(terms)
+    y = _values_at(gap, rows, spec.difference)
+    Z = np.transpose([terms[name] for name in names])
+
+    solution = _least_squares(root_weights * y, root_weights[:, None] * Z, names)
     if spec.ma:
-        coefficients, scaled, residuals = fit_moving_average(
-            y, Z, root, runs(clock[rows], int(before)), spec.ma
-        )
-        names = names + [f"ma {lag}" for lag in range(1, spec.ma + 1)]
-        inverse = _left_inverse(scaled, names)
+        rows_before = int(np.count_nonzero(~after))
+        run = runs(clock[rows], rows_before)
+        solution = _with_moving_average(y, Z, names, root_weights, run, spec.ma)
 
-    hac = long_run(scaled * residuals[:, None], spec.hac, fitted=len(names), constant=pre > 0)
-    bread = inverse @ inverse.T
-    errors = y - Z @ coefficients[: Z.shape[1]]
-    errors -= np.bincount(side, weights * errors)[side]  # Zero already, unless the errors are MA
-    effects = errors + side * coefficients[names.index("att")]
-    covariance, influence = bread @ hac.covariance @ bread, (inverse * residuals).T
+    covariance, hac = _sandwich(solution, spec.hac, has_constant)
+    errors = y - Z @ solution.coefficients[: len(names)]
+    att = solution.coefficients[names.index("att")]
     return Regression(
-        rows, weights, names, coefficients, covariance, influence, effects, scaled, residuals, hac
+        rows=rows,
+        weights=weights,
+        names=solution.names,
+        coefficients=solution.coefficients,
+        covariance=covariance,
+        influence=(solution.inverse * solution.residuals).T,
+        effects=_effects(errors, att, weights, after),
+        regressors=solution.regressors,
+        residuals=solution.residuals,
+        hac=hac,
     )

@@ -6,293 +6,235 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Options', 'effect_table', 'TDiD', 'estimate']
+__all__ = ['effect_table', 'TDiD', 'estimate', 'fitted_of']
 
-# %% ../../nbs/temporal/result.ipynb #4fe2184d
-from collections.abc import Hashable, Iterator
+# %% ../../nbs/temporal/result.ipynb #6a543ae2
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..base._checks import check_level
 from ..base._errors import InputError, unknown
-from ..base.palette import BLUE, GREEN
 from ..data._study import Study
 from ..numerics._arrays import Floats
-from ..numerics._hac import long_run
 from ..numerics._tests import t_test
 from ..results._derived import ChiSquared, Effect, effect
 from ..results._estimate import Estimate
-from ..results._plots import draw
 from ..results._tables import interval, number, probability
-from ._controls import Pooled, pool, pooling_doubts
-from ._diagnostics import Diagnostics, autocorrelation, diagnose
-from ._period_weights import Scheme, concentration, period_weights
-from ._persistence import accumulated, lag_coefficients, long_run_effect, settles
-from ._regression import Regression, Specification, regress, usable_rows
+from ._controls import pool_long_run
+from ._diagnostics_result import Diagnostics, diagnose
+from ._doubts import doubts
+from ._fitting import Fitted, fit_study
+from ._options import Options
+from ._persistence import accumulated, settles
+from ._plots import draw_mean_effect, draw_untreated
+from ._regression import Regression
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/temporal/result.ipynb #7f3932d6
-class Options(NamedTuple):
-    """The arguments of `tdid` beyond the study."""
-
-    level: float
-    spec: Specification
-    covariates: tuple[Hashable, ...] = ()
-    post_weights: Scheme = "uniform"
-    pre_weights: Scheme = "uniform"
-
-
+# %% ../../nbs/temporal/result.ipynb #459aad6a
 def effect_table(
     names: pd.Index[Any], estimates: Floats, covariance: Floats, level: float
 ) -> pd.DataFrame:
     """One row of inference for each estimate."""
-    effects = [
-        effect("", att, variance, level)
-        for att, variance in zip(estimates, np.diag(covariance), strict=True)
-    ]
-    return pd.DataFrame(
-        [(e.att, e.se, e.pvalue, *e.ci) for e in effects],
-        names,
-        ["att", "se", "pvalue", "ci_lower", "ci_upper"],
-    )
+    rows = []
+    for att, variance in zip(estimates, covariance.diagonal(), strict=True):
+        tested = effect("", att, variance, level)
+        rows.append((tested.att, tested.se, tested.pvalue, *tested.ci))
+    return pd.DataFrame(rows, index=names, columns=["att", "se", "pvalue", "ci_lower", "ci_upper"])
 
 
+def _coefficient_table(regression: Regression) -> pd.DataFrame:
+    """Each term's coefficient and its standard error."""
+    se = np.sqrt(regression.covariance.diagonal())
+    return pd.DataFrame({"estimate": regression.coefficients, "se": se}, index=regression.names)
+
+# %% ../../nbs/temporal/result.ipynb #4f12fa76
 @dataclass(kw_only=True, eq=False, repr=False)
 class TDiD(Estimate):
-    """An estimate from the T-DiD regression. `weights` combines the controls' estimates."""
+    """An estimate from the T-DiD regression.
 
-    _fits: list[Regression]
-    _pooled: Pooled
-    _options: Options
-    _whole: Study  # Before lags and zero weights took rows away
+    It has the members of every `Estimate`, and those below. Its `weights` combine the estimates
+    from the separate controls; they sum to one and may be negative.
+
+    Examples
+    --------
+    >>> fit = ad.tdid(ad.datasets.prop99(), "California", 1989, controls="Montana", lags=1)
+    >>> round(fit.att, 1), round(fit.long_run.att, 1)
+    (-7.8, -36.2)
+    """
+
+    _fitted: Fitted
 
     @property
-    def _names(self) -> pd.Index[Any]:
-        return self._study.controls if len(self._weights) else pd.Index(["none"])
+    def _control_names(self) -> pd.Index[Any]:
+        """A label for each regression. Before-after has one regression and no control."""
+        controls = self._study.controls
+        return pd.Index(["none"]) if controls.empty else controls
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """Every term and its standard error; with several controls, for each in turn."""
-        tables = [
-            pd.DataFrame(
-                {"estimate": f.coefficients, "se": np.sqrt(np.diag(f.covariance))}, f.names
-            )
-            for f in self._fits
-        ]
-        return tables[0] if len(tables) == 1 else pd.concat(tables, keys=self._names)
+        """Every term's `estimate` and `se`; with several controls, for each in turn."""
+        tables = [_coefficient_table(regression) for regression in self._fitted.regressions]
+        if len(tables) == 1:
+            return tables[0]
+        return pd.concat(tables, keys=self._control_names)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The joint HAC covariance of the controls' estimates."""
-        return pd.DataFrame(self._pooled.covariance, self._names, self._names, copy=True)
+        names = self._control_names
+        covariance = self._fitted.by_control.covariance
+        return pd.DataFrame(covariance, index=names, columns=names, copy=True)
 
     @property
     def by_control(self) -> pd.DataFrame:
         """The estimate from each control alone, and its weight in the combination."""
-        table = effect_table(
-            self._names, self._pooled.estimates, self._pooled.covariance, self.level
-        )
-        return table.assign(weight=self._pooled.weights)
+        alone = self._fitted.by_control
+        table = effect_table(self._control_names, alone.estimates, alone.covariance, self.level)
+        return table.assign(weight=self._fitted.pooled.weights)
 
     @property
     def overidentification(self) -> ChiSquared | None:
         """The Q test that the controls agree; `None` with one control."""
-        return self._pooled.test
+        test = self._fitted.pooled.test
+        if test is None:
+            return None
+        return ChiSquared("Every control identifies the same effect", *test)
 
     @property
     def long_run(self) -> Effect | None:
         """The limit of the accumulated effect; `None` without lags, or if they are explosive."""
-        spec, fits, shares = self._options.spec, self._fits, self._pooled.weights
-        if not spec.lags or not all(map(settles, fits)):
+        spec = self._fitted.options.spec
+        regressions = self._fitted.regressions
+        if not spec.lags or not all(settles(regression) for regression in regressions):
             return None
-        limits, gradients = zip(*map(long_run_effect, fits), strict=True)
-        if len(fits) == 1:
-            variance = gradients[0] @ fits[0].covariance @ gradients[0]
-        else:
-            influence = (
-                np.column_stack([f.influence @ g for f, g in zip(fits, gradients, strict=True)])
-                @ shares
-            )
-            variance = long_run(influence[:, None], spec.hac, len(fits[0].names)).covariance.item()
-        return effect("Long-run effect", shares @ limits, variance, self.level)
+        limit, variance = pool_long_run(regressions, self._fitted.pooled.weights, spec.hac)
+        return effect("Long-run effect", limit, variance, self.level)
 
     @property
     def untreated(self) -> pd.Series[float]:
         """The outcome had the treatment never begun: observed less the accumulated effect."""
-        study, clock = self._study, self._study.grid.clock
-        age = clock[study.rows[study.pre :]] - clock[study.window.stop]
-        paths = [
-            accumulated(fit, age[-1] + 1, self._options.spec.difference)[age] for fit in self._fits
-        ]
-        return self._series(
-            study.observed - np.append(np.zeros(study.pre), self._pooled.weights @ paths),
-            "untreated",
-        )
+        study = self._study
+        clock = study.grid.clock
+        treated_rows = study.rows[study.pre :]
+        since_start = clock[treated_rows] - clock[study.window.stop]
+        difference = self._fitted.options.spec.difference
+        effects = []
+        for regression in self._fitted.regressions:
+            path = accumulated(regression, since_start[-1] + 1, difference)
+            effects.append(path[since_start])
+        untreated = study.observed.copy()
+        untreated[study.pre :] -= self._fitted.pooled.weights @ effects
+        return self._series(untreated, "untreated")
 
-    def diagnostics(
-        self,
-        control: Hashable | None = None,  # Whose regression to test; needed if there are several
-    ) -> Diagnostics:
-        """ADF, KPSS and exact Durbin-Watson tests on the residuals, with advice and a plot."""
-        if control is None and len(self._fits) > 1:
+    def diagnostics(self, control: Hashable | None = None) -> Diagnostics:
+        """ADF, KPSS and exact Durbin-Watson tests on the residuals, with advice and a plot.
+
+        Parameters
+        ----------
+        control : label, optional
+            The control whose regression to test. It is needed only if there are several.
+
+        Returns
+        -------
+        Diagnostics
+            The three tests, the residuals, and the adjustment that they point to.
+
+        Examples
+        --------
+        >>> fit = ad.tdid(ad.datasets.prop99(), "California", 1989, controls=["Montana", "Idaho"])
+        >>> fit.diagnostics("Montana").advice
+        'The residuals are autocorrelated: try lags=1.'
+        """
+        names = self._control_names
+        if control is None and len(names) > 1:
             raise InputError(
-                f"Each control has its own residuals. Name one, as in diagnostics({self._names[0]!r})."
+                f"Each control has its own residuals. Name one, as in diagnostics({names[0]!r})."
             )
-        if control is not None and control not in self._names:
-            raise unknown("control", control, self._names)
-        place = 0 if control is None else self._names.tolist().index(control)
-        return diagnose(self._fits[place], self._options.spec, self._study)
+        if control is not None and control not in names:
+            raise unknown("control", control, names)
+        position = 0 if control is None else names.tolist().index(control)
+        regression = self._fitted.regressions[position]
+        return diagnose(regression, self._fitted.options.spec, self._study)
 
     def _extras(self) -> dict[str, float]:
-        return {"long_run": total.att, "long_run_se": total.se} if (total := self.long_run) else {}
+        total = self.long_run
+        if total is None:
+            return {}
+        return {"long_run": total.att, "long_run_se": total.se}
 
     def _column(self, digits: int | None) -> dict[str, str]:
-        extra = (
-            {"Long-run effect": f"{number(total.att, digits)} ({number(total.se, digits)})"}
-            if (total := self.long_run)
-            else {}
-        )
-        return super()._column(digits) | extra
+        column = super()._column(digits)
+        total = self.long_run
+        if total is not None:
+            column["Long-run effect"] = f"{number(total.att, digits)} ({number(total.se, digits)})"
+        return column
 
     def _details(self) -> list[tuple[str, str]]:
         lines = super()._details()
-        if total := self.long_run:
-            lines.insert(
-                0, ("Long-run effect", f"{number(total.att)}, interval {interval(total.ci)}")
-            )
-        if test := self.overidentification:
-            lines.append(
-                (
-                    "Controls agree?",
-                    f"Q = {number(test.statistic)} on {test.df} d.f., p {probability(test.pvalue)}",
-                )
-            )
+        total = self.long_run
+        if total is not None:
+            text = f"{number(total.att)}, interval {interval(total.ci)}"
+            lines.insert(0, ("Long-run effect", text))
+        test = self.overidentification
+        if test is not None:
+            text = f"Q = {number(test.statistic)} on {test.df} d.f., p {probability(test.pvalue)}"
+            lines.append(("Controls agree?", text))
         return lines
 
     def _decorate(self, ax: Axes, kind: str) -> None:
-        study, spec = self._study, self._options.spec
+        spec = self._fitted.options.spec
         if kind == "effects":
-            level = np.where(np.arange(len(study.rows)) >= study.pre, self.att, np.nan)
-            draw(ax, study, level, color=BLUE, linestyle="--", label=f"Mean, {number(self.att)}")
+            draw_mean_effect(ax, self._study, self.att)
         elif spec.lags or spec.difference:
-            ax.lines[-1].set_label(f"Untreated for one period (effect {number(self.att)})")
-            note = (
-                f" (long-run effect {number(total.att)})"
-                if (total := self.long_run) and not spec.difference
-                else ""
-            )
-            path = np.where(np.arange(len(study.rows)) >= study.pre, self.untreated, np.nan)
-            draw(ax, study, path, color=GREEN, linestyle="-.", label=f"Never treated{note}")
+            # After differencing, the limit is an effect on growth, and not the distance drawn.
+            total = None if spec.difference else self.long_run
+            draw_untreated(ax, self._study, self.untreated.to_numpy(), self.att, total)
 
-# %% ../../nbs/temporal/result.ipynb #1f9fae2e
-def _regressions(study: Study, options: Options, baseline: bool) -> list[Regression]:
-    clock, pre = study.grid.clock[study.rows], study.pre
-    before = period_weights(
-        options.pre_weights, study.periods[:pre], clock[pre - 1] + 1 - clock[:pre], "pre_weights"
-    )
-    after = period_weights(
-        options.post_weights, study.periods[pre:], clock[pre:] - clock[pre] + 1, "post_weights"
-    )
-    columns, count = (
-        np.append(study.treated_columns, study.control_columns),
-        len(study.treated_columns),
-    )
-    covariates = {
-        str(name): study.grid.block(study.rows, columns, name) for name in options.covariates
-    }
-    outcomes, skip = study.grid.block(study.rows, columns), 0 if baseline else pre
-
-    def gap(values: Floats, control: int) -> Floats:
-        return np.asarray(
-            values[skip:, :count].mean(axis=1) - (values[skip:, control] if control else 0.0)
-        )
-
-    fits = [
-        regress(gap(outcomes, j), pre - skip, options.spec, clock[skip:], np.append(before, after)[skip:],
-                {name: gap(values, j) for name, values in covariates.items()})
-        for j in range(count, len(columns)) or [0]
-    ]  # fmt: skip
-    return [fit._replace(rows=fit.rows + skip) for fit in fits]
+# %% ../../nbs/temporal/result.ipynb #6ca6cbde
+def _estimand(options: Options) -> str:
+    """What the coefficient on the dummy means, in words."""
+    uniform = isinstance(options.post_weights, str) and options.post_weights == "uniform"
+    mean = "mean" if uniform else "weighted mean"
+    kind = "contemporaneous effect" if options.spec.lags else "effect"
+    target = "outcome's change" if options.spec.difference else "outcome"
+    return f"The {mean} {kind} on the treated {target} over the post-treatment periods"
 
 
-def _doubts(study: Study, spec: Specification, fits: list[Regression]) -> Iterator[str | None]:
-    rows, weights, memory = fits[0].rows, fits[0].weights, spec.lags + spec.difference
-    for side, chosen, available in [
-        ("pre", rows < study.pre, study.pre),
-        ("post", rows >= study.pre, study.post),
-    ]:
-        if chosen.any():
-            yield concentration(weights[chosen], available, side)
-    lost = (
-        len(study.rows)
-        - 2 * memory
-        - len(usable_rows(study.grid.clock[study.rows], study.pre, memory))
-    )
-    if lost > 0:
-        yield (
-            f"Some periods are absent from the panel. Lags don't reach across them, so {lost} "
-            "more rows are left out."
-        )
-    if not all(fit.residuals.any() for fit in fits):
-        yield "The regression fits exactly, so the standard error of zero says nothing."
-    if any(not settles(fit) or lag_coefficients(fit).sum() > 0.95 for fit in fits):
-        yield (
-            "The lags imply a unit root or nearly one, so the long-run effect is unreliable or "
-            "undefined. Try difference=True."
-        )
-    elif (persistence := max(autocorrelation(fit.residuals) for fit in fits)) > 0.7:
-        yield (
-            f"The residuals are very persistent (autocorrelation {persistence:.2f}), as with a "
-            "unit root or a "
-            "trend, so the standard error is too small. See diagnostics(), and try lags=1 or "
-            "difference=True."
-        )
-    if spec.ma and any(
-        np.abs(np.roots(np.append(1, fit.coefficients[-spec.ma :]))).max() > 0.98 for fit in fits
-    ):
-        yield (
-            "The MA errors have a unit root, so the standard error is unreliable. Use a smaller "
-            "ma, or don't difference."
-        )
+def _intercept(fitted: Fitted) -> float:
+    """The combination of the regressions' constants, if they have any."""
+    if not fitted.baseline:
+        return 0.0
+    constants = [regression.coefficients[0] for regression in fitted.regressions]
+    return float(fitted.pooled.weights @ constants)
 
-
+# %% ../../nbs/temporal/result.ipynb #264729b4
 def estimate(study: Study, options: Options, method: str = "T-DiD", baseline: bool = True) -> TDiD:
     """Fit, combine and label. The caller issues the warnings."""
-    check_level(options.level)
-    spec, fits = options.spec, _regressions(study, options, baseline)
-    pooled, order = pool(fits, spec.hac), np.argsort(fits[0].rows)
-    effects = pooled.weights @ [fit.effects[order] for fit in fits]
-    if baseline:
-        used = study.keep(fits[0].rows[order])
-    else:
-        used = study.keep(np.append(np.arange(study.pre), fits[0].rows[order]))
-        effects = np.append(study.observed[: study.pre] - study.donors[: study.pre, 0], effects)
-    uniform = isinstance(options.post_weights, str) and options.post_weights == "uniform"
-    mean = ("mean" if uniform else "weighted mean") + (" contemporaneous" if spec.lags else "")
-    target = "outcome's change" if spec.difference else "outcome"
-    doubts = [*_doubts(study, spec, fits), *pooling_doubts(pooled, options.level)]
+    fitted = fit_study(study, options, baseline)
+    pooled = fitted.pooled
+    has_controls = len(study.control_columns) > 0
     return TDiD(
         method=method,
-        estimand=f"The {mean} effect on the treated {target} over the post-treatment periods",
+        estimand=_estimand(options),
         att=pooled.att,
         level=options.level,
         **t_test(pooled.att, pooled.variance**0.5, options.level),
         null="That mean effect is zero",
-        inference=f"Normal, with HAC errors ({pooled.description})",
-        intercept=float(pooled.weights @ [fit.coefficients[0] for fit in fits])
-        if baseline
-        else 0.0,
-        warnings=tuple(filter(None, doubts)),
-        _study=used,
-        _weights=pooled.weights[: used.donors.shape[1]],
-        _counterfactual=used.observed - effects,
-        _fits=fits,
-        _pooled=pooled,
-        _options=options,
-        _whole=study,
+        inference=f"Normal, with HAC errors ({fitted.by_control.description})",
+        intercept=_intercept(fitted),
+        warnings=doubts(fitted),
+        _study=fitted.used,
+        _weights=pooled.weights if has_controls else np.empty(0),
+        _counterfactual=fitted.counterfactual,
+        _fitted=fitted,
     )
+
+
+def fitted_of(result: TDiD) -> Fitted:
+    """The study, options and regressions behind a result."""
+    return result._fitted

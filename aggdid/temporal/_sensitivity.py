@@ -8,10 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['sensitivity']
 
-# %% ../../nbs/temporal/sensitivity.ipynb #6eb0e4ba
+# %% ../../nbs/temporal/sensitivity.ipynb #77ea3e28
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
+
+import pandas as pd
 
 from ..base._errors import InputError
 from ..data._grid import Units
@@ -21,7 +23,32 @@ from ..data._study import check_panel
 from ..results._comparison import Comparison, attempt_all
 from ._tdid import tdid
 
-# %% ../../nbs/temporal/sensitivity.ipynb #cc2713ff
+# %% ../../nbs/temporal/sensitivity.ipynb #8cd54589
+def _window_name(periods: pd.Index[Any], pre_end: When | None, start: When) -> str:
+    """The periods between `pre_end` and `start`, in words."""
+    stop = locate(periods, start, "start")
+    if pre_end is None:
+        begin = stop
+    else:
+        begin = locate(periods, pre_end, "pre_end", last=True) + 1
+    left_out = periods[begin:stop]
+    if left_out.empty:
+        return f"none, from {label(periods[stop])}"
+    first = label(left_out[0])
+    last = label(left_out[-1])
+    return first if first == last else f"{first} to {last}"
+
+
+def _by_name(periods: pd.Index[Any], windows: Iterable[Any]) -> dict[str, Any]:
+    """Each window, which must be a pair, under its name."""
+    named = {}
+    for window in windows:
+        if not isinstance(window, tuple | list) or len(window) != 2:
+            raise InputError(f"Each window is a pair (pre_end, start); got {window!r}.")
+        named[_window_name(periods, *window)] = window
+    return named
+
+# %% ../../nbs/temporal/sensitivity.ipynb #4afc071c
 _SPECIFICATIONS: dict[str, dict[str, Any]] = {
     "unadjusted": {},
     "one lag": {"lags": 1},
@@ -30,48 +57,67 @@ _SPECIFICATIONS: dict[str, dict[str, Any]] = {
     "differenced": {"difference": True},
 }
 
-
+# %% ../../nbs/temporal/sensitivity.ipynb #3c4ff25c
 def sensitivity(
     panel: Panel,
-    treated: Units,  # The treated unit
-    start: When,  # The first treated period
+    treated: Units,
+    start: When,
     *,
-    controls: Units | None = None,  # All other units by default
-    pre_end: When | None = None,  # The last untreated period
-    level: float = 0.95,  # The confidence level
-    windows: Iterable[tuple[When | None, When]] = (),  # Other (pre_end, start) pairs to try
-    specifications: Mapping[str, Mapping[str, Any]]
-    | None = None,  # Arguments of `tdid`, by name; five by default
-    **shared: Any,  # Arguments of `tdid` for every specification
+    controls: Units | None = None,
+    pre_end: When | None = None,
+    level: float = 0.95,
+    windows: Iterable[tuple[When | None, When]] = (),
+    specifications: Mapping[str, Mapping[str, Any]] | None = None,
+    **shared: Any,
 ) -> Comparison:
-    """T-DiD for each transition window and each specification."""
+    """T-DiD for each transition window and each specification.
+
+    Within a specification the rows estimate the same thing, and should be close. Across
+    specifications they need not be: a lag or a difference changes what the effect means.
+
+    Parameters
+    ----------
+    panel : Panel
+        The data.
+    treated : label or list of labels
+        The treated unit, or several, whose estimates are averaged.
+    start : period
+        The first treated period.
+    controls : label or list of labels, optional
+        The units to compare with. By default, all that are not treated.
+    pre_end : period, optional
+        The last untreated period; by default the one before `start`. Periods between the two are
+        left out.
+    level : float, default 0.95
+        The confidence level.
+    windows : list of pairs of periods, optional
+        Other pairs `(pre_end, start)` to try, in which `pre_end` may be `None`. By default, none.
+    specifications : dict of dicts, optional
+        Arguments of `tdid`, by the name of the row, as in `{"two lags": {"lags": 2}}`. By default
+        there are five: unadjusted, one lag, MA(1), a linear trend, and differenced.
+    **shared : any
+        Arguments of `tdid` for every specification that doesn't set them itself.
+
+    Returns
+    -------
+    Comparison
+        A row for each specification and window, with its warnings or the reason that it can't run.
+
+    Examples
+    --------
+    >>> panel = ad.datasets.prop99()
+    >>> results = ad.sensitivity(panel, "California", 1989, controls="Montana")
+    >>> results.to_frame().att.round(1).tolist()
+    [-26.7, -7.8, -26.3, -9.2, -2.2]
+    """
     check_panel(panel)
-    jobs, periods = {}, grid_of(panel).periods
-    for window in [(pre_end, start), *windows]:
-        if not isinstance(window, tuple | list) or len(window) != 2:
-            raise InputError(f"Each window is a pair (pre_end, start); got {window!r}.")
-        first = locate(periods, window[1], "start")
-        left_out = periods[
-            first
-            if window[0] is None
-            else locate(periods, window[0], "pre_end", last=True) + 1 : first
-        ]
-        name = (
-            " to ".join(dict.fromkeys(map(label, left_out[[0, -1]])))
-            if len(left_out)
-            else f"none, from {label(periods[first])}"
-        )
-        for title, options in (
-            _SPECIFICATIONS if specifications is None else specifications
-        ).items():
-            arguments = {
-                "controls": controls,
-                "pre_end": window[0],
-                "level": level,
-                **shared,
-                **options,
-            }
-            jobs[title, name] = partial(tdid, panel, treated, window[1], **arguments)
-    titles = list(dict.fromkeys(title for title, _ in jobs))
-    ordered = {key: jobs[key] for key in sorted(jobs, key=lambda key: titles.index(key[0]))}
-    return attempt_all("Sensitivity of T-DiD", ordered, ["specification", "window"])
+    named_windows = _by_name(grid_of(panel).periods, [(pre_end, start), *windows])
+    if specifications is None:
+        specifications = _SPECIFICATIONS
+    jobs = {}
+    for title, adjustments in specifications.items():
+        for name, (last_untreated, first_treated) in named_windows.items():
+            basics = {"controls": controls, "pre_end": last_untreated, "level": level}
+            arguments = {**basics, **shared, **adjustments}
+            jobs[title, name] = partial(tdid, panel, treated, first_treated, **arguments)
+    return attempt_all("Sensitivity of T-DiD", jobs, ["specification", "window"])

@@ -6,166 +6,28 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['joint_covariance', 'JointTDiD', 'join']
+__all__ = ['on_calendar', 'joint_covariance']
 
-# %% ../../nbs/temporal/several_treated.ipynb #4d2e0cbd
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from functools import reduce
-from typing import TYPE_CHECKING, Any
+# %% ../../nbs/temporal/several_treated.ipynb #4930032a
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from ..base._canvas import literal
-from ..base._checks import check_number
-from ..base._errors import InputError, unknown
-from ..base.palette import CYCLE
-from ..data._panel import grid_of
-from ..data._study import Study
-from ..numerics._arrays import Floats
+from ..numerics._arrays import Floats, Ints
 from ..numerics._hac import long_run
-from ..numerics._tests import common_value, independence, t_test
-from ..results._derived import ChiSquared, Effect, effect
-from ..results._estimate import Estimate
-from ..results._plots import draw
-from ..results._tables import number, probability
-from ._result import TDiD, effect_table
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+# %% ../../nbs/temporal/several_treated.ipynb #3544a465
+def on_calendar(influences: Sequence[Floats], rows: Sequence[Ints], periods: int) -> Floats:
+    """Each unit's influence series as a column, with zeros outside its own `rows`."""
+    calendar = np.zeros((periods, len(influences)))
+    for unit, influence in enumerate(influences):
+        calendar[rows[unit], unit] = influence
+    return calendar
 
-# %% ../../nbs/temporal/several_treated.ipynb #f8ef3ea7
-def joint_covariance(fits: list[TDiD]) -> Floats:
-    """The covariance of the treated units' estimates."""
-    influence = np.zeros((len(fits[0]._study.grid.periods), len(fits)))
-    for column, fit in enumerate(fits):
-        influence[fit._whole.rows[fit._fits[0].rows], column] = fit._pooled.influence
-    if not influence.any(axis=0).all():
-        raise InputError(
-            "A treated unit's regression fits exactly, so there is no joint covariance. Analyse "
-            "it alone."
-        )
-    covariance = long_run(influence[influence.any(axis=1)], fits[0]._options.spec.hac).covariance
-    rescale = np.sqrt([fit._pooled.variance for fit in fits] / np.diag(covariance))
+
+def joint_covariance(calendar: Floats, variances: Floats, hac: str | int) -> Floats:
+    """The covariance that has these `variances` and the HAC correlation of the columns."""
+    in_use = calendar.any(axis=1)
+    covariance = long_run(calendar[in_use], hac).covariance
+    rescale = np.sqrt(variances / covariance.diagonal())
     return np.asarray(covariance * np.outer(rescale, rescale))
-
-# %% ../../nbs/temporal/several_treated.ipynb #3779bb0b
-@dataclass(kw_only=True, eq=False, repr=False)
-class JointTDiD(Estimate):
-    """The mean of several units' effects. The paths cover the periods when all or none are treated."""
-
-    estimates: dict[Hashable, TDiD]
-    _covariance: Floats
-
-    @property
-    def _atts(self) -> Floats:
-        return np.array([fit.att for fit in self.estimates.values()])
-
-    @property
-    def covariance(self) -> pd.DataFrame:
-        """The joint covariance of the units' effects."""
-        return pd.DataFrame(self._covariance, list(self.estimates), list(self.estimates), copy=True)
-
-    @property
-    def by_unit(self) -> pd.DataFrame:
-        """Each treated unit's effect. `estimates` holds the full results."""
-        return effect_table(
-            pd.Index(list(self.estimates)), self._atts, self._covariance, self.level
-        )
-
-    @property
-    def equal_effects(self) -> ChiSquared:
-        """The Wald test that every unit has the same effect."""
-        _, equality = common_value(self._atts, self._covariance)
-        return ChiSquared("Every treated unit has the same effect", *equality)
-
-    def contrast(
-        self,
-        coefficients: Mapping[Any, float]
-        | pd.Series[float],  # By unit, as in {"A": 1, "B": -1}; others get zero
-    ) -> Effect:
-        """A linear combination of the units' effects."""
-        if not isinstance(coefficients, Mapping | pd.Series):
-            raise InputError("Give the contrast as a dict from treated unit to coefficient.")
-        for unit, value in coefficients.items():
-            if unit not in self.estimates:
-                raise unknown("treated unit", unit, self.estimates)
-            check_number(f"The coefficient of {unit!r}", value)
-        c = np.array([coefficients.get(unit, 0.0) for unit in self.estimates])
-        name = " ".join(f"{value:+g} × {unit}" for unit, value in coefficients.items())
-        return effect(name, c @ self._atts, c @ self._covariance @ c, self.level)
-
-    def _details(self) -> list[tuple[str, str]]:
-        lines = [
-            (str(unit), f"{number(fit.att)} (s.e. {number(fit.se)})")
-            for unit, fit in self.estimates.items()
-        ]
-        return [*lines, ("Equal effects?", f"p {probability(self.equal_effects.pvalue)}")]
-
-    def _decorate(self, ax: Axes, kind: str) -> None:
-        for k, (unit, fit) in enumerate(self.estimates.items() if kind == "effects" else []):
-            draw(
-                ax,
-                fit._study,
-                fit.effects.to_numpy(),
-                color=CYCLE[1 + k % 5],
-                linewidth=0.8,
-                label=literal(unit),
-            )
-
-
-def join(estimates: dict[Hashable, TDiD]) -> JointTDiD:
-    """Average the estimates of several treated units."""
-    fits, first = list(estimates.values()), next(iter(estimates.values()))
-    covariance, studies = joint_covariance(fits), [fit._study for fit in fits]
-    if independence(covariance) < 1e-10:
-        raise InputError(
-            "The treated units' estimates have a singular covariance. Leave out a duplicate, or "
-            "treat fewer."
-        )
-    before = reduce(np.intersect1d, [study.rows[: study.pre] for study in studies])
-    after = reduce(np.intersect1d, [study.rows[study.pre :] for study in studies])
-    if not len(before) or not len(after):
-        raise InputError(
-            "The treated units' weights share no period on one side. Analyse the units one at a time."
-        )
-    rows, panel = np.append(before, after), first._study.panel
-    weights = np.zeros(len(grid_of(panel).units))
-    for fit in fits:
-        weights[fit._study.control_columns] += fit._weights / len(fits)
-    treated, controls = [study.treated_columns[0] for study in studies], np.flatnonzero(weights)
-    window = range(
-        min(study.window.start for study in studies), max(study.window.stop for study in studies)
-    )
-    observed = grid_of(panel).block(rows, np.array(treated)).mean(axis=1)
-    att = float(np.mean([fit.att for fit in fits]))
-    return JointTDiD(
-        method="T-DiD",
-        estimand=f"{first.estimand}, averaged over {len(fits)} units",
-        att=att,
-        level=first.level,
-        **t_test(att, np.sqrt(covariance.mean()), first.level),
-        null="That average is zero",
-        inference="Normal, with a joint HAC covariance",
-        intercept=float(np.mean([fit.intercept for fit in fits])),
-        warnings=tuple(
-            f"{unit}: {doubt}" for unit, fit in estimates.items() for doubt in fit.warnings
-        ),
-        estimates=estimates,
-        _covariance=covariance,
-        _study=Study(
-            panel,
-            treated,
-            controls,
-            rows,
-            window,
-            observed,
-            grid_of(panel).block(rows, controls),
-            len(before),
-        ),
-        _weights=weights[controls],
-        _counterfactual=np.mean(
-            [fit._counterfactual[np.isin(fit._study.rows, rows)] for fit in fits], axis=0
-        ),
-    )

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['tdid']
 
-# %% ../../nbs/temporal/tdid.ipynb #d1b2992a
+# %% ../../nbs/temporal/tdid.ipynb #986d3553
 from collections.abc import Hashable, Mapping
 from typing import Any, overload
 
@@ -17,64 +17,146 @@ from ..data._grid import Units, as_list
 from ..data._panel import Panel, grid_of
 from ..data._periods import When
 from ..data._study import control_columns, prepare, treated_columns
-from ._period_weights import Scheme
+from ._joint_result import JointTDiD, join
+from ._options import Options, Scheme
 from ._regression import Specification
-from ._result import Options, TDiD, estimate
-from ._several_treated import JointTDiD, join
+from ._result import TDiD, estimate
 
-# %% ../../nbs/temporal/tdid.ipynb #3c11a180
-def _for_each(units: list[Any], value: Any, name: str) -> dict[Hashable, Any]:
+# %% ../../nbs/temporal/tdid.ipynb #725ca7a9
+def _for_each(units: list[Any], value: Any, name: str, required: bool = False) -> dict[Any, Any]:
     """An argument that is shared, or a dict by treated unit, as such a dict."""
     if not isinstance(value, Mapping):
         return dict.fromkeys(units, value)
     for unit in value:
         if unit not in units:
             raise unknown(f"treated unit, for {name},", unit, units)
-    if name == "start" and (absent := [unit for unit in units if unit not in value]):
-        raise InputError(f"start has no entry for {listing(absent)}.")
+    absent = [unit for unit in units if unit not in value]
+    if required and absent:
+        raise InputError(f"{name} has no entry for {listing(absent)}.")
     return {unit: value.get(unit) for unit in units}
 
+# %% ../../nbs/temporal/tdid.ipynb #94e9bc35
+def _estimate_each(
+    panel: Panel, treated: list[int], start: Any, controls: Any, pre_end: Any, options: Options
+) -> dict[Hashable, TDiD]:
+    """A separate estimate for each treated column. None is a control for another."""
+    labels = grid_of(panel).units
+    units = labels[treated].tolist()
+    starts = _for_each(units, start, "start", required=True)
+    pre_ends = _for_each(units, pre_end, "pre_end")
+    chosen_controls = _for_each(units, controls, "controls")
+    estimates = {}
+    for unit in units:
+        columns = control_columns(panel, treated, chosen_controls[unit])
+        study = prepare(panel, [unit], starts[unit], labels[columns], pre_ends[unit])
+        study.require("T-DiD")
+        estimates[unit] = estimate(study, options)
+    return estimates
 
+# %% ../../nbs/temporal/tdid.ipynb #ede028f4
 @overload
 def tdid(panel: Panel, treated: str | int, start: When, **options: Any) -> TDiD: ...
 @overload
 def tdid(
     panel: Panel, treated: Units, start: When | Mapping[Any, When], **options: Any
 ) -> TDiD | JointTDiD: ...
+
+# %% ../../nbs/temporal/tdid.ipynb #fb01c626
 def tdid(  # type: ignore[misc]
     panel: Panel,
-    treated: Units,  # The treated unit, or a list of them
-    start: When | Mapping[Any, When],  # The first treated period, or a dict of them by treated unit
+    treated: Units,
+    start: When | Mapping[Any, When],
     *,
-    controls: Units
-    | Mapping[Any, Units]
-    | None = None,  # All untreated units by default; may be a dict too
-    pre_end: When
-    | Mapping[Any, When]
-    | None = None,  # The last untreated period; may be a dict too
-    level: float = 0.95,  # The confidence level
-    lags: int = 0,  # Lags of the gap to control for
-    difference: bool = False,  # Take first differences of the gap and the covariates
-    trend: int = 0,  # The degree of a polynomial trend in the gap
-    ma: int = 0,  # The order of moving-average errors
-    covariates: Units = (),  # Columns of the panel, entered as treated less control
-    post_weights: Scheme = "uniform",  # Or "linear", a function of t, or a Series by period
-    pre_weights: Scheme = "uniform",  # Likewise
-    hac: str | int = "andrews",  # Or "newey-west", "andrews-scaled", or a Bartlett lag
-    as_published: bool = False,  # Use the layout behind the paper's tables
+    controls: Units | Mapping[Any, Units] | None = None,
+    pre_end: When | Mapping[Any, When] | None = None,
+    level: float = 0.95,
+    lags: int = 0,
+    difference: bool = False,
+    trend: int = 0,
+    ma: int = 0,
+    covariates: Units = (),
+    post_weights: Scheme = "uniform",
+    pre_weights: Scheme = "uniform",
+    hac: str | int = "andrews",
+    as_published: bool = False,
 ) -> TDiD | JointTDiD:
-    """Koumou and Tsyawo's difference-in-differences over time."""
+    """Koumou and Tsyawo's difference-in-differences over time.
+
+    The effect is the change in the mean gap between the treated unit and a control. Use it when
+    you have a few controls that you believe in, and at least ten periods on each side of the
+    treatment. Each control gives its own estimate, and they are combined with the least variance.
+
+    Parameters
+    ----------
+    panel : Panel
+        The data.
+    treated : label or list of labels
+        The treated unit, or several. Each of several gets its own estimate, and those are averaged.
+    start : period or dict
+        The first treated period, or a dict of them by treated unit.
+    controls : label, list of labels or dict, optional
+        The units to compare with. By default, all that are not treated. A dict gives each treated
+        unit its own.
+    pre_end : period or dict, optional
+        The last untreated period; by default the one before `start`. Periods between the two are
+        left out. A dict gives each treated unit its own.
+    level : float, default 0.95
+        The confidence level.
+    lags : int, default 0
+        How many lags of the gap to control for. With any, `att` is the contemporaneous effect and
+        the result's `long_run` is the total.
+    difference : bool, default False
+        Whether to take first differences of the gap and the covariates, for a gap with a unit
+        root. The effect is then on the outcome's change per period.
+    trend : int, default 0
+        The degree of a polynomial trend in the gap. The effect is then a jump from that trend.
+    ma : int, default 0
+        The order of moving-average errors, for shocks that echo briefly.
+    covariates : label or list of labels, optional
+        Columns of the panel to control for, each as the treated unit's less the control's.
+        By default, none.
+    post_weights : {"uniform", "linear"}, function or Series, default "uniform"
+        The weight of each post-treatment period in the mean effect. Periods are counted
+        t = 1, ..., T away from the treatment. "linear" gives T - t / 2, a function is called with
+        t, and a Series is looked up by period. The weights are rescaled to sum to one.
+    pre_weights : {"uniform", "linear"}, function or Series, default "uniform"
+        The same for the pre-treatment periods, with t = 1 the latest of them.
+    hac : {"andrews", "newey-west", "andrews-scaled"} or int, default "andrews"
+        How the standard errors allow for serial correlation: Andrews' quadratic spectral kernel;
+        Newey and West's prewhitened Bartlett kernel; Andrews' with a bandwidth that doesn't
+        depend on the unit of measurement; or a Bartlett kernel with this many lags.
+    as_published : bool, default False
+        Whether to use the layout behind the paper's tables, in which the post-treatment rows come
+        first and the constant is not weighted. It can't be combined with `ma`.
+
+    Returns
+    -------
+    TDiD or JointTDiD
+        The estimate for one treated unit, or the average and the separate estimates for several.
+
+    Examples
+    --------
+    >>> panel = ad.datasets.prop99()
+    >>> fit = ad.tdid(panel, "California", 1989, controls="Montana")
+    >>> round(fit.att, 1), round(fit.se, 1)
+    (-26.7, 5.5)
+    """
     columns = treated_columns(panel, treated)
-    spec = Specification(lags, difference, trend, ma, hac, as_published)
-    options = Options(level, spec, tuple(as_list(covariates)), post_weights, pre_weights)
-    units = grid_of(panel).units[columns].tolist()
-    starts, ends = _for_each(units, start, "start"), _for_each(units, pre_end, "pre_end")
-    fits = {}
-    for unit, own in _for_each(units, controls, "controls").items():
-        untreated = grid_of(panel).units[control_columns(panel, columns, own)]
-        study = prepare(panel, [unit], starts[unit], untreated, ends[unit])
-        study.require("T-DiD")
-        fits[unit] = estimate(study, options)
-    result = join(fits) if len(fits) > 1 else fits[units[0]]
+    spec = Specification(
+        lags=lags, difference=difference, trend=trend, ma=ma, hac=hac, as_published=as_published
+    )
+    options = Options(
+        level=level,
+        spec=spec,
+        covariates=tuple(as_list(covariates)),
+        post_weights=post_weights,
+        pre_weights=pre_weights,
+    )
+    estimates = _estimate_each(panel, columns, start, controls, pre_end, options)
+    result: TDiD | JointTDiD
+    if len(estimates) == 1:
+        [result] = estimates.values()
+    else:
+        result = join(estimates)
     warn(result.warnings)
     return result
