@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['for_students', 'copy_chapters', 'gather_data', 'main']
 
-# %% ../nbs/cli.ipynb #43b11fc3
+# %% ../nbs/cli.ipynb #eb9b9151
 import argparse
 import json
 import re
@@ -19,17 +19,14 @@ from typing import Any
 
 import aggdid
 from .base._errors import DataUnavailableError
+from .base._paths import as_path
 from .data._downloads import SOURCES, fetch
 
-# %% ../nbs/cli.ipynb #5fc54b59
-def _chapter_folder() -> Path:
-    """Inside an installed package, or beside it in a clone."""
-    package = Path(aggdid.__file__).parent
-    return (
-        package / "chapters"
-        if (package / "chapters").is_dir()
-        else package.parent / "nbs" / "chapters"
-    )
+# %% ../nbs/cli.ipynb #611070e1
+_LINK_TO_LESSON = r"""(?x)
+    \[ (?P<words> [^\]]+ ) \]      # The words of a link,
+    \( \.\./ [^)]+ \)              # and an address outside the chapters' folder
+"""
 
 
 def for_students(notebook: dict[str, Any], solutions: bool) -> dict[str, Any]:
@@ -37,16 +34,26 @@ def for_students(notebook: dict[str, Any], solutions: bool) -> dict[str, Any]:
     for cell in notebook["cells"]:
         source = "".join(cell["source"])
         if cell["cell_type"] == "markdown":
-            cell["source"] = re.sub(r"\[([^\]]+)\]\(\.\./[^)]+\)", r"\1", source)
+            cell["source"] = re.sub(_LINK_TO_LESSON, r"\g<words>", source)
         elif source.startswith("# Solution") and not solutions:
             cell.update(source="# Your answer\n", outputs=[], metadata={})
     return notebook
 
-# %% ../nbs/cli.ipynb #6f18c052
-def copy_chapters(folder: Path, solutions: bool) -> int:
+# %% ../nbs/cli.ipynb #0cc990e2
+def _chapter_folder() -> Path:
+    """Inside an installed package, or beside it in a clone."""
+    package = Path(aggdid.__file__).parent
+    installed = package / "chapters"
+    if installed.is_dir():
+        return installed
+    return package.parent / "nbs" / "chapters"
+
+
+def copy_chapters(folder: Path, solutions: bool) -> None:
     """Write each chapter that the folder lacks."""
     for source in sorted(_chapter_folder().glob("*.ipynb")):
-        notebook = for_students(json.loads(source.read_text("utf-8")), solutions)
+        chapter = json.loads(source.read_text("utf-8"))
+        notebook = for_students(chapter, solutions)
         try:
             with (folder / source.name).open("x", encoding="utf-8") as file:
                 json.dump(notebook, file, indent=1, ensure_ascii=False)
@@ -54,12 +61,11 @@ def copy_chapters(folder: Path, solutions: bool) -> int:
         except FileExistsError:
             print(f"Kept your {source.name} as it is")
     print(f"Start with: jupyter lab {folder / 'tour.ipynb'}")
-    return 0
 
-
-def gather_data(folder: Path) -> int:
-    """Put a verified copy of each data file in the folder. Return 1 if any couldn't be had."""
-    failures = 0
+# %% ../nbs/cli.ipynb #a4d366d5
+def gather_data(folder: Path) -> bool:
+    """Put a verified copy of each data file in the folder, and say whether all could be had."""
+    complete = True
     for name in SOURCES:
         try:
             if (folder / name).exists():
@@ -69,14 +75,13 @@ def gather_data(folder: Path) -> int:
                 shutil.copyfile(fetch(name), folder / name)
                 print(f"Wrote {name}")
         except DataUnavailableError as error:
-            failures += 1
+            complete = False
             print(error)
     print(f"To use these files, set the environment variable AGGDID_DATA to {folder.resolve()}")
-    return int(failures > 0)
+    return complete
 
-
-def main(arguments: Sequence[str] | None = None) -> int:
-    """The `aggdid` command."""
+# %% ../nbs/cli.ipynb #531aa81a
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="aggdid", description="Prepare a folder for learning or teaching with aggdid."
     )
@@ -87,16 +92,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     chapters.add_argument(
         "--no-solutions", action="store_true", help="leave out the exercises' solutions"
     )
-    for command in (
-        chapters,
-        commands.add_parser("data", help="gather the data sets for use offline"),
-    ):
-        command.add_argument("folder", type=Path, help="created if it doesn't exist")
+    data = commands.add_parser("data", help="gather the data sets for use offline")
+    for command in (chapters, data):
+        command.add_argument("folder", type=as_path, help="created if it doesn't exist")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the `aggdid` command, and return its exit status."""
+    parser = _parser()
     options = parser.parse_args(arguments)
     try:
         options.folder.mkdir(parents=True, exist_ok=True)
-        if options.command == "data":
-            return gather_data(options.folder)
-        return copy_chapters(options.folder, not options.no_solutions)
+        if options.command == "chapters":
+            copy_chapters(options.folder, solutions=not options.no_solutions)
+            return 0
+        complete = gather_data(options.folder)
+        return 0 if complete else 1
     except OSError as error:
         parser.exit(1, f"aggdid: can't write to {options.folder}: {error.strerror}\n")

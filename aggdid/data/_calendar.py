@@ -8,85 +8,114 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['clock', 'holes', 'neighbours', 'absent']
 
-# %% ../../nbs/data/calendar.ipynb #9017969e
-from typing import Any
+# %% ../../nbs/data/calendar.ipynb #b4c1d940
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..numerics._arrays import Floats, Ints
 
-# %% ../../nbs/data/calendar.ipynb #91f0aad6
+# %% ../../nbs/data/calendar.ipynb #d1dc1cb5
+def _as_dates(periods: pd.Index[Any]) -> pd.Index[Any]:
+    """pandas periods as the dates on which they begin; dates and numbers as they are."""
+    return periods.start_time if isinstance(periods, pd.PeriodIndex) else periods
+
+
 def _ticks(periods: pd.Index[Any]) -> tuple[Any, str]:
     """Each period as a count of the largest unit that tells them all apart, and that unit."""
-    if isinstance(periods, pd.PeriodIndex):
-        periods = periods.start_time
-    if not isinstance(periods, pd.DatetimeIndex):
+    dates = _as_dates(periods)
+    if not isinstance(dates, pd.DatetimeIndex):
         return periods.to_numpy(), "number"
-    local = periods.tz_localize(None)
-    months, days = (
-        (local.year * 12 + local.month).to_numpy(),
-        local.to_numpy().astype("datetime64[D]"),
-    )
-    steps = np.diff(days).astype(int)
-    if np.diff(months).all() and (steps % 7).any():
+
+    local = dates.tz_localize(None)
+    months = (local.year * 12 + local.month).to_numpy()
+    days = local.to_numpy().astype("datetime64[D]")
+    days_apart = np.diff(days).astype(int)
+
+    months_differ = (np.diff(months) != 0).all()
+    whole_weeks_apart = (days_apart % 7 == 0).all()
+    if months_differ and not whole_weeks_apart:
         return months, "month"
-    if not steps.all():
-        return (periods - periods[0]).total_seconds().to_numpy(), "second"
-    if np.is_busday(days).all() and (steps == 1).any():
+    if (days_apart == 0).any():
+        elapsed = dates - dates[0]
+        return elapsed.total_seconds().to_numpy(), "second"
+    if np.is_busday(days).all() and (days_apart == 1).any():
         return np.busday_count(days[0], days), "weekday"
     return days.astype(np.int64), "day"
 
+# %% ../../nbs/data/calendar.ipynb #2d31aafd
+class _Spacing(NamedTuple):
+    """How a panel's periods are spaced."""
 
-def _steps(periods: pd.Index[Any]) -> tuple[Floats, Any, str]:
-    """The distances between periods in usual steps, and that step's size and unit."""
+    unit: str  # "number", "month", "second", "weekday" or "day"
+    usual: Any  # The usual step, in that unit
+    steps: Floats  # The distance from each period to the next, in usual steps
+
+
+def _spacing(periods: pd.Index[Any]) -> _Spacing:
     ticks, unit = _ticks(periods)
-    sizes, counts = np.unique(np.diff(ticks), return_counts=True)
+    distances = np.diff(ticks)
+    sizes, counts = np.unique(distances, return_counts=True)
     usual = sizes[counts.argmax()] if len(sizes) else 1
-    return np.diff(ticks) / usual, usual, unit
+    return _Spacing(unit=unit, usual=usual, steps=distances / usual)
 
 
 def clock(periods: pd.Index[Any]) -> Ints:
     """The number of usual steps from the first period to each."""
-    return np.append(0, np.maximum(np.rint(_steps(periods)[0]), 1).cumsum()).astype(np.intp)
+    rounded = np.rint(_spacing(periods).steps)
+    steps = np.maximum(rounded, 1)  # However close, two periods are a step apart.
+    return np.append(0, steps.cumsum()).astype(np.intp)
 
 
 def holes(periods: pd.Index[Any]) -> pd.DataFrame:
     """The neighbouring periods that are not one usual step apart."""
-    steps = _steps(periods)[0]
+    steps = _spacing(periods).steps
     odd = np.flatnonzero(steps != 1)
     return pd.DataFrame({"after": periods[odd], "before": periods[odd + 1], "steps": steps[odd]})
 
-# %% ../../nbs/data/calendar.ipynb #90a5fd8c
+# %% ../../nbs/data/calendar.ipynb #a6a71a1a
+def _offset(count: Any, unit: str) -> Any:
+    """What to add to a date to move it by `count` of `unit`."""
+    if unit == "second":
+        return pd.Timedelta(seconds=count)
+    if unit == "weekday":
+        return pd.offsets.BDay(int(count))
+    if unit == "month end":
+        return pd.offsets.MonthEnd(int(count))
+    if unit == "month":
+        return pd.DateOffset(months=int(count))
+    return pd.DateOffset(days=int(count))
+
+
 def neighbours(periods: pd.Index[Any], positions: Any, steps: Any) -> pd.Index[Any]:
     """The periods that lie a number of usual `steps` from those at `positions`."""
-    _, usual, unit = _steps(periods)
-    dates = periods.start_time if isinstance(periods, pd.PeriodIndex) else periods
+    spacing = _spacing(periods)
+    dates = _as_dates(periods)
     if not isinstance(dates, pd.DatetimeIndex):
-        whole: pd.Index[Any] = periods[positions] + usual * np.asarray(steps)
-        return whole
-    at_end = unit == "month" and dates.is_month_end.all()
+        numbers: pd.Index[Any] = periods[positions] + spacing.usual * np.asarray(steps)
+        return numbers
 
-    def offset(count: Any) -> Any:
-        if unit == "second":
-            return pd.Timedelta(seconds=count)
-        if unit == "weekday" or at_end:
-            return (pd.offsets.MonthEnd if at_end else pd.offsets.BDay)(int(count))
-        return (
-            pd.DateOffset(months=int(count)) if unit == "month" else pd.DateOffset(days=int(count))
-        )
-
-    moved = pd.DatetimeIndex(
-        [dates[k] + offset(usual * n) for k, n in zip(positions, steps, strict=True)],
-        dtype=dates.dtype,
-    )
-    return moved.to_period(periods.freqstr) if isinstance(periods, pd.PeriodIndex) else moved
+    unit = spacing.unit
+    if unit == "month" and dates.is_month_end.all():
+        unit = "month end"
+    moved = [
+        dates[position] + _offset(spacing.usual * count, unit)
+        for position, count in zip(positions, steps, strict=True)
+    ]
+    found = pd.DatetimeIndex(moved, dtype=dates.dtype)
+    if isinstance(periods, pd.PeriodIndex):
+        return found.to_period(periods.freqstr)
+    return found
 
 
 def absent(periods: pd.Index[Any]) -> pd.Index[Any]:
     """The periods that would fill the holes."""
-    lacking = np.diff(clock(periods)) - 1
-    steps = [step for count in lacking[lacking > 0] for step in range(1, count + 1)]
-    return neighbours(
-        periods, np.repeat(np.arange(len(lacking)), lacking), np.array(steps, dtype=int)
-    )
+    distances = np.diff(clock(periods))
+    positions = []
+    steps = []
+    for position in np.flatnonzero(distances > 1):
+        for step in range(1, distances[position]):
+            positions.append(position)
+            steps.append(step)
+    return neighbours(periods, np.array(positions, dtype=int), np.array(steps, dtype=int))

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['SOURCES', 'TIMEOUT', 'Source', 'fetch']
 
-# %% ../../nbs/data/downloads.ipynb #e016339d
+# %% ../../nbs/data/downloads.ipynb #7ea8a771
 import hashlib
 import os
 from pathlib import Path
@@ -16,8 +16,9 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from ..base._errors import DataUnavailableError
+from ..base._paths import Location, as_path
 
-# %% ../../nbs/data/downloads.ipynb #0e282cc0
+# %% ../../nbs/data/downloads.ipynb #d80c7d50
 class Source(NamedTuple):
     """Where a file is published, and what it must hash to."""
 
@@ -26,85 +27,105 @@ class Source(NamedTuple):
 
 
 def _github(repository: str, commit: str, path: str, sha256: str) -> Source:
-    return Source(f"https://raw.githubusercontent.com/{repository}/{commit}/{quote(path)}", sha256)
+    address = f"https://raw.githubusercontent.com/{repository}/{commit}/{quote(path)}"
+    return Source(address, sha256)
 
-
+# %% ../../nbs/data/downloads.ipynb #ff59e544
 _GAPMINDER = "open-numbers/ddf--gapminder--systema_globalis"
-_GDP = "countries-etc-datapoints/ddf--datapoints--gdppercapita_us_inflation_adjusted--by--geo--time.csv"
+_GAPMINDER_GDP = (
+    "countries-etc-datapoints/"
+    "ddf--datapoints--gdppercapita_us_inflation_adjusted--by--geo--time.csv"
+)
 
 SOURCES = {
     "basque.csv": _github(
-        "sdfordham/pysyncon",
-        "34350ca548370902bc40cfcf6d37d97b9de0839e",
-        "data/basque.csv",
-        "7f7f90d7a01984a33a2ea3efc311ce826c05b61234a52c27445adacc6f52bf70",
+        repository="sdfordham/pysyncon",
+        commit="34350ca548370902bc40cfcf6d37d97b9de0839e",
+        path="data/basque.csv",
+        sha256="7f7f90d7a01984a33a2ea3efc311ce826c05b61234a52c27445adacc6f52bf70",
     ),
     "walmart.csv": _github(
-        "jinglongzhao2/SCDesign",
-        "cb0ba87a11d2f4c423af2a7b296b89cf4d16c87e",
-        "3. Figure 2-3, OA1-4, Table 1/Walmart.csv",
-        "0846b6941217dd938ceba6ae04650ccbbd01f4877a5f88bfa4dbecda54806c8f",
+        repository="jinglongzhao2/SCDesign",
+        commit="cb0ba87a11d2f4c423af2a7b296b89cf4d16c87e",
+        path="3. Figure 2-3, OA1-4, Table 1/Walmart.csv",
+        sha256="0846b6941217dd938ceba6ae04650ccbbd01f4877a5f88bfa4dbecda54806c8f",
     ),
     "gdp_per_capita_2023-11.csv": _github(
-        _GAPMINDER,
-        "7ce348e4d0ea3961ba7bad960a60e37b2843232c",
-        _GDP,
-        "7456e6dde693c0735328d669ed68b417a342c427c67e9265c0cf4d0fd227b0af",
+        repository=_GAPMINDER,
+        commit="7ce348e4d0ea3961ba7bad960a60e37b2843232c",
+        path=_GAPMINDER_GDP,
+        sha256="7456e6dde693c0735328d669ed68b417a342c427c67e9265c0cf4d0fd227b0af",
     ),
     "gdp_per_capita_2024-06.csv": _github(
-        _GAPMINDER,
-        "d6bf23eda0be46c6ce3d7fb54b7b5c809a26b07c",
-        _GDP,
-        "492399536625c017f5776f79860c3b79e193cd0d33253070cb349dbcac88b2a3",
+        repository=_GAPMINDER,
+        commit="d6bf23eda0be46c6ce3d7fb54b7b5c809a26b07c",
+        path=_GAPMINDER_GDP,
+        sha256="492399536625c017f5776f79860c3b79e193cd0d33253070cb349dbcac88b2a3",
     ),
     "vdem_simple.rda": _github(
-        "xmarquez/democracyData",
-        "c629dd8d5ff202ff2418e6620ab7212a111fb6fc",
-        "data/vdem_simple.rda",
-        "0d3964b78223786ca1f6a2dc25187753c168c4d9bb88d824945be104a5b9b578",
+        repository="xmarquez/democracyData",
+        commit="c629dd8d5ff202ff2418e6620ab7212a111fb6fc",
+        path="data/vdem_simple.rda",
+        sha256="0d3964b78223786ca1f6a2dc25187753c168c4d9bb88d824945be104a5b9b578",
     ),
 }
 
-# %% ../../nbs/data/downloads.ipynb #706b4aa4
+# %% ../../nbs/data/downloads.ipynb #1e994976
 TIMEOUT = 4.0  # Seconds of silence after which a download is given up
 
 
-def _intact(path: Path, source: Source) -> bool:
-    return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == source.sha256
-
-
-def fetch(name: str, folder: str | Path | None = None) -> Path:
-    """The path of a verified copy of the file `name`. `folder` takes the place of AGGDID_DATA."""
-    source = SOURCES[name]
-    remedy = (
-        f"Download {source.address} , save it as {name} in any folder, "
+def _unavailable(name: str, problem: str) -> DataUnavailableError:
+    return DataUnavailableError(
+        f"{problem} Download {SOURCES[name].address} , save it as {name} in any folder, "
         "and set the environment variable AGGDID_DATA to that folder."
     )
-    folder = folder or os.environ.get("AGGDID_DATA")
-    if folder and (own := Path(folder).expanduser() / name).exists():
-        if not _intact(own, source):
-            raise DataUnavailableError(
-                f"{own} is not the published file: its SHA-256 differs. {remedy}"
-            )
-        return own
 
+
+def _download(name: str, folder: Path) -> None:
+    """Put a verified copy of the file in `folder`, and print nothing."""
     import pooch
 
-    cached = Path(pooch.os_cache("aggdid")) / name
-    if _intact(cached, source):
-        return cached
-    if os.environ.get("AGGDID_OFFLINE", "0") not in ("", "0"):
-        raise DataUnavailableError(
-            f"{name} is not on this computer and AGGDID_OFFLINE is set. {remedy}"
-        )
+    source = SOURCES[name]
     logger = pooch.get_logger()
-    was_disabled, logger.disabled = logger.disabled, True
+    was_disabled = logger.disabled
+    logger.disabled = True
     try:
         downloader = pooch.HTTPDownloader(timeout=TIMEOUT)
-        pooch.retrieve(source.address, source.sha256, name, cached.parent, downloader=downloader)
+        pooch.retrieve(source.address, source.sha256, name, folder, downloader=downloader)
     except (OSError, ValueError) as error:  # pooch reports a wrong hash as a ValueError.
         cause = "its SHA-256 differs" if "SHA256" in str(error) else type(error).__name__
-        raise DataUnavailableError(f"{name} could not be downloaded ({cause}). {remedy}") from error
+        raise _unavailable(name, f"{name} could not be downloaded ({cause}).") from error
     finally:
         logger.disabled = was_disabled
-    return cached
+
+# %% ../../nbs/data/downloads.ipynb #0deab8a7
+def _intact(path: Path, source: Source) -> bool:
+    if not path.is_file():
+        return False
+    return hashlib.sha256(path.read_bytes()).hexdigest() == source.sha256
+
+
+def _from_cache(name: str) -> Path:
+    """The copy in the user's cache, which is downloaded if it is absent or damaged."""
+    import pooch
+
+    cache = Path(pooch.os_cache("aggdid"))
+    if not _intact(cache / name, SOURCES[name]):
+        offline = os.environ.get("AGGDID_OFFLINE", "") not in ("", "0")
+        if offline:
+            raise _unavailable(name, f"{name} is not on this computer and AGGDID_OFFLINE is set.")
+        _download(name, cache)
+    return cache / name
+
+
+def fetch(name: str, folder: Location | None = None) -> Path:
+    """The path of a verified copy of the file `name`. `folder` takes the place of AGGDID_DATA."""
+    folder = folder or os.environ.get("AGGDID_DATA")
+    if not folder:
+        return _from_cache(name)
+    own = as_path(folder, "folder") / name
+    if not own.exists():
+        return _from_cache(name)
+    if not _intact(own, SOURCES[name]):
+        raise _unavailable(name, f"{own} is not the published file: its SHA-256 differs.")
+    return own

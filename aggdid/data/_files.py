@@ -6,198 +6,125 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_BYTES', 'MOST_FIELDS', 'HEAD', 'Sheet', 'open_sheets']
+__all__ = ['open_sheets']
 
-# %% ../../nbs/data/files.ipynb #6f6a0c59
-import csv
-import io
+# %% ../../nbs/data/files.ipynb #6c99ce23
 import re
 import zipfile
-from collections import Counter
-from collections.abc import Callable, Collection
-from functools import partial
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from ..base._errors import InputError, optional, unknown
-from ._number_text import MISSING, decimal_mark
-from ._text import as_utf8, folded
+from ._delimited import open_text
+from aggdid.data._sheets import (
+    MOST_BYTES,
+    MOST_FIELDS,
+    NamedColumns,
+    Sheet,
+    Worksheet,
+    check_limit,
+)
 
-# %% ../../nbs/data/files.ipynb #e1b3f42d
-MOST_BYTES = 4_000_000_000
-MOST_FIELDS = 200_000_000  # A long table at the limit on cells, with four columns
-HEAD = 200  # Rows searched for the header
+# %% ../../nbs/data/files.ipynb #2c20cc34
+_SIGNATURES = {
+    "xlsx": rb"PK\x03\x04",  # Any zip archive
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1",
+    # A tag since Stata 13. Before that: a version from 102 to 115, the byte order, and a 1.
+    "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
+}
+_SIGNATURE_BYTES = 11  # The length of the longest
 
 
-class Sheet(NamedTuple):
-    """A table of cells that may have other things above and below it."""
+def _format_of(path: Path) -> str:
+    with path.open("rb") as file:
+        first_bytes = file.read(_SIGNATURE_BYTES)
+    for name, signature in _SIGNATURES.items():
+        if re.match(signature, first_bytes):
+            return name
+    return "text"
 
-    head: list[list[Any]]
-    # From the header's position, the columns that hold labels, and the decimal mark if known.
-    # The result's columns are positions and its index is row numbers; it comes with any mark it saw.
-    below: Callable[[int, Collection[int], str | None], tuple[pd.DataFrame, str | None]]
-    separator: str | None = None
-    notes: tuple[str, ...] = ()
-
-
-def _check_limit(count: int, limit: int, what: str) -> None:
-    if count > limit:
+# %% ../../nbs/data/files.ipynb #ed6f9b7d
+def _check_archive(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    if not any(member.filename.startswith("xl/") for member in members):
         raise InputError(
-            f"The file has over {limit:,} {what}, which is the limit. Keep only the columns and "
-            "periods that you need."
+            "The file is an archive or a spreadsheet that is not Excel's. "
+            "Unpack it, or save it as .xlsx or CSV."
         )
-
-# %% ../../nbs/data/files.ipynb #2e19c5dd
-def _rows(lines: bytes, separator: str) -> list[list[str]]:
-    return list(
-        csv.reader(
-            io.StringIO(lines.decode(errors="replace")), delimiter=separator, skipinitialspace=True
-        )
-    )
+    unpacked = sum(member.file_size for member in members)
+    check_limit(unpacked, MOST_BYTES, "bytes when unpacked")
 
 
-def _separator(lines: bytes, wanted: Collection[str]) -> str:
-    def score(separator: str) -> tuple[int, float]:
-        rows = [row for row in _rows(lines, separator) if len(row) > 1]
-        named = max((len(set(map(folded, row)) & set(wanted)) for row in rows), default=0)
-        return named, max(Counter(map(len, rows)).values(), default=0) * (
-            0.6 if separator == "," else 1
-        )
-
-    return max("\t;|,", key=score)
-
-# %% ../../nbs/data/files.ipynb #87ab08aa
-def _parse(
-    content: bytes,
-    separator: str,
-    head: list[list[str]],
-    header: int,
-    labels: Collection[int],
-    decimal: str | None,
-) -> tuple[pd.DataFrame, str | None]:
-    mark = decimal or decimal_mark(
-        cell for row in head[header + 1 :] for k, cell in enumerate(row) if k not in labels
-    )
-    width = max(map(len, head + _rows(content[-5000:].partition(b"\n")[2], separator)))
-    codes = {
-        k for row in head[header + 1 :] for k, cell in enumerate(row) if re.match(r"0\d", cell)
-    }
-    types: dict[Any, Any] = {
-        k: object for k in range(width) if k in codes or (mark is None and separator != ",")
-    }
-    options: dict[str, Any] = {
-        "sep": separator,
-        "decimal": mark or ".",
-        "names": range(width),
-        "skiprows": header + 1,
-        "dtype": types | dict.fromkeys(labels, "category"),
-        "na_values": {k: [""] if k in labels else list(MISSING) for k in range(width)},
-        "keep_default_na": False,
-        "skip_blank_lines": False,
-        "skipinitialspace": True,
-    }
-    try:
-        table = pd.read_csv(io.BytesIO(content), header=None, low_memory=False, **options)
-    except pd.errors.ParserError as error:
-        cause = str(error).rpartition("C error: ")[2].strip()
-        raise InputError(
-            f"The rows don't line up ({cause}). Look for an unclosed quote, or a {separator!r} "
-            "inside an unquoted value."
-        ) from error
-    return table.set_axis(table.index + header + 2), mark
+def _chosen_sheets(names: list[Any], sheet: str | int | None) -> list[Any]:
+    """The sheet with this name or position, or all of them."""
+    if sheet is None:
+        return names
+    if sheet in names:
+        return [sheet]
+    if sheet in range(len(names)):
+        return [names[int(sheet)]]
+    raise unknown("sheet", sheet, names)
 
 
-def _text_sheet(
-    path: Path, wanted: Collection[str], encoding: str | None, separator: str | None
-) -> Sheet:
-    with path.open(
-        "rb"
-    ) as file:  # Count first, so that a file beyond the limit is never held in memory.
-        fields = 0
-        while path.stat().st_size > MOST_FIELDS and (chunk := file.read(1 << 24)):
-            fields += chunk.count(b"\n") + max(map(chunk.count, [b",", b";", b"\t", b"|"]))
-            _check_limit(fields, MOST_FIELDS, "cells")
-    content, notes = as_utf8(path.read_bytes(), encoding)
-    if declared := re.match(
-        rb'"?sep=(.)"?[^\n]*', content
-    ):  # Excel's hint; blanked, to keep the row numbers
-        separator, content = separator or declared[1].decode(), content[declared.end() :]
-    source = io.BytesIO(content)
-    lines = b"".join(source.readline() for _ in range(HEAD))
-    separator = separator or _separator(lines, wanted)
-    head = _rows(lines, separator)
-    return Sheet(head, partial(_parse, content, separator, head), separator, tuple(notes))
+def _open_workbook(path: Path, file_format: str, sheet: str | int | None) -> dict[Any, Sheet]:
+    engine: Any
+    if file_format == "xlsx":
+        _check_archive(path)
+        optional("openpyxl", "Reading Excel files")
+        engine = "openpyxl"
+    else:
+        optional("python_calamine", "Reading Excel files")
+        engine = "calamine"
 
-# %% ../../nbs/data/files.ipynb #f2bfba68
-def _typed_sheet(table: pd.DataFrame, titled: bool) -> Sheet:
-    """A sheet from a table, whose column names are its header if it is `titled`."""
-    if titled and any(name is not None for name in table.index.names):
-        table = table.reset_index()
-    head = [table.columns.tolist()] if titled else table.head(HEAD).to_numpy(object).tolist()
-    cells = table.set_axis(range(table.shape[1]), axis=1).set_axis(range(1, len(table) + 1))
-    return Sheet(
-        head, lambda header, labels, mark: (cells if titled else cells.iloc[header + 1 :], mark)
-    )
-
-
-def _workbook(path: Path, zipped: bool, sheet: str | int | None) -> dict[Any, Sheet]:
-    if zipped:
-        with zipfile.ZipFile(path) as archive:
-            if not any(name.startswith("xl/") for name in archive.namelist()):
-                raise InputError(
-                    "The file is an archive or a spreadsheet that is not Excel's. Unpack it, or "
-                    "save it as .xlsx or CSV."
-                )
-            _check_limit(
-                sum(member.file_size for member in archive.infolist()),
-                MOST_BYTES,
-                "bytes when unpacked",
-            )
-    engine: Any = optional(
-        "openpyxl" if zipped else "python_calamine", "Reading Excel files"
-    ).__name__.removeprefix("python_")
+    sheets: dict[Any, Sheet] = {}
     with path.open("rb") as file, pd.ExcelFile(file, engine=engine) as book:
-        names = book.sheet_names
-        if sheet is not None and sheet not in names and sheet not in range(len(names)):
-            raise unknown("sheet", sheet, names)
-        chosen = names if sheet is None else [sheet if sheet in names else names[int(sheet)]]
-        # pandas reads an error such as #DIV/0! as missing, which an analysis of that cell then reports.
-        return {
-            name: _typed_sheet(
-                pd.read_excel(book, name, header=None, dtype=object, na_filter=False), False
-            )
-            for name in chosen
-        }
+        for name in _chosen_sheets(book.sheet_names, sheet):
+            # pandas reads an error such as #DIV/0! as missing, which an analysis then reports.
+            cells = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
+            sheets[name] = Worksheet(cells)
+    return sheets
 
+# %% ../../nbs/data/files.ipynb #975a567d
+def _open_parquet(path: Path) -> Sheet:
+    optional("pyarrow", "Reading Parquet files")  # First, so that an error names the package.
+    parquet = optional("pyarrow.parquet", "Reading Parquet files")
+    metadata = parquet.read_metadata(path)
+    check_limit(metadata.num_rows * metadata.num_columns, MOST_FIELDS, "cells")
+    return NamedColumns(pd.read_parquet(path))
 
+# %% ../../nbs/data/files.ipynb #1ad8ebad
 def open_sheets(
     path: Path,
     wanted: Collection[str],
-    sheet: str | int | None,
-    encoding: str | None,
-    separator: str | None,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
 ) -> dict[Any, Sheet]:
-    """The sheets of a file, by name. `wanted` holds folded names that should be among the columns."""
+    """The sheets of a file, by name. Only those of a workbook have a name other than `None`.
+
+    `wanted` holds folded names that should be among the columns.
+    """
     if not path.is_file():
-        raise unknown("file", path.name, sorted(other.name for other in path.parent.glob("*.*")))
-    _check_limit(path.stat().st_size, MOST_BYTES, "bytes")
-    with path.open("rb") as file:
-        magic = file.read(11)
+        neighbours = sorted(other.name for other in path.parent.glob("*.*"))
+        raise unknown("file", path.name, neighbours)
+    check_limit(path.stat().st_size, MOST_BYTES, "bytes")
+    file_format = _format_of(path)
     try:
-        if magic.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            return _workbook(path, magic.startswith(b"PK"), sheet)
+        if file_format in ("xlsx", "xls"):
+            return _open_workbook(path, file_format, sheet)
         if sheet is not None:
             raise InputError("sheet applies only to Excel files, and this is not one.")
-        if magic.startswith(b"PAR1"):
-            optional("pyarrow", "Reading Parquet files")
-            layout = optional("pyarrow.parquet", "Reading Parquet files").read_metadata(path)
-            _check_limit(layout.num_rows * layout.num_columns, MOST_FIELDS, "cells")
-            return {None: _typed_sheet(pd.read_parquet(path), True)}
-        if magic == b"<stata_dta>" or re.match(rb"[\x66-\x73][\x01\x02]\x01", magic):
-            return {None: _typed_sheet(pd.read_stata(path), True)}
-        return {None: _text_sheet(path, wanted, encoding, separator)}
+        if file_format == "parquet":
+            return {None: _open_parquet(path)}
+        if file_format == "stata":
+            return {None: NamedColumns(pd.read_stata(path))}
+        return {None: open_text(path, wanted, encoding, separator)}
     except (InputError, ImportError, MemoryError, PermissionError):
         raise
     except Exception as error:  # Each library has errors of its own for a damaged file.

@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Contents', 'covariate_values', 'from_long', 'from_wide']
+__all__ = ['Contents', 'covariate_values', 'check_decimal', 'from_long', 'from_wide']
 
-# %% ../../nbs/data/frames.ipynb #c49f8218
+# %% ../../nbs/data/frames.ipynb #ca1d3a1f
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -17,31 +17,34 @@ import pandas as pd
 
 from ..base._checks import check_choice
 from ..base._errors import InputError, listing
-from ._number_text import decimal_mark, parse_numbers
+from ._number_text import NumberStyle, by_code, decimal_mark, parse_numbers
 from ._period_text import as_periods
 from ._periods import label
 from aggdid.data._reshape import (
+    NO_ROW,
     arrange,
     as_numbers,
     check_size,
     column_named,
+    is_numeric,
     plain_values,
+    repeated,
     spread,
     unit_labels,
 )
 from ._text import tidy
 from ..numerics._arrays import Floats, Ints
 
-# %% ../../nbs/data/frames.ipynb #2f6c99ca
+# %% ../../nbs/data/frames.ipynb #15fdb58d
 class Contents(NamedTuple):
     """The data of a panel."""
 
-    values: Floats
+    values: Floats  # The outcome, with periods down and units across
     periods: pd.Index[Any]
     units: pd.Index[Any]
-    outcome: Hashable
+    outcome: Hashable  # The outcome's name
     covariates: dict[Hashable, Any]
-    source: Ints  # Each cell's place in a covariate's column, or -1
+    source: Ints  # Each cell's place in a covariate's column, or NO_ROW
     notes: tuple[str, ...] = ()
 
     def take(self, rows: Ints, columns: Ints) -> Contents:
@@ -58,55 +61,102 @@ class Contents(NamedTuple):
         """The same data, with more notes."""
         return self._replace(notes=(*self.notes, *notes))
 
-
+# %% ../../nbs/data/frames.ipynb #181341a5
 def _is_polars(frame: Any) -> bool:
     return type(frame).__module__.startswith("polars") and hasattr(frame, "lazy")
 
 
+def _from_polars(frame: Any) -> pd.DataFrame:
+    columns = {}
+    for column in frame.lazy().collect().get_columns():
+        if getattr(column.dtype, "time_zone", None):  # NumPy would lose the zone.
+            columns[column.name] = column.to_list()
+        else:
+            columns[column.name] = column.to_numpy()
+    return pd.DataFrame(columns)
+
+
 def _as_pandas(frame: Any) -> pd.DataFrame:
-    if _is_polars(frame):  # Through NumPy, which needs no pyarrow; but that would lose a time zone.
-        columns = frame.lazy().collect().get_columns()
-        frame = pd.DataFrame(
-            {
-                c.name: c.to_list() if getattr(c.dtype, "time_zone", None) else c.to_numpy()
-                for c in columns
-            }
-        )
+    """The user's table as a pandas data frame that isn't empty."""
+    if _is_polars(frame):
+        frame = _from_polars(frame)
     if not isinstance(frame, pd.DataFrame | pd.Series):
         raise InputError(
-            f"A panel is made from a pandas or Polars table, not a {type(frame).__name__}. For a "
-            "file, use ad.read_panel."
+            f"A panel is made from a pandas or Polars table, not a {type(frame).__name__}. "
+            "For a file, use ad.read_panel."
         )
     if frame.empty:
         raise InputError("The table is empty. A panel needs at least one unit and one period.")
     return frame.to_frame() if isinstance(frame, pd.Series) else frame
 
-# %% ../../nbs/data/frames.ipynb #ba13653a
-def covariate_values(column: pd.Series[Any], **style: str | None) -> Any:
+# %% ../../nbs/data/frames.ipynb #558c4cc3
+_TEXT_SAMPLE = 20  # Distinct cells that are tried first, to spare parsing a whole column of words
+
+
+def _is_code(cell: Any) -> bool:
+    """Whether a cell is text with a leading zero, as 007 is."""
+    return isinstance(cell, str) and cell.startswith("0") and cell[1:2].isdigit()
+
+
+def _is_all_text(cells: Any) -> bool:
+    """Whether no cell is a number or missing, with either decimal mark."""
+    readings = (parse_numbers(cells, NumberStyle(decimal=mark)) for mark in (".", ","))
+    return all(reading.unreadable.all() for reading in readings)
+
+
+def _wholly_numeric(cells: Any, distinct: Any, style: NumberStyle) -> Floats | None:
+    """The cells as floats, or `None` unless all are numbers or missing."""
+    if any(map(_is_code, distinct)) or _is_all_text(distinct[:_TEXT_SAMPLE]):
+        return None
+    try:
+        parsed = parse_numbers(cells, style)
+    except InputError:  # The decimal mark is unclear; that matters only if the column is used.
+        return None
+    return None if parsed.unreadable.any() else parsed.values
+
+# %% ../../nbs/data/frames.ipynb #7b65b7e7
+_CONTAINER_SAMPLE = 100  # Cells searched for lists and the like, which are left as they are
+
+
+def _tidy_or_missing(cell: Any) -> Any:
+    if isinstance(cell, str) and not cell.strip():
+        return np.nan
+    return tidy(cell)
+
+
+def covariate_values(column: pd.Series[Any], style: NumberStyle) -> Any:
     """A covariate as floats if it can be, and otherwise as tidy objects."""
-    values = plain_values(column)
-    if values.dtype != object or any(
-        isinstance(cell, list | dict | set | np.ndarray) for cell in values[:100]
-    ):
-        return values
-    codes, distinct = pd.factorize(values)
-    if not any(
-        isinstance(cell, str) and cell[:1] == "0" and cell[1:2].isdigit() for cell in distinct
-    ):
-        try:
-            if (
-                not parse_numbers(distinct[:20], decimal=".")[1].all()
-                or not parse_numbers(distinct[:20], decimal=",")[1].all()
-            ):
-                parsed, text = parse_numbers(values, **style)
-                if not text.any():
-                    return parsed
-        except InputError:  # The decimal mark is unclear; that matters only if the column is used.
-            pass
-    return np.fromiter(
-        [*(np.nan if isinstance(c, str) and not c.strip() else tidy(c) for c in distinct), np.nan],
-        object,
-    )[codes]
+    cells = plain_values(column)
+    if cells.dtype != object:
+        return cells
+    if any(isinstance(cell, list | dict | set | np.ndarray) for cell in cells[:_CONTAINER_SAMPLE]):
+        return cells
+
+    codes, distinct = pd.factorize(cells)
+    numbers = _wholly_numeric(cells, distinct, style)
+    if numbers is not None:
+        return numbers
+    tidied = np.fromiter(map(_tidy_or_missing, distinct), dtype=object)
+    return by_code(tidied, codes, missing=np.nan)
+
+# %% ../../nbs/data/frames.ipynb #a56632d1
+def check_decimal(decimal: str | None) -> None:
+    """Require a decimal mark, or `None` to infer it."""
+    check_choice("decimal", decimal, [None, ".", ","])
+
+
+def _with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with a column for each named level of its index, and no name twice."""
+    levels = [name for name in table.index.names if name is not None and name not in table.columns]
+    if levels:
+        table = table.reset_index(levels)
+    if table.columns.has_duplicates:
+        names = listing(map(repr, repeated(table.columns)))
+        raise InputError(f"The column {names} appears more than once. Rename one.")
+    return table
+
+# %% ../../nbs/data/frames.ipynb #0768a687
+_HINT_ROWS = 200  # Rows searched for a cell that shows the decimal mark
 
 
 def from_long(
@@ -114,79 +164,109 @@ def from_long(
     unit: Hashable,
     time: Hashable,
     outcome: Hashable,
+    *,
     dayfirst: bool | None,
-    **style: str | None,
+    style: NumberStyle,
 ) -> Contents:
     """The contents of a table with a row for each unit and period."""
-    check_choice("decimal", style.get("decimal"), [None, ".", ","])
-    table = _as_pandas(frame)
-    levels = [name for name in table.index.names if name is not None and name not in table.columns]
-    table = table.reset_index(levels) if levels else table
-    if table.columns.has_duplicates:
-        raise InputError(
-            "The column "
-            f"{listing(map(repr, table.columns[table.columns.duplicated()].unique()))} appears "
-            "more than once. Rename one."
-        )
-    names = [column_named(name, table.columns) for name in (unit, time, outcome)]
-    if len(set(names)) < 3:
+    check_decimal(style.decimal)
+    table = _with_index_as_columns(_as_pandas(frame))
+    unit_column = column_named(unit, table.columns)
+    time_column = column_named(time, table.columns)
+    outcome_column = column_named(outcome, table.columns)
+    main_columns = [unit_column, time_column, outcome_column]
+    if len(set(main_columns)) < len(main_columns):
         raise InputError("unit, time and outcome must be three different columns.")
-    periods, units, source = arrange(
-        pd.Series(table[names[0]], name=unit), pd.Series(table[names[1]], name=time), dayfirst
+
+    unit_cells = pd.Series(table[unit_column], name=unit)
+    time_cells = pd.Series(table[time_column], name=time)
+    periods, units, source = arrange(unit_cells, time_cells, dayfirst)
+
+    if style.hint is None:
+        sample = table.head(_HINT_ROWS).drop(columns=[unit_column, time_column])
+        hint = decimal_mark(sample.to_numpy(object).ravel())
+        style = style._replace(hint=hint)
+    cells = spread(plain_values(table[outcome_column]), source)
+    values = as_numbers(cells, periods, units, name=outcome, style=style)
+
+    covariates = {}
+    for name in table.columns:
+        if name not in main_columns:
+            covariates[tidy(name)] = covariate_values(table[name], style)
+    return Contents(
+        values=values,
+        periods=periods,
+        units=units,
+        outcome=outcome,
+        covariates=covariates,
+        source=source,
     )
-    style["hint"] = style.get("hint") or decimal_mark(
-        table.head(200).drop(columns=names[:2]).to_numpy(object).ravel()
-    )
-    values = as_numbers(
-        spread(plain_values(table[names[2]]), source), periods, units, outcome, **style
-    )
-    covariates = {
-        tidy(name): covariate_values(table[name], **style)
-        for name in table.columns
-        if name not in names
-    }
-    return Contents(values, periods, units, outcome, covariates, source)
+
+# %% ../../nbs/data/frames.ipynb #9d077b49
+def _indexed_by_time(frame: Any, time: Hashable | None) -> pd.DataFrame:
+    table = _as_pandas(frame)
+    if time is not None:
+        return table.set_index(column_named(time, table.columns))
+    if _is_polars(frame):
+        return table.set_index(table.columns[0])
+    return table
 
 
+def _unit_headings(table: pd.DataFrame) -> pd.Index[Any]:
+    """The headings of a wide table, which must have one level of units and one of periods."""
+    headings = table.columns
+    if isinstance(headings, pd.MultiIndex):
+        # `unstack` leaves the variable's name in a level above the units.
+        variables = headings.droplevel(-1).unique()
+        if len(variables) == 1:
+            headings = headings.get_level_values(-1)
+    if isinstance(headings, pd.MultiIndex) or isinstance(table.index, pd.MultiIndex):
+        raise InputError(
+            "A wide table has one level of periods and one of units. "
+            "Pick one variable, or use ad.Panel for a long table."
+        )
+    return headings
+
+
+def _check_distinct(labels: pd.Index[Any], row_or_column: str) -> None:
+    if labels.has_duplicates:
+        names = listing(map(label, repeated(labels)))
+        raise InputError(f"There is more than one {row_or_column} for {names}. Keep one.")
+
+# %% ../../nbs/data/frames.ipynb #2543185e
 def from_wide(
-    frame: Any, time: Hashable | None, outcome: Hashable, dayfirst: bool | None, **style: str | None
+    frame: Any,
+    outcome: Hashable,
+    *,
+    time: Hashable | None = None,
+    dayfirst: bool | None,
+    style: NumberStyle,
 ) -> Contents:
     """The contents of a table with periods down and units across."""
-    check_choice("decimal", style.get("decimal"), [None, ".", ","])
-    table = _as_pandas(frame)
-    if time is not None or _is_polars(frame):
-        table = table.set_index(
-            table.columns[0] if time is None else column_named(time, table.columns)
-        )
-    labels = table.columns
-    if (
-        isinstance(labels, pd.MultiIndex) and len(labels.droplevel(-1).unique()) == 1
-    ):  # As `unstack` leaves it
-        labels = labels.get_level_values(-1)
-    if isinstance(labels, pd.MultiIndex) or isinstance(table.index, pd.MultiIndex):
-        raise InputError(
-            "A wide table has one level of periods and one of units. Pick one variable, or use "
-            "ad.Panel for a long table."
-        )
+    check_decimal(style.decimal)
+    table = _indexed_by_time(frame, time)
+    headings = _unit_headings(table)
     if table.index.hasnans:
         raise InputError("A row has no period. Label it or drop it.")
     check_size(*table.shape)
-    periods, units = (
-        as_periods(table.index, dayfirst).rename(time or table.index.name),
-        unit_labels(labels),
-    )
-    for index, kind in [(periods, "row"), (units, "column")]:
-        if index.has_duplicates:
-            raise InputError(
-                f"There is more than one {kind} for "
-                f"{listing(map(label, index[index.duplicated()].unique()))}. Keep one."
-            )
-    numeric = all(dtype.kind in "iufb" for dtype in table.dtypes)
-    cells, order = (
-        table.to_numpy(float, na_value=np.nan) if numeric else table.to_numpy(object),
-        periods.argsort(),
-    )
-    values = as_numbers(cells[order], periods[order], units, outcome, **style)
+
+    periods = as_periods(table.index, dayfirst).rename(time or table.index.name)
+    units = unit_labels(headings)
+    _check_distinct(periods, "row")
+    _check_distinct(units, "column")
+
+    if all(map(is_numeric, table.dtypes)):
+        cells = table.to_numpy(float, na_value=np.nan)
+    else:
+        cells = table.to_numpy(object)
+    order = periods.argsort()
+    periods = periods[order]
+    values = as_numbers(cells[order], periods, units, name=outcome, style=style)
     return Contents(
-        values, periods[order], units, outcome, {}, np.broadcast_to(np.intp(-1), values.shape)
+        values=values,
+        periods=periods,
+        units=units,
+        outcome=outcome,
+        covariates={},
+        source=np.broadcast_to(np.intp(NO_ROW), values.shape),
     )

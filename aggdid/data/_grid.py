@@ -32,7 +32,7 @@ def as_list(names: Units) -> list[Any]:
         return list(names)
     return [names]
 
-# %% ../../nbs/data/grid.ipynb #56b92b7d
+# %% ../../nbs/data/grid.ipynb #893122a6
 class Grid:
     """A panel's numbers, with periods down and units across."""
 
@@ -58,26 +58,28 @@ class Grid:
                 raise unknown("unit", name, self.position)
         if len(set(names)) < len(names):
             twice = dict.fromkeys(name for name in names if names.count(name) > 1)
-            raise InputError(f"{argument} names {listing(map(repr, twice))} more than once.")
+            quoted = listing(map(repr, twice))
+            raise InputError(f"{argument} names {quoted} more than once.")
         return [self.position[name] for name in names]
 
     def covariate_column(self, name: Hashable) -> Any:
         """A covariate as it came, in the order of the user's rows."""
         covariates = self.contents.covariates
-        return covariates[column_named(name, list(covariates), "covariate")]
+        found = column_named(name, list(covariates), kind="covariate")
+        return covariates[found]
 
     def block(self, rows: Ints, columns: Ints, covariate: Hashable | None = None) -> Floats:
         """The outcome or a covariate in the cells that an analysis uses, which must all be there."""
         if covariate is None:
             variable = self.contents.outcome
-            block = self.values.take(rows, 0).take(columns, 1)
+            block = self.values.take(rows, axis=0).take(columns, axis=1)
             if self._complete:
                 return block
         else:
             variable = covariate
             places = self.contents.source[np.ix_(rows, columns)]
             cells = spread(self.covariate_column(covariate), places)
-            block = as_numbers(cells, self.periods[rows], self.units[columns], covariate)
+            block = as_numbers(cells, self.periods[rows], self.units[columns], name=covariate)
         missing = np.isnan(block)
         if missing.any():
             where = name_cells(missing, self.periods[rows], self.units[columns])

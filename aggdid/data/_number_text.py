@@ -6,170 +6,275 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MISSING', 'decimal_mark', 'parse_numbers']
+__all__ = ['MISSING', 'UNKNOWN_STYLE', 'decimal_mark', 'NumberStyle', 'by_code', 'Parsed', 'parse_numbers']
 
-# %% ../../nbs/data/number_text.ipynb #7f7ac3c9
-import decimal as exact
+# %% ../../nbs/data/number_text.ipynb #783cb322
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError
-from ..numerics._arrays import Bools, Floats
+from ..numerics._arrays import Bools, Floats, Ints
 
-# %% ../../nbs/data/number_text.ipynb #89bc5655
+# %% ../../nbs/data/number_text.ipynb #25bf9ad8
+_MISSING_SIGNS = ["", ".", "..", "...", "-", "--", "–", "—", ":"]
+_MISSING_WORDS = ["NA", "N/A", "n.a.", "NaN", "#N/A", "<NA>", "null", "None"]
 MISSING = frozenset(
-    spelling
-    for word in [
-        "",
-        ".",
-        "..",
-        "...",
-        "-",
-        "--",
-        "–",
-        "—",
-        ":",
-        "NA",
-        "N/A",
-        "n.a.",
-        "NaN",
-        "#N/A",
-        "<NA>",
-        "null",
-        "None",
+    [
+        *_MISSING_SIGNS,
+        *_MISSING_WORDS,
+        *[word.lower() for word in _MISSING_WORDS],
+        *[word.upper() for word in _MISSING_WORDS],
     ]
-    for spelling in (word, word.lower(), word.upper())
 )
-_CODES = "USD|EUR|GBP|JPY|CHF|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL"
-_CURRENCY = rf"(?:[A-Z]{{0,2}}[$£€¥₹₩₽₺₦₱₪฿₫₴]|{_CODES}|kr\.?|zł|Kč|Rs\.?)"
-_CELL = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<inner>[-(])?"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9.])?)(?P<power>[eE][-+]?[0-9]{1,4})?(?P<end>[-)])?"
-    rf"(?P<after> ?(?:%|{_CURRENCY})| [^\W\d_][\w/]*)?(?P<close>\))?"
-)
-_READS_WITH = {
-    mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:{group}\d\d)*(?:{group}\d{{3}})+)(?:[{mark}]\d*)?")
-    for mark, group in [(".", "[,' ]"), (",", "[.' ]")]
-}
-_PLAIN = str.maketrans({"−": "-", "’": "'"})
 
-
-class _Cell(NamedTuple):
-    negative: bool
-    digits: str
-    power: str
-    unit: str
-
-    def value(self, mark: str) -> float | None:
-        if not _READS_WITH[mark].fullmatch(self.digits):
-            return None
-        plain = re.sub(f"[^0-9{mark}]", "", self.digits).replace(",", ".")
-        return float("-" * self.negative + plain + self.power)
-
-
-def _split(text: str) -> _Cell | None:
-    """The parts of a cell, if it has the shape of a number."""
-    if not (match := _CELL.fullmatch(text)):
-        return None
-    signs = "".join(match[part] or "" for part in ("open", "sign", "inner", "end", "close"))
-    if signs not in ("", "+", "-", "()"):
-        return None
-    unit = (match["before"] or "") + (match["after"] or "").strip()
-    return _Cell(signs in ("-", "()"), match["digits"], match["power"] or "", unit)
+# Superscripts, subscripts, fractions and circled numbers, which must not turn into digits
+_NOT_DIGITS = "[¹²³⁰-⁹₀-₉¼-¾①-⑳]"
+_PLAIN_PUNCTUATION = str.maketrans({"−": "-", "’": "'"})
 
 
 def _clean(text: str) -> str:
+    """The text with ordinary digits, spaces, minus signs and apostrophes."""
     if text.isascii():
         return text.strip()
-    # Superscripts are footnote marks or powers, and must not turn into digits.
-    return (
-        text
-        if re.search("[¹²³⁰-⁹₀-₉¼-¾①-⑳]", text)
-        else unicodedata.normalize("NFKC", text).translate(_PLAIN).strip()
+    if re.search(_NOT_DIGITS, text):
+        return text
+    return unicodedata.normalize("NFKC", text).translate(_PLAIN_PUNCTUATION).strip()
+
+# %% ../../nbs/data/number_text.ipynb #8eab3cf1
+_CURRENCY_SYMBOL = "[A-Z]{0,2}[$£€¥₹₩₽₺₦₱₪฿₫₴]"  # With letters for the country, as in US$
+_CURRENCY_CODE = "USD|EUR|GBP|JPY|CHF|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL"
+_CURRENCY_WORD = r"kr\.?|zł|Kč|Rs\.?"
+_CURRENCY = f"(?:{_CURRENCY_SYMBOL}|{_CURRENCY_CODE}|{_CURRENCY_WORD})"
+
+_NUMBER = re.compile(
+    rf"""
+    (?P<outer_open> \( )?                           # ($5)
+    (?P<outer_sign> [-+] )? [ ]?                    # -$5
+    (?P<before> {_CURRENCY} )? [ ]?
+    (?P<inner_open> [-(] )?                         # $-5 or $(5)
+    (?P<digits> [.,]? [0-9] (?: [0-9.,' ]* [0-9.] )? )
+    (?P<power> [eE] [-+]? [0-9]{{1,4}} )?
+    (?P<inner_close> [-)] )?                        # 5- or $(5)
+    (?P<after>
+          [ ]? (?: % | {_CURRENCY} )
+        | [ ] [^\W\d_] [\w/]*                       # A word after a space, such as km/h
+    )?
+    (?P<outer_close> \) )?
+    """,
+    re.VERBOSE,
+)
+_SIGN_PARTS = ("outer_open", "outer_sign", "inner_open", "inner_close", "outer_close")
+
+# %% ../../nbs/data/number_text.ipynb #884b9665
+def _digits_pattern(mark: str, grouping: str) -> re.Pattern[str]:
+    """Digits with this decimal mark, whose thousands may be parted by any of `grouping`."""
+    return re.compile(
+        rf"""
+        (?:
+              \d*                               # Not grouped at all
+            | [1-9] \d{{0,2}}                   # Or a first group,
+              (?: [{grouping}] \d\d )*          #   any pairs, as in India's 12,34,567,
+              (?: [{grouping}] \d{{3}} )+       #   and groups of three
+        )
+        (?: [{mark}] \d* )?                     # The decimals
+        """,
+        re.VERBOSE,
     )
 
-# %% ../../nbs/data/number_text.ipynb #8e1c5f9a
+
+_DIGITS_WITH_MARK = {
+    ".": _digits_pattern(mark=".", grouping=",' "),
+    ",": _digits_pattern(mark=",", grouping=".' "),
+}
+
+# %% ../../nbs/data/number_text.ipynb #ba5edf0c
+class _Written(NamedTuple):
+    """A number as it is written, before the decimal mark is known."""
+
+    negative: bool
+    digits: str
+    power: str  # Such as "e-3"
+    unit: str  # A currency, a unit of measurement, or nothing
+
+    def allows(self, mark: str) -> bool:
+        """Whether the digits can be read with this decimal mark."""
+        return _DIGITS_WITH_MARK[mark].fullmatch(self.digits) is not None
+
+    def value(self, mark: str) -> float | None:
+        """The number, if it can be read with this decimal mark."""
+        if not self.allows(mark):
+            return None
+        ungrouped = re.sub(f"[^0-9{mark}]", "", self.digits)
+        size = float(ungrouped.replace(",", ".") + self.power)
+        return -size if self.negative else size
+
+
+def _split(text: str) -> _Written | None:
+    """The parts of a clean cell, if it has the shape of a number."""
+    match = _NUMBER.fullmatch(text)
+    if match is None:
+        return None
+    parts = match.groupdict(default="")
+    signs = "".join(parts[name] for name in _SIGN_PARTS)
+    if signs not in ("", "+", "-", "()"):
+        return None
+    return _Written(
+        negative=signs in ("-", "()"),
+        digits=parts["digits"],
+        power=parts["power"],
+        unit=parts["before"] + parts["after"].strip(),
+    )
+
+# %% ../../nbs/data/number_text.ipynb #746a7d14
+def _voted_mark(written: Iterable[_Written]) -> str | None:
+    """The mark of most numbers that allow only one. A tie goes to the point."""
+    points = 0
+    commas = 0
+    for number in written:
+        allows_point = number.allows(".")
+        allows_comma = number.allows(",")
+        if allows_point and not allows_comma:
+            points += 1
+        elif allows_comma and not allows_point:
+            commas += 1
+    if points == commas == 0:
+        return None
+    return "." if points >= commas else ","
+
+
 def decimal_mark(cells: Iterable[Any]) -> str | None:
-    """The decimal mark of most cells that allow only one; `None` if no cell decides."""
-    votes = {".": 0, ",": 0}
-    for cell in cells:
-        if isinstance(cell, str) and (parts := _split(_clean(cell))):
-            possible = [mark for mark in votes if parts.value(mark) is not None]
-            if len(possible) == 1:
-                votes[possible[0]] += 1
-    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
+    """The decimal mark that cells of any kind show; `None` if no cell decides."""
+    texts = [_clean(cell) for cell in cells if isinstance(cell, str)]
+    written = [_split(text) for text in texts]
+    return _voted_mark(number for number in written if number is not None)
+
+# %% ../../nbs/data/number_text.ipynb #766e7eea
+class NumberStyle(NamedTuple):
+    """What is known about the way in which a table writes its numbers."""
+
+    decimal: str | None = None  # The decimal mark, if the user gave it
+    hint: str | None = None  # The mark found elsewhere in the table
+    separator: str | None = None  # The file's field separator
 
 
-def _convention(texts: list[str], separator: str | None) -> str:
-    """The mark for cells that could each be read both ways."""
-    commas = [text for text in texts if "," in text]
-    points = [text for text in texts if "." in text]
-    if separator == "," or not (commas or (points and separator == ";")):
+UNKNOWN_STYLE = NumberStyle()
+
+# %% ../../nbs/data/number_text.ipynb #67d129a0
+def _conventional_mark(written: Collection[_Written], separator: str | None) -> str:
+    """The mark for numbers that could each be read both ways."""
+    if separator == ",":
         return "."
-    if separator == ";" and len(commas) == len(texts):
-        return ","
-    raise InputError(
-        f"In numbers like {(commas or points)[0]!r} the mark could be for decimals or for thousands. "
-        "Say which is the decimal mark, with decimal='.' or decimal=','."
-    )
-
-# %% ../../nbs/data/number_text.ipynb #5ff54b6a
-def parse_numbers(
-    values: Any,  # An array of cells of any kind
-    decimal: str | None = None,  # The decimal mark, if the user gave it
-    hint: str | None = None,  # The mark found elsewhere in the file
-    separator: str | None = None,  # The file's field separator
-) -> tuple[Floats, Bools]:
-    """The cells as floats, NaN where missing; and which cells are neither numbers nor missing."""
-    try:
-        codes, distinct = pd.factorize(np.asarray(values, dtype=object).ravel())
-    except (TypeError, ArithmeticError) as error:
+    with_comma = [number.digits for number in written if "," in number.digits]
+    with_point = [number.digits for number in written if "." in number.digits]
+    if separator == ";":
+        if with_comma and len(with_comma) == len(written):
+            return ","
+        doubtful = with_comma + with_point
+    else:
+        doubtful = with_comma
+    if doubtful:
         raise InputError(
-            "Some cells hold lists or other objects. Each must hold one number."
-        ) from error
-    texts = {
-        k: text
-        for k, cell in enumerate(distinct)
-        if isinstance(cell, str) and (text := _clean(cell)) not in MISSING
-    }
-    cells = {k: cell for k, text in texts.items() if (cell := _split(text))}
-    mark = (
-        decimal
-        or decimal_mark(texts.values())
-        or hint
-        or _convention([cell.digits for cell in cells.values()], separator)
-    )
-    units = pd.Series([cell.unit for cell in cells.values()], dtype=object)
-    units = (
-        units[units != ""] if units.str.fullmatch(f"{_CURRENCY}|").all() else units
-    )  # A sign may be left off.
-    unit = units.mode().iloc[0] if len(units) else ""
+            f"In numbers like {doubtful[0]!r} the mark could be for decimals or for thousands. "
+            "Say which is the decimal mark, with decimal='.' or decimal=','."
+        )
+    return "."
 
-    parsed, bad = (
-        np.full(len(distinct) + 1, np.nan),
-        np.zeros(len(distinct) + 1, bool),
-    )  # Code -1 is missing.
-    for k, cell in enumerate(distinct):
-        value: float | None = None
-        if k in cells and (
-            cells[k].unit == unit or (not cells[k].unit and re.fullmatch(_CURRENCY, unit))
-        ):
-            value = cells[k].value(mark)
-        elif isinstance(cell, str):
-            value = (
-                np.nan
-                if k not in texts
-                else np.inf
-                if re.fullmatch(r"(?i)[-+]?inf(inity)?", texts[k])
-                else None
-            )
-        elif isinstance(cell, numbers.Real | exact.Decimal | np.bool_):
-            value = np.inf if isinstance(cell, int) and cell.bit_length() > 1000 else float(cell)
-        parsed[k], bad[k] = np.nan if value is None else value, value is None
-    return parsed[codes].reshape(np.shape(values)), bad[codes].reshape(np.shape(values))
+
+def _choose_mark(written: Collection[_Written], style: NumberStyle) -> str:
+    """The decimal mark, from the best evidence that there is."""
+    return (
+        style.decimal
+        or _voted_mark(written)
+        or style.hint
+        or _conventional_mark(written, style.separator)
+    )
+
+# %% ../../nbs/data/number_text.ipynb #1807e713
+def _is_currency(unit: str) -> bool:
+    return re.fullmatch(_CURRENCY, unit) is not None
+
+
+def _accepted_units(written: Iterable[_Written]) -> set[str]:
+    """The commonest unit and, if that is a currency, no unit at all."""
+    counts = Counter(number.unit for number in written)
+    if all(_is_currency(unit) for unit in counts if unit):
+        counts.pop("", None)
+    commonest = max(sorted(counts), key=lambda unit: counts[unit], default="")
+    if _is_currency(commonest):
+        return {commonest, ""}
+    return {commonest}
+
+# %% ../../nbs/data/number_text.ipynb #4d7748fc
+_MOST_BITS = 1000  # A longer integer is near the largest float, and counts as infinite.
+
+
+def _other_value(cell: Any) -> float | None:
+    """The value of a cell that is not written in digits; `None` if it has none."""
+    if isinstance(cell, str):
+        text = _clean(cell)
+        if text in MISSING:
+            return np.nan
+        if re.fullmatch(r"[-+]?inf(inity)?", text, re.IGNORECASE):
+            return np.inf
+        return None
+    if isinstance(cell, int) and cell.bit_length() > _MOST_BITS:
+        return np.inf
+    if isinstance(cell, numbers.Real | Decimal | np.bool_):
+        return float(cell)
+    return None
+
+# %% ../../nbs/data/number_text.ipynb #6a5e33e5
+def by_code(answers: Any, codes: Ints, missing: Any) -> Any:
+    """Each cell's answer, from an array with one for each distinct cell. Code -1 gets `missing`."""
+    return pd.api.extensions.take(answers, codes, allow_fill=True, fill_value=missing)
+
+# %% ../../nbs/data/number_text.ipynb #36bbb275
+class Parsed(NamedTuple):
+    """Cells that have been read as numbers."""
+
+    values: Floats  # NaN where a cell is missing or unreadable
+    unreadable: Bools  # The cells that are neither numbers nor missing
+
+
+def _distinct_values(distinct: Any, style: NumberStyle) -> list[float | None]:
+    """The value of each cell, or `None` if it is unreadable."""
+    split = [_split(_clean(cell)) if isinstance(cell, str) else None for cell in distinct]
+    written = [number for number in split if number is not None]
+    mark = _choose_mark(written, style)
+    units = _accepted_units(written)
+
+    values = []
+    for cell, number in zip(distinct, split, strict=True):
+        if number is None:
+            values.append(_other_value(cell))
+        elif number.unit in units:
+            values.append(number.value(mark))
+        else:
+            values.append(None)
+    return values
+
+
+def parse_numbers(cells: Any, style: NumberStyle = UNKNOWN_STYLE) -> Parsed:
+    """Read an array of cells of any kind as numbers."""
+    try:
+        cells = np.asarray(cells, dtype=object)
+        codes, distinct = pd.factorize(cells.ravel())
+    except (TypeError, ArithmeticError) as error:
+        message = "Some cells hold lists or other objects. Each must hold one number."
+        raise InputError(message) from error
+
+    found = _distinct_values(distinct, style)
+    values = np.array(found, dtype=float)  # `None` becomes NaN.
+    unreadable = np.array([value is None for value in found], dtype=bool)
+    return Parsed(
+        values=by_code(values, codes, missing=np.nan).reshape(cells.shape),
+        unreadable=by_code(unreadable, codes, missing=False).reshape(cells.shape),
+    )

@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Panel', 'grid_of', 'panel_of']
 
-# %% ../../nbs/data/panel.ipynb #70e1b0a2
+# %% ../../nbs/data/panel.ipynb #3113c14e
 from collections.abc import Hashable
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,33 +19,78 @@ import pandas as pd
 from ..base._canvas import legend, literal, positions, time_canvas
 from ..base._errors import InputError
 from ..base.palette import CYCLE, GREY
+from ._aggregation import aggregate
 from ._frames import Contents, from_long, from_wide
 from ._grid import Grid, Units
+from ._number_text import NumberStyle
 from ._periods import When, label, span
-from ._repairs import Gaps, aggregate, drop_incomplete, interpolate
+from ._repairs import Gaps, drop_incomplete, interpolate
 from ._reshape import name_cells, spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/data/panel.ipynb #6b76ecea
+# %% ../../nbs/data/panel.ipynb #f777ed0a
 class Panel:
-    """An outcome, and any covariates, for each unit and period."""
+    """An outcome, and any covariates, for each unit and period.
+
+    A panel is the input to every method. This makes one from a long table; see `Panel.from_wide`
+    for a wide one and `read_panel` for a file. It keeps its own copy of the data and never changes.
+    Cells may be missing, which stops only the analyses that use them.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A pandas or Polars table with a row for each unit and period, in any order.
+    unit : label
+        The column or index level that names the units. Here and for the next two, case and
+        spacing don't matter.
+    time : label
+        The column or index level of years, integers, dates or periods. They may be text, such as
+        "2020Q1" or "31/01/2020".
+    outcome : label
+        The column to be analysed. The other columns become covariates.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers written as text. By default it is inferred.
+    dayfirst : bool, optional
+        Whether the text 01/02/2020 is in February. By default it is inferred from all the dates.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame(
+    ...     {
+    ...         "town": ["Ayr", "Ayr", "Bath", "Bath"],
+    ...         "year": [2001, 2002, 2001, 2002],
+    ...         "sales": [10, 11, 8, 9],
+    ...     }
+    ... )
+    >>> panel = ad.Panel(table, unit="town", time="year", outcome="sales")
+    >>> panel
+    Panel of sales: 2 units, 2 periods from 2001 to 2002
+    >>> panel.outcomes
+    town   Ayr  Bath
+    year
+    2001  10.0   8.0
+    2002  11.0   9.0
+    """
 
     def __init__(
         self,
-        frame: Any,  # A pandas or Polars table with a row for each unit and period
-        unit: Hashable,  # The column or index level that names the units
-        time: Hashable,  # The column or index level of years, integers, dates or periods
-        outcome: Hashable,  # The column to be analysed; the others become covariates
+        frame: Any,
+        unit: Hashable,
+        time: Hashable,
+        outcome: Hashable,
         *,
-        decimal: str | None = None,  # "." or ",", for numbers written as text; inferred by default
-        dayfirst: bool | None = None,  # For dates written as text; inferred by default
+        decimal: str | None = None,
+        dayfirst: bool | None = None,
     ) -> None:
-        self._grid = Grid(from_long(frame, unit, time, outcome, dayfirst, decimal=decimal))
+        style = NumberStyle(decimal=decimal)
+        contents = from_long(frame, unit, time, outcome, dayfirst=dayfirst, style=style)
+        self._grid = Grid(contents)
 
     @classmethod
     def _of(cls, contents: Contents) -> Panel:
+        """A panel around contents that have been checked."""
         panel = cls.__new__(cls)
         panel._grid = Grid(contents)
         return panel
@@ -52,16 +98,43 @@ class Panel:
     @classmethod
     def from_wide(
         cls,
-        frame: Any,  # A pandas or Polars table with periods down and units across
-        outcome: Hashable = "outcome",  # What the numbers measure, for labels
+        frame: Any,
+        outcome: Hashable = "outcome",
         *,
-        time: Hashable
-        | None = None,  # The column of periods; by default the index, or Polars' first column
-        decimal: str | None = None,  # "." or ",", for numbers written as text; inferred by default
-        dayfirst: bool | None = None,  # For dates written as text; inferred by default
+        time: Hashable | None = None,
+        decimal: str | None = None,
+        dayfirst: bool | None = None,
     ) -> Panel:
-        """A panel from a table with one column for each unit."""
-        return cls._of(from_wide(frame, time, outcome, dayfirst, decimal=decimal))
+        """Make a panel from a table with one column for each unit.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            A pandas or Polars table with periods down and units across.
+        outcome : label, default "outcome"
+            What the numbers measure, for summaries and plots.
+        time : label, optional
+            The column of periods. By default, the index, or a Polars table's first column.
+        decimal : {".", ","}, optional
+            The decimal mark of numbers written as text. By default it is inferred.
+        dayfirst : bool, optional
+            Whether the text 01/02/2020 is in February. By default it is inferred from all the
+            dates.
+
+        Returns
+        -------
+        Panel
+            The data, with the periods sorted and the units in the order of the columns.
+
+        Examples
+        --------
+        >>> sales = pd.DataFrame({"Ayr": [10, 11], "Bath": [8, 9]}, index=["2020Q1", "2020Q2"])
+        >>> ad.Panel.from_wide(sales, outcome="sales")
+        Panel of sales: 2 units, 2 periods from 2020Q1 to 2020Q2
+        """
+        style = NumberStyle(decimal=decimal)
+        contents = from_wide(frame, outcome, time=time, dayfirst=dayfirst, style=style)
+        return cls._of(contents)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -71,7 +144,7 @@ class Panel:
     @property
     def outcomes(self) -> pd.DataFrame:
         """A copy of the outcome, with periods down and units across."""
-        return pd.DataFrame(self._grid.values, self.periods, self.units, copy=True)
+        return pd.DataFrame(self._grid.values, index=self.periods, columns=self.units, copy=True)
 
     @property
     def outcome(self) -> Hashable:
@@ -94,91 +167,232 @@ class Panel:
         return list(self._grid.contents.covariates)
 
     def covariate(self, name: Hashable) -> pd.DataFrame:
-        """A copy of one covariate, with periods down and units across."""
-        cells = spread(self._grid.covariate_column(name), self._grid.contents.source)
-        return pd.DataFrame(cells, self.periods, self.units, dtype=cells.dtype)
+        """Get a copy of one covariate.
+
+        Parameters
+        ----------
+        name : label
+            One of `covariates`. Case and spacing don't matter.
+
+        Returns
+        -------
+        DataFrame
+            Its values, with periods down and units across. They are floats if all can be read as
+            numbers.
+
+        Examples
+        --------
+        >>> table = pd.DataFrame(
+        ...     {"town": "Ayr", "year": [2001, 2002], "sales": [10, 11], "price": [2.5, 2.0]}
+        ... )
+        >>> panel = ad.Panel(table, unit="town", time="year", outcome="sales")
+        >>> panel.covariate("price")["Ayr"].tolist()
+        [2.5, 2.0]
+        """
+        column = self._grid.covariate_column(name)
+        cells = spread(column, self._grid.contents.source)
+        return pd.DataFrame(cells, index=self.periods, columns=self.units, dtype=cells.dtype)
 
     def log(self) -> Panel:
-        """The panel with the natural logarithm of the outcome."""
-        if (bad := self._grid.values <= 0).any():
-            where = name_cells(bad, self._grid.periods, self._grid.units, self._grid.values)
+        """Take the natural logarithm of the outcome, which must be positive.
+
+        Returns
+        -------
+        Panel
+            A new panel, whose outcome has "log" before its name. The covariates are unchanged.
+
+        Examples
+        --------
+        >>> ad.datasets.prop99().log()
+        Panel of log packs per head: 39 units, 31 periods from 1970 to 2000
+        """
+        grid = self._grid
+        not_positive = grid.values <= 0
+        if not_positive.any():
+            where = name_cells(not_positive, grid.periods, grid.units, grid.values)
             raise InputError(
                 f"Can't take the log of {self.outcome!r} for {where}. "
                 "Leave those units or periods out with select(), or analyse the level."
             )
-        return self._of(
-            self._grid.contents._replace(
-                values=np.log(self._grid.values), outcome=f"log {self.outcome}"
-            )
-        )
+        logged = grid.contents._replace(values=np.log(grid.values), outcome=f"log {self.outcome}")
+        return self._of(logged)
 
     def select(
-        self,
-        units: Units | None = None,  # The units to keep; all by default
-        start: When | None = None,  # Keep periods from this one
-        end: When | None = None,  # Keep periods up to and including this one
+        self, units: Units | None = None, start: When | None = None, end: When | None = None
     ) -> Panel:
-        """A panel of some of the units and periods."""
-        columns = (
-            list(range(len(self._grid.units)))
-            if units is None
-            else self._grid.columns(units, "units")
-        )
-        first = 0 if start is None else span(self._grid.periods, start, "start")[0]
-        stop = len(self._grid.periods) if end is None else span(self._grid.periods, end, "end")[1]
+        """Keep some of the units and periods.
+
+        Parameters
+        ----------
+        units : label or list of labels, optional
+            The units to keep, in this order. By default, all.
+        start : period, optional
+            Keep the periods from this one. By default, from the first.
+        end : period, optional
+            Keep the periods up to and including this one. By default, up to the last. A name such
+            as "2012-07" includes all the periods that it covers.
+
+        Returns
+        -------
+        Panel
+            A new panel of those units and periods, with their covariates.
+
+        Examples
+        --------
+        >>> ad.datasets.prop99().select(["California", "Utah"], start=1980, end=1995)
+        Panel of packs per head: 2 units, 16 periods from 1980 to 1995
+        """
+        grid = self._grid
+        if units is None:
+            columns = list(range(len(grid.units)))
+        else:
+            columns = grid.columns(units, "units")
+
+        first = 0
+        stop = len(grid.periods)
+        if start is not None:
+            first, _ = span(grid.periods, start, "start")
+        if end is not None:
+            _, stop = span(grid.periods, end, "end")
+
         if first >= stop or not columns:
             raise InputError(f"The selection is empty. It was taken from {self!r}.")
-        return self._of(self._grid.contents.take(np.arange(first, stop), np.array(columns)))
+        selected = grid.contents.take(np.arange(first, stop), np.array(columns))
+        return self._of(selected)
 
     def gaps(self) -> Gaps:
-        """A report of the missing cells and of any uneven spacing."""
+        """Report the missing cells and any uneven spacing of the periods.
+
+        Returns
+        -------
+        Gaps
+            The report, which is false if there is nothing to report.
+
+        Examples
+        --------
+        >>> ad.datasets.prop99().gaps()
+        Missing cells: 0 of 1,209, in 0 of 39 units
+        Uneven spacing: none
+        """
         return Gaps(self._grid.contents)
 
     def drop_incomplete(self) -> Panel:
-        """The panel without the units that lack the outcome in any period."""
+        """Drop the units that lack the outcome in any period.
+
+        Returns
+        -------
+        Panel
+            A new panel of the complete units, with a note that names the others.
+
+        Examples
+        --------
+        >>> sales = pd.DataFrame({"Ayr": [10, 11], "Bath": [None, 9]}, index=[2001, 2002])
+        >>> ad.Panel.from_wide(sales).drop_incomplete().units.tolist()
+        ['Ayr']
+        """
         return self._of(drop_incomplete(self._grid.contents))
 
-    def interpolate(
-        self,
-        limit: int | None = None,  # Fill only runs of at most this many periods
-    ) -> Panel:
-        """The panel with missing outcomes and absent periods filled by straight lines."""
+    def interpolate(self, limit: int | None = None) -> Panel:
+        """Fill missing outcomes and absent periods by straight lines.
+
+        No series is extended past its first or last known value, and covariates are not filled.
+        A line drawn across the start of a treatment carries the effect into earlier periods.
+
+        Parameters
+        ----------
+        limit : int, optional
+            Fill only runs of at most this many periods, and leave longer ones wholly missing. By
+            default, runs of any length are filled.
+
+        Returns
+        -------
+        Panel
+            A new panel, with a note of the cells that were filled.
+
+        Examples
+        --------
+        >>> sales = pd.DataFrame({"Ayr": [10, 11, 15]}, index=[2001, 2002, 2004])
+        >>> ad.Panel.from_wide(sales).interpolate().outcomes["Ayr"].to_dict()
+        {2001: 10.0, 2002: 11.0, 2003: 13.0, 2004: 15.0}
+        """
         return self._of(interpolate(self._grid.contents, limit))
 
-    def aggregate(
-        self,
-        to: str
-        | int,  # "year", "quarter", "month", "week" or "day"; or, for whole numbers, a block length
-        how: str = "mean",  # Or "sum"
-        partial: str = "drop",  # Or "keep": for a coarse period that the data cover only in part
-    ) -> Panel:
-        """The panel over coarser periods."""
+    def aggregate(self, to: str | int, how: str = "mean", partial: str = "drop") -> Panel:
+        """Combine the periods into coarser ones.
+
+        One missing outcome makes its unit's coarse cell missing. Numeric covariates are averaged
+        over the values they have, and others keep their first.
+
+        Parameters
+        ----------
+        to : {"year", "quarter", "month", "week", "day"} or int
+            The coarse period. If the periods are whole numbers, it is the length of a block, and
+            each block begins at a multiple of it.
+        how : {"mean", "sum"}, default "mean"
+            How to combine the outcome.
+        partial : {"drop", "keep"}, default "drop"
+            What to do with a coarse period that the data cover only in part.
+
+        Returns
+        -------
+        Panel
+            A new panel over the coarse periods, with a note of what was done.
+
+        Examples
+        --------
+        >>> ad.datasets.prop99().aggregate(10)
+        Panel of packs per head: 39 units, 3 periods from 1970 to 1990
+          Aggregated to 3 periods, each the mean of 10. Dropped the partly covered 2000.
+        """
         return self._of(aggregate(self._grid.contents, to, how, partial))
 
-    def plot(
-        self,
-        highlight: Units = (),  # Units to draw in colour; all of them in a small panel
-        ax: Axes | None = None,  # Where to draw; a new figure by default
-    ) -> Axes:
-        """Draw each unit's outcome over time."""
-        shown = self._grid.columns(highlight, "highlight")
-        if not shown and len(self._grid.units) <= len(CYCLE):
-            shown = list(range(len(self._grid.units)))
-        ax, times = time_canvas(ax, self._grid.periods, self.outcome), positions(self._grid.periods)
-        ax.plot(times, np.delete(self._grid.values, shown, axis=1), color=GREY, linewidth=0.7)
-        for k, column in enumerate(shown):
-            colour, name = CYCLE[k % len(CYCLE)], literal(self._grid.units[column])
-            ax.plot(times, self._grid.values[:, column], color=colour, label=name)
-        return legend(ax) if shown else ax
+    def plot(self, highlight: Units = (), ax: Axes | None = None) -> Axes:
+        """Draw each unit's outcome over time.
+
+        Parameters
+        ----------
+        highlight : label or list of labels, optional
+            The units to draw in colour and name in the legend; the rest are grey. By default, all
+            of them if there are at most six, and otherwise none.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> ax = ad.datasets.prop99().plot(highlight="California")
+        >>> ax.get_ylabel()
+        'packs per head'
+        """
+        grid = self._grid
+        coloured = grid.columns(highlight, "highlight")
+        if not coloured and len(grid.units) <= len(CYCLE):
+            coloured = list(range(len(grid.units)))
+
+        ax = time_canvas(ax, grid.periods, self.outcome)
+        times = positions(grid.periods)
+        background = np.delete(grid.values, coloured, axis=1)
+        ax.plot(times, background, color=GREY, linewidth=0.7)
+        for column, colour in zip(coloured, cycle(CYCLE)):
+            ax.plot(times, grid.values[:, column], color=colour, label=literal(grid.units[column]))
+        return legend(ax) if coloured else ax
 
     def __repr__(self) -> str:
-        missing = int(np.isnan(self._grid.values).sum())
-        return (
-            f"Panel of {self.outcome}: {len(self._grid.units)} units, {len(self._grid.periods)} periods "
-            f"from {label(self._grid.periods[0])} to {label(self._grid.periods[-1])}"
-            + (f", {missing} missing cells" if missing else "")
-            + "".join(f"\n  {note}" for note in self.notes)
+        grid = self._grid
+        text = (
+            f"Panel of {self.outcome}: {len(grid.units)} units, {len(grid.periods)} periods "
+            f"from {label(grid.periods[0])} to {label(grid.periods[-1])}"
         )
+        missing = np.isnan(grid.values).sum()
+        if missing:
+            text += f", {missing} missing cells"
+        for note in self.notes:
+            text += f"\n  {note}"
+        return text
 
 # %% ../../nbs/data/panel.ipynb #e6591fd4
 def grid_of(panel: Panel) -> Grid:

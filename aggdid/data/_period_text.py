@@ -8,281 +8,313 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['as_periods']
 
-# %% ../../nbs/data/period_text.ipynb #12dc0320
+# %% ../../nbs/data/period_text.ipynb #d47d97eb
 import contextlib
 import datetime
 import re
-import unicodedata
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
 from ._calendar import holes
+from ._period_spellings import Spelling, read_spelling
+from ..numerics._arrays import Floats
 
-# %% ../../nbs/data/period_text.ipynb #ab56840a
-_MONTH_NAMES = """
-    january janvier januar janner enero janeiro gennaio januari
-    february fevrier februar febrero fevereiro febbraio februari
-    march mars marz maerz marzo marco maart mrz mrt
-    april avril abril aprile
-    may mai mayo maio maggio mei
-    june juin juni junio junho giugno
-    july juillet juli julio julho luglio
-    august aout agosto augustus
-    september septembre septiembre setembro settembre
-    october octobre oktober octubre outubro ottobre
-    november novembre noviembre novembro
-    december decembre dezember diciembre dezembro dicembre
-"""
-_MONTHS = {
-    name[:length]: month
-    for month, line in enumerate(_MONTH_NAMES.strip().splitlines(), start=1)
-    for name in line.split()
-    for length in range(3, len(name) + 1)
-    if name[:length] != "jui"
-}
-_CLOCK = (
-    r"(?:[ t,]+| at )(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(z|utc|[-+]\d\d(?::?\d\d)?)?$"
-)
-_Y, _YY, _N, _ = r"(?P<y>\d{4})", r"(?P<y>\d{4}|\d\d)", r"(?P<n>\d\d?)", "[-/. :_']*"
-_NAME, _DAY = r"(?P<name>[a-z]{3,10})", r"(?P<d>\d\d?)"
-_SHAPES = {
-    "quarter": [
-        f"{_Y}{_}(?:q|qtr|quarter|t){_}{_N}",
-        rf"(?:q|qtr|quarter|t){_}(?P<n>\d){_}{_YY}",
-        rf"(?P<n>\d){_}(?:q|qtr|quarter){_}{_YY}",
-    ],
-    "week": [f"{_Y}{_}(?:w|wk|week|kw){_}{_N}", f"(?:w|wk|week|kw){_}{_N}[-/., ]+{_Y}"],
-    "month": [
-        f"{_Y}(?:[-/. ]|{_}m){_N}",
-        f"{_N}[-/. ]{_Y}",
-        f"{_NAME}[-/., ']*{_YY}",
-        f"{_Y}{_}{_NAME}",
-    ],
-    "date": [
-        f"{_Y}[-/. ]+{_N}[-/. ]+{_DAY}",
-        f"{_Y}{_}{_NAME}{_}{_DAY}",
-        f"{_DAY}{_}{_NAME}[-/., ]*{_YY}",
-        f"{_NAME}{_}{_DAY}[-/., ]+{_YY}",
-    ],
-    "unordered": [rf"{_DAY}(?P<mark>[-/. ]) ?{_N}[-/. ] ?{_YY}"],
-    "whole": [r"(?P<y>\d{4}) \[yr\d{4}\]", r"(?P<mark>[a-z][a-z_ ]*)?(?P<y>-?\d{1,15})(?:\.0*)?"],
-}
+# %% ../../nbs/data/period_text.ipynb #35e6e66a
+_PIVOT = 50  # A run of two-digit years that ends below this ends in the 2000s.
 
 
-class _Cell(NamedTuple):
-    kind: str
-    year: int
-    number: int = 1  # Of the quarter, month or week
-    day: int = 1
-    seconds: float = 0.0
-    offset: float = 0.0  # Of the time zone, in seconds
-    mark: str = ""  # The text before a whole number, or between the parts of a date
-
-
-def _read_cell(text: str) -> _Cell | None:
-    text = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text[:100])).lower()
-    text = " ".join(re.sub(r"[年月日]|\bde\b|\bof\b|(?<=\d)(st|nd|rd|th|er)\b", " ", text).split())
-    text = re.sub(
-        r"^(mon|tue|wed|thu|fri|sat|sun)(day|s|sday|nesday|rs?|rsday|urday)?\b[., ]+", "", text
-    )
-    seconds = offset = 0.0
-    if time := re.search(_CLOCK, text, re.ASCII):
-        hour, zone = (
-            int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1]),
-            (time[5] or "z").replace(":", ""),
-        )
-        if hour > 23 or int(time[2]) > 59:
-            return None
-        seconds, text = 3600 * hour + 60 * int(time[2]) + float(time[3] or 0), text[: time.start()]
-        offset = (
-            3600 * int(zone[:3]) + 60 * int(zone[0] + (zone[3:] or "0")) if zone[0] in "+-" else 0
-        )
-    for kind, shapes in _SHAPES.items():
-        for match in filter(None, (re.fullmatch(shape, text, re.ASCII) for shape in shapes)):
-            part = match.groupdict()
-            if ("name" not in part or part["name"] in _MONTHS) and (not time or "d" in part):
-                number = _MONTHS[part["name"]] if "name" in part else int(part.get("n", 1))
-                return _Cell(
-                    kind,
-                    int(part["y"]),
-                    number,
-                    int(part.get("d", 1)),
-                    seconds,
-                    offset,
-                    part.get("mark") or "",
-                )
-    return None
-
-# %% ../../nbs/data/period_text.ipynb #8cbe392b
 def _full_years(years: list[int]) -> list[int]:
+    """The years, each with its century."""
     short = sorted({year for year in years if year < 100})
     if not short:
         return years
-    last = short[int(np.argmax(np.diff(short, append=short[0] + 100)))]
-    end = last + (2000 if last < 50 else 1900)
-    return [end - (last - year) % 100 if year < 100 else year for year in years]
+
+    # Set the years round a dial of 100. The run ends where the longest empty stretch begins.
+    stretches = np.diff(short, append=short[0] + 100)
+    last = short[stretches.argmax()]
+    century = 2000 if last < _PIVOT else 1900
+    full = {}
+    for year in short:
+        full[year] = century + year if year <= last else century - 100 + year
+    return [full.get(year, year) for year in years]
+
+# %% ../../nbs/data/period_text.ipynb #b1914336
+# The whole years that pandas can count in nanoseconds
+_FIRST_YEAR = 1678
+_LAST_YEAR = 2261
 
 
-def _build(kind: str, cells: list[_Cell]) -> pd.Index[Any]:
-    """Periods from cells of one kind. It raises ValueError, naming the position, for one that can't exist."""
+class _NoSuchPeriod(ValueError):
+    """The cell at `position` names a period that doesn't exist."""
+
+    def __init__(self, position: int) -> None:
+        super().__init__(position)
+        self.position = position
+
+
+def _first_day(spelling: Spelling, year: int) -> datetime.datetime:
+    """The day on which a period begins. It raises ValueError if there is no such day."""
+    if not _FIRST_YEAR <= year <= _LAST_YEAR:
+        raise ValueError(f"The year {year} is out of range.")
+    if spelling.kind == "week":
+        return datetime.datetime.fromisocalendar(year, week=spelling.number, day=1)
+    if spelling.kind == "quarter":
+        return datetime.datetime(year, month=3 * spelling.number - 2, day=1)
+    return datetime.datetime(year, month=spelling.number, day=spelling.day)
+
+# %% ../../nbs/data/period_text.ipynb #322124c1
+_FREQUENCIES = {"quarter": "Q", "month": "M", "week": "W"}
+
+
+def _build(kind: str, spellings: list[Spelling]) -> pd.Index[Any]:
+    """Periods from spellings of one kind."""
+    years = _full_years([spelling.year for spelling in spellings])
     moments = []
-    for k, (cell, year) in enumerate(
-        zip(cells, _full_years([cell.year for cell in cells]), strict=True)
-    ):
+    for position, spelling in enumerate(spellings):
         try:
-            if not 1678 <= year <= 2261:
-                raise ValueError(year)
-            month = 3 * cell.number - 2 if kind == "quarter" else cell.number
-            first = (
-                datetime.datetime.fromisocalendar(year, cell.number, 1)
-                if kind == "week"
-                else datetime.datetime(year, month, cell.day)
-            )
+            day = _first_day(spelling, years[position])
         except ValueError:
-            raise ValueError(k) from None
-        moments.append(first + datetime.timedelta(seconds=cell.seconds))
-    dates = pd.DatetimeIndex(moments)
+            raise _NoSuchPeriod(position) from None
+        moments.append(day + datetime.timedelta(seconds=spelling.seconds))
+    local = pd.DatetimeIndex(moments)
     if kind != "date":
-        return dates.to_period({"quarter": "Q", "month": "M", "week": "W"}[kind])
+        return local.to_period(_FREQUENCIES[kind])
+
     # Keep local clock times, unless the end of summer time would make two of them one.
-    universal = dates - pd.to_timedelta([cell.offset for cell in cells], unit="s")
-    return universal if universal.nunique() > dates.nunique() else dates
+    offsets = pd.to_timedelta([spelling.offset for spelling in spellings], unit="s")
+    universal = local - offsets
+    return universal if universal.nunique() > local.nunique() else local
 
-# %% ../../nbs/data/period_text.ipynb #d87e6c90
-def _order_dates(cells: list[_Cell], texts: list[str], dayfirst: bool | None) -> pd.Index[Any]:
-    def swap(cell: _Cell, **order: int) -> _Cell:
-        return cell._replace(**order) if cell.kind == "unordered" else cell  # type: ignore[arg-type]
+# %% ../../nbs/data/period_text.ipynb #b1b5296b
+def _read_in_order(spellings: list[Spelling], order: str) -> pd.Index[Any]:
+    """The dates, with the "day", "month" or "year" first in each that leaves the order open."""
+    ordered = []
+    for date in spellings:
+        if date.kind == "unordered" and order == "month":
+            date = date._replace(number=date.day, day=date.number)
+        elif date.kind == "unordered" and order == "year":
+            date = date._replace(year=date.day, day=date.year)
+        ordered.append(date)
+    return _build("date", ordered)
 
-    orders = {True: cells, False: [swap(cell, number=cell.day, day=cell.number) for cell in cells]}
-    if dayfirst is not None:
-        return _build("date", orders[bool(dayfirst)])
-    readings, faults = {}, []
-    for first, ordered in orders.items():
+
+def _real_readings(spellings: list[Spelling], texts: list[str]) -> dict[str, pd.Index[Any]]:
+    """The dates with the day first and with the month first, as far as they all exist."""
+    readings = {}
+    faults = []
+    for order in ("day", "month"):
         try:
-            readings[first] = _build("date", ordered)
-        except ValueError as error:
-            faults.append(texts[error.args[0]])
+            readings[order] = _read_in_order(spellings, order)
+        except _NoSuchPeriod as error:
+            faults.append(repr(texts[error.position]))
     if not readings:
+        examples = listing(dict.fromkeys(faults))
         raise InputError(
-            "No one order of day and month fits every date: see "
-            f"{listing(map(repr, dict.fromkeys(faults)))}. Correct them."
+            f"No one order of day and month fits every date: see {examples}. Correct them."
         )
-    if True in readings and all(cell.mark in ("", ".") for cell in cells):
-        return readings[True]
+    return readings
+
+# %% ../../nbs/data/period_text.ipynb #c4b77f91
+_FEWEST_FOR_SPACING = 3  # Any two dates are evenly spaced, so two show nothing.
+_DATES_QUOTED = 3  # In the message about an ambiguous column
+
+
+def _evenly_spaced(dates: pd.Index[Any]) -> bool:
+    return holes(dates.unique().sort_values()).empty
+
+
+def _infer_order(spellings: list[Spelling], texts: list[str]) -> pd.Index[Any]:
+    """The dates, in the one order that makes sense of the whole column."""
+    readings = _real_readings(spellings, texts)
+    dotted = all(date.separator == "." for date in spellings if date.kind == "unordered")
+    if dotted and "day" in readings:
+        return readings["day"]
+
     candidates = list(readings.values())
-    if len(candidates) == 2 and candidates[0].equals(candidates[1]):
-        candidates.pop()
+    if len(candidates) == 2 and readings["day"].equals(readings["month"]):
+        candidates = [readings["day"]]
+    if len(spellings) >= _FEWEST_FOR_SPACING:
+        with contextlib.suppress(_NoSuchPeriod):  # 20-01-31 may also have the year first.
+            year_first = _read_in_order(spellings, "year")
+            if _evenly_spaced(year_first):
+                candidates.append(year_first)
 
-    def even(dates: pd.Index[Any]) -> bool:
-        return holes(dates.unique().sort_values()).empty
-
-    with contextlib.suppress(ValueError):  # 20-01-31 may also have the year first.
-        year_first = _build("date", [swap(cell, year=cell.day, day=cell.year) for cell in cells])
-        candidates += [year_first] * (len(cells) > 2 and even(year_first))
     if len(candidates) > 1:
-        candidates = [dates for dates in candidates if even(dates)]
+        candidates = [dates for dates in candidates if _evenly_spaced(dates)]
     if len(candidates) != 1:
+        examples = listing(map(repr, texts[:_DATES_QUOTED]))
         raise InputError(
-            f"Dates like {listing(map(repr, texts[:3]))} can be read with the day or the month first. "
+            f"Dates like {examples} can be read with the day or the month first. "
             "Pass dayfirst=True or dayfirst=False, or write them as 2020-01-31."
         )
     return candidates[0]
 
-# %% ../../nbs/data/period_text.ipynb #4bd56099
-def _from_numbers(values: Any, serial: bool) -> pd.Index[Any] | None:
-    if not (np.abs(values) < 1e15).all():
+# %% ../../nbs/data/period_text.ipynb #c3ccecc4
+# The least and the greatest number that is read as each kind of period
+_SPREADSHEET_DAYS = (10_000, 79_999)  # From 1927 to 2119
+_YEAR_MONTH_DAY = (1800_01_01, 2200_12_31)
+_YEAR_MONTH = (1800_01, 2200_12)
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
+
+
+def _within(numbers: Any, bounds: tuple[int, int]) -> bool:
+    least, greatest = bounds
+    return bool(least <= numbers.min() and numbers.max() <= greatest)
+
+
+def _packed_month(digits: int) -> Spelling:
+    """202001 as a month."""
+    year, month = divmod(digits, 100)
+    return Spelling("month", year=year, number=month)
+
+
+def _packed_date(digits: int) -> Spelling:
+    """20200131 as a date."""
+    year_and_month, day = divmod(digits, 100)
+    year, month = divmod(year_and_month, 100)
+    return Spelling("date", year=year, number=month, day=day)
+
+
+def _from_whole_numbers(numbers: Any, named_date: bool) -> pd.Index[Any]:
+    """Dates, months or counters from an array of integers."""
+    if named_date and _within(numbers, _SPREADSHEET_DAYS):
+        return pd.DatetimeIndex(_SPREADSHEET_EPOCH + numbers.astype("timedelta64[D]"))
+    with contextlib.suppress(ValueError):  # With a 13th month, say, they are counters after all.
+        if _within(numbers, _YEAR_MONTH_DAY):
+            return _build("date", [_packed_date(digits) for digits in numbers.tolist()])
+        if _within(numbers, _YEAR_MONTH):
+            return _build("month", [_packed_month(digits) for digits in numbers.tolist()])
+    counters: pd.Index[Any] = pd.Index(numbers)
+    return counters
+
+# %% ../../nbs/data/period_text.ipynb #04f4d0f5
+_DECIMAL_YEARS = (1800, 2199)  # The first and last year that may be written with decimals
+_ROUNDING_SLACK = 0.01  # The part of a quarter or month by which a rounded decimal may miss it
+
+
+def _from_decimal_years(years: Floats) -> pd.Index[Any] | None:
+    """Quarters or months from numbers like 2020.25, or `None` if they are neither."""
+    if not _within(np.floor(years), _DECIMAL_YEARS):
         return None
-    if (values % 1 == 0).all():
-        whole = values.astype(np.int64)
-        if (
-            serial and 10_000 <= whole.min() and whole.max() < 80_000
-        ):  # A spreadsheet's count of days
-            return pd.DatetimeIndex(
-                np.datetime64("1899-12-30", "s") + whole.astype("timedelta64[D]")
-            )
-        with contextlib.suppress(ValueError):
-            if 18_000_101 <= whole.min() and whole.max() <= 22_001_231:
-                return _build(
-                    "date",
-                    [_Cell("date", n // 10_000, n // 100 % 100, n % 100) for n in whole.tolist()],
-                )
-            if 180_001 <= whole.min() and whole.max() <= 220_012:
-                return _build("month", [_Cell("month", n // 100, n % 100) for n in whole.tolist()])
-        counters: pd.Index[Any] = pd.Index(whole)
-        return counters
-    for kind, parts in [("quarter", 4), ("month", 12)]:
-        steps = np.rint(values * parts)
-        if (
-            np.abs(values * parts - steps).max() < 0.01
-            and 1800 <= values.min()
-            and values.max() < 2200
-        ):
-            return _build(kind, [_Cell(kind, int(n // parts), int(n % parts) + 1) for n in steps])
+    for kind, per_year in [("quarter", 4), ("month", 12)]:
+        counts = years * per_year
+        rounded = np.rint(counts)
+        if np.abs(counts - rounded).max() < _ROUNDING_SLACK:
+            spellings = []
+            for count in rounded:
+                year, elapsed = divmod(int(count), per_year)
+                spellings.append(Spelling(kind, year=year, number=elapsed + 1))
+            return _build(kind, spellings)
     return None
 
 
-def as_periods(
-    labels: pd.Index[Any],  # Time labels, none missing
-    dayfirst: bool | None = None,  # Decided from the labels by default
-) -> pd.Index[Any]:
-    """The labels as an index of integers, dates or periods."""
+def _from_numbers(labels: list[Any], named_date: bool) -> pd.Index[Any] | None:
+    """The periods that numbers stand for, or `None` if their fractions make no sense."""
+    numbers = np.array(labels, dtype=float)
+    if (numbers % 1 == 0).all():
+        return _from_whole_numbers(numbers.astype(np.int64), named_date)
+    return _from_decimal_years(numbers)
+
+# %% ../../nbs/data/period_text.ipynb #469f861c
+def _read_all(texts: list[str]) -> list[Spelling]:
+    """The spelling of each cell, or an error that quotes those that have none."""
+    spellings = []
+    unread = []
+    for text in texts:
+        spelling = read_spelling(text)
+        if spelling is None:
+            unread.append(repr(text))
+        else:
+            spellings.append(spelling)
+    if unread:
+        raise InputError(
+            f"Can't read {listing(unread)} as a period. "
+            "Write years, 2020Q1, 2020-01, 2020-W01 or dates."
+        )
+    return spellings
+
+
+def _shared_kind(spellings: list[Spelling], texts: list[str]) -> str:
+    """The one kind of all the spellings, or an error with an example of each."""
+    examples = {}
+    for spelling, text in zip(spellings, texts, strict=True):
+        kind = "date" if spelling.kind == "unordered" else spelling.kind
+        examples[kind, spelling.prefix] = text
+    if len(examples) > 1:
+        quoted = listing(map(repr, examples.values()))
+        raise InputError(f"Time mixes kinds of period, such as {quoted}. Keep one kind.")
+    return kind
+
+# %% ../../nbs/data/period_text.ipynb #1f286d06
+def _from_texts(texts: list[str], named_date: bool, dayfirst: bool | None) -> pd.Index[Any]:
+    """The periods that a column of text stands for."""
+    if all(re.fullmatch(r"[0-9]{4}(\.[0-9]+)?", text) for text in texts):
+        years = _from_numbers(texts, named_date=False)
+        if years is not None:
+            return years
+
+    spellings = _read_all(texts)
+    kind = _shared_kind(spellings, texts)
+    if kind == "whole":
+        numbers = np.array([spelling.year for spelling in spellings], dtype=np.int64)
+        return _from_whole_numbers(numbers, named_date)
+    try:
+        if all(spelling.kind != "unordered" for spelling in spellings):
+            return _build(kind, spellings)
+        if dayfirst is None:
+            return _infer_order(spellings, texts)
+        return _read_in_order(spellings, "day" if dayfirst else "month")
+    except _NoSuchPeriod as error:
+        raise InputError(
+            f"{texts[error.position]!r} is not a real {kind} "
+            f"between the years {_FIRST_YEAR} and {_LAST_YEAR}. Correct it."
+        ) from None
+
+# %% ../../nbs/data/period_text.ipynb #38f3744a
+_LARGEST_COUNTER = 1e15  # Below this size a float holds every whole number exactly.
+
+
+def _is_plain_number(label: Any) -> bool:
+    if isinstance(label, bool) or not isinstance(label, int | float | np.number):
+        return False
+    return bool(-_LARGEST_COUNTER < label < _LARGEST_COUNTER)
+
+
+def _from_date_objects(labels: list[Any]) -> pd.Index[Any] | None:
+    """An index of the labels, if they are all dates or periods that one index can hold."""
+    if not all(isinstance(item, pd.Period | datetime.datetime | np.datetime64) for item in labels):
+        return None
+    try:
+        index = pd.Index(labels)
+    except (ValueError, TypeError):
+        return None
+    return index if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else None
+
+
+def as_periods(labels: pd.Index[Any], dayfirst: bool | None = None) -> pd.Index[Any]:
+    """Time labels, none missing, as an index of integers, dates or periods.
+
+    Unless `dayfirst` is given, the labels decide the order of day and month.
+    """
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
         return labels.rename(None)
-    items, serial = labels.tolist(), "date" in str(labels.name).lower()
-    if all(isinstance(item, pd.Period | datetime.datetime | np.datetime64) for item in items):
-        with contextlib.suppress(ValueError, TypeError):
-            if isinstance(index := pd.Index(items), pd.DatetimeIndex | pd.PeriodIndex):
-                return index
-    if all(
-        isinstance(item, int | float | np.number)
-        and not isinstance(item, bool)
-        and -1e15 < item < 1e15
-        for item in items
-    ):
-        if (found := _from_numbers(np.array(items, dtype=float), serial)) is not None:
-            return found
-        raise InputError(
-            f"Time is not whole in {listing(item for item in items if item % 1)}. Write such "
-            "periods as 2020-01 or 2020Q1."
-        )
+    items = labels.tolist()
+    dates = _from_date_objects(items)
+    if dates is not None:
+        return dates
 
-    texts = [str(item).strip() for item in items]
-    decimal_years = all(re.fullmatch(r"[0-9]{4}(\.[0-9]+)?", text) for text in texts)
-    if decimal_years and (found := _from_numbers(np.array(texts, dtype=float), False)) is not None:
-        return found
-    cells = [cell for cell in map(_read_cell, texts) if cell]
-    if len(cells) < len(texts):
-        unread = listing(repr(text) for text in texts if not _read_cell(text))
+    named_date = "date" in str(labels.name).lower()
+    if not all(map(_is_plain_number, items)):
+        texts = [str(item).strip() for item in items]
+        return _from_texts(texts, named_date, dayfirst)
+
+    periods = _from_numbers(items, named_date)
+    if periods is None:
+        fractions = listing(item for item in items if item % 1)
         raise InputError(
-            f"Can't read {unread} as a period. Write years, 2020Q1, 2020-01, 2020-W01 or dates."
+            f"Time is not whole in {fractions}. Write such periods as 2020-01 or 2020Q1."
         )
-    kinds = {
-        (
-            "date" if cell.kind == "unordered" else cell.kind,
-            cell.mark * (cell.kind == "whole"),
-        ): text
-        for cell, text in zip(cells, texts, strict=True)
-    }
-    if len(kinds) > 1:
-        raise InputError(
-            f"Time mixes kinds of period, such as {listing(map(repr, kinds.values()))}. Keep one kind."
-        )
-    [(kind, _prefix)] = kinds
-    if kind == "whole":
-        return as_periods(pd.Index([cell.year for cell in cells], name=labels.name))
-    try:
-        return (
-            _order_dates(cells, texts, dayfirst)
-            if any(cell.kind == "unordered" for cell in cells)
-            else _build(kind, cells)
-        )
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(
-            f"{texts[error.args[0]]!r} is not a real {kind} between the years 1678 and 2261. "
-            "Correct it."
-        ) from None
+    return periods

@@ -8,8 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['When', 'label', 'span', 'locate']
 
-# %% ../../nbs/data/periods.ipynb #72863eae
-import contextlib
+# %% ../../nbs/data/periods.ipynb #79188b01
 import datetime
 import re
 from typing import Any, TypeAlias
@@ -32,43 +31,83 @@ def label(period: object) -> str:
         return period.start_time.strftime("%G-W%V")
     return str(period)
 
-# %% ../../nbs/data/periods.ipynb #212be0d4
-def _moments(when: When) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first and last instant that a name covers."""
-    if isinstance(when, str) and re.search(
-        r"\d:\d\d.*(Z|[-+]\d\d:?\d\d)$", when
-    ):  # It has a time zone.
-        when = pd.Timestamp(when)
-    elif not isinstance(when, pd.Period | datetime.datetime):
-        read = as_periods(pd.Index([when]))[0]
-        if isinstance(read, pd.Timestamp):
-            when = read if ":" in str(when) else read.to_period("D")
-        else:
-            when = read if isinstance(read, pd.Period) else pd.Period(year=int(read), freq="Y")
+# %% ../../nbs/data/periods.ipynb #48f3cca8
+_ZONED_TIME = r"""(?x)
+    \d:\d\d .*                       # A time of day,
+    ( Z | [-+] \d\d :? \d\d ) $      # and at the end its zone
+"""
+
+
+def _read_one(when: When) -> Any:
+    """A name as a whole number, a date or a pandas period, read as a file's would be."""
+    return as_periods(pd.Index([when]))[0]
+
+
+def _as_instant_or_period(when: When) -> pd.Timestamp | pd.Period:
+    """What a name stands for. A year is all of that year, and a bare date all of that day."""
     if isinstance(when, pd.Period):
-        return when.start_time, when.end_time
-    return pd.Timestamp(when), pd.Timestamp(when)
+        return when
+    if isinstance(when, datetime.datetime):
+        return pd.Timestamp(when)
+    if isinstance(when, str) and re.search(_ZONED_TIME, when):
+        return pd.Timestamp(when)
+
+    read = _read_one(when)
+    if isinstance(read, pd.Period):
+        return read
+    if isinstance(read, pd.Timestamp):
+        has_time_of_day = ":" in str(when)
+        return read if has_time_of_day else read.to_period("D")
+    return pd.Period(year=int(read), freq="Y")
+
+
+def _first_and_last_instant(when: When) -> tuple[pd.Timestamp, pd.Timestamp]:
+    named = _as_instant_or_period(when)
+    if isinstance(named, pd.Period):
+        return named.start_time, named.end_time
+    return named, named
+
+# %% ../../nbs/data/periods.ipynb #ad7942af
+def _span_of_numbers(periods: pd.Index[Any], when: Any) -> tuple[int, int]:
+    if isinstance(when, bool):
+        raise TypeError("True and False are not periods.")
+    if isinstance(when, str):
+        when = _read_one(when)
+    number = float(when)
+    numbers = periods.to_numpy()
+    first = numbers.searchsorted(number, "left")
+    stop = numbers.searchsorted(number, "right")
+    return int(first), int(stop)
+
+
+def _span_of_dates(periods: pd.DatetimeIndex | pd.PeriodIndex, when: When) -> tuple[int, int]:
+    earliest, latest = _first_and_last_instant(when)
+    if pd.isna(earliest):
+        raise ValueError("A missing date is not a period.")
+    if isinstance(periods, pd.PeriodIndex):
+        ended_before = periods.end_time < earliest
+        begun = periods.start_time <= latest
+    else:
+        if periods.tz is None or earliest.tz is None:  # Compare clock times.
+            periods = periods.tz_localize(None)
+            earliest = earliest.tz_localize(None)
+            latest = latest.tz_localize(None)
+        ended_before = periods < earliest
+        begun = periods <= latest
+    return int(ended_before.sum()), int(begun.sum())
 
 
 def span(periods: pd.Index[Any], when: When, name: str) -> tuple[int, int]:
-    """The positions `first, stop` of the periods that `when` covers."""
-    dated = isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex)
-    with contextlib.suppress(ValueError, TypeError, OverflowError):
-        if not dated and not isinstance(when, bool):
-            whole: Any = as_periods(pd.Index([when]))[0] if isinstance(when, str) else when
-            number, values = float(whole), periods.to_numpy()
-            return int(values.searchsorted(number)), int(values.searchsorted(number, "right"))
-        first, last = _moments(when)
-        if isinstance(periods, pd.PeriodIndex) and first <= last:
-            return int((periods.end_time < first).sum()), int((periods.start_time <= last).sum())
-        if isinstance(periods, pd.DatetimeIndex) and first <= last:
-            if periods.tz is None or first.tz is None:  # Compare clock times.
-                periods, first, last = (x.tz_localize(None) for x in (periods, first, last))  # type: ignore[assignment]
-            return int((periods < first).sum()), int((periods <= last).sum())
-    raise InputError(
-        f"{name}={when!r} doesn't name a period of this panel. "
-        f"Write it like {label(periods[len(periods) // 2])}."
-    )
+    """The positions `first, stop` of the periods that `when`, the argument `name`, covers."""
+    try:
+        if isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex):
+            return _span_of_dates(periods, when)
+        return _span_of_numbers(periods, when)
+    except (ValueError, TypeError, OverflowError):
+        example = label(periods[len(periods) // 2])
+        raise InputError(
+            f"{name}={when!r} doesn't name a period of this panel. Write it like {example}."
+        ) from None
 
 # %% ../../nbs/data/periods.ipynb #9b8fc058
 def locate(periods: pd.Index[Any], when: When, name: str, last: bool = False) -> int:

@@ -8,199 +8,124 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['read_panel']
 
-# %% ../../nbs/data/reading.ipynb #c493f631
+# %% ../../nbs/data/reading.ipynb #0f7a7d78
 import os
-import re
 from collections.abc import Hashable
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from ..base._checks import check_choice
 from ..base._errors import InputError, listing
-from ._files import Sheet, open_sheets
-from ._frames import Contents, covariate_values, from_long, from_wide
-from aggdid.data._layout import (
-    TOTAL,
-    Layout,
-    data_rows,
-    describe,
-    find_header,
-    find_layout,
-    is_blank,
-)
-from ._number_text import MISSING
+from ..base._paths import Location, as_path
+from ._files import open_sheets
+from ._frames import Contents, check_decimal
+from ._layout import Asked
 from ._panel import Panel, panel_of
-from ._text import folded, tidy
+from ._sheet_contents import from_sheet
+from ._sheets import Sheet
 
-# %% ../../nbs/data/reading.ipynb #9dbdd70a
-def _labels(cells: Any) -> Any:
-    """Unit labels as whole numbers if they all are, and otherwise as text."""
-    codes, distinct = pd.factorize(pd.Series(cells))
-    texts = [
-        str(int(cell) if isinstance(cell, float) and cell.is_integer() else tidy(cell))
-        for cell in distinct
-    ]
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", text) for text in texts)
-    merged, names = pd.factorize(
-        pd.Series([int(text) if whole else text or None for text in texts] + [None], dtype=object)
-    )
-    return pd.Categorical.from_codes(merged[codes], pd.Index(names.tolist()))
-
-
-def _is_prose(column: pd.Series[Any]) -> bool:
-    """Whether a column has words and no digits, as a column of remarks does."""
-    cells = (
-        [] if column.dtype.kind in "iuf" else [str(tidy(cell)) for cell in column.dropna().unique()]
-    )
-    return bool(set(cells) - MISSING) and not re.search(r"\d", "".join(cells))
-
-
-def _named(table: pd.DataFrame, header: list[Any], layout: Layout) -> dict[int, Any]:
-    """The name of each column that holds anything."""
-    names = {k: cell for k, cell in enumerate(header) if not is_blank(cell) or k in layout.labels}
-    for k in range(table.shape[1]):
-        if k not in names and len(
-            used := [row for row, cell in table[k].dropna().items() if not is_blank(cell)]
-        ):
-            if k > max(names) or layout.unit is None:
-                raise InputError(
-                    f"Row {listing(used)} has a value in column {k + 1}, which has no heading. "
-                    "Add one, or "
-                    "look for a separator inside an unquoted value."
-                )
-            names[k] = f"column {k + 1}"
-    return names
-
-# %% ../../nbs/data/reading.ipynb #904ac0d2
-def _contents(
-    sheet: Sheet,
-    unit: Hashable,
-    time: Hashable,
-    outcome: Hashable,
-    decimal: str | None,
-    dayfirst: bool | None,
+# %% ../../nbs/data/reading.ipynb #96895ef4
+def _from_one_of(
+    sheets: dict[Any, Sheet], asked: Asked, decimal: str | None, dayfirst: bool | None
 ) -> Contents:
-    place = find_header(
-        sheet.head, [folded(name) for name in (unit, time, outcome) if name is not None]
-    )
-    header = [tidy(cell) for cell in sheet.head[place]]
-    top = (
-        sheet.head[place + 1 : place + 9]
-        or sheet.below(place, [0], decimal)[0].head(8).to_numpy(object).tolist()
-    )
-    layout = find_layout(
-        header, [row[0] for row in top if row and not is_blank(row[0])], unit, time, outcome
-    )
-    table, mark = sheet.below(place, layout.labels, decimal)
-    table, notes = data_rows(table, header, layout)
-    if above := [row for row in sheet.head[:place] if not all(map(is_blank, row))]:
-        notes.insert(0, f"Skipped {describe(above)} above the header.")
-    names, style = (
-        _named(table, header, layout),
-        {"decimal": decimal, "hint": mark, "separator": sheet.separator},
-    )
-
-    if layout.unit is not None and layout.time is not None:
-        table = table[list(names)]
-        table[layout.unit] = _labels(table[layout.unit])
-        contents = from_long(
-            table.set_axis(list(names.values()), axis=1), unit, time, outcome, dayfirst, **style
-        )
-    elif layout.time is not None:
-        extra = [
-            k for k in layout.values if re.fullmatch(TOTAL, folded(names[k])) or _is_prose(table[k])
-        ]
-        notes += [f"Skipped the column {names[k]!r}, which is not a unit." for k in extra]
-        columns = [k for k in layout.values if k not in extra]
-        periods = pd.Index(table[layout.time].tolist(), name=time or names[layout.time] or None)
-        units = pd.Index(_labels([names[k] for k in columns]).tolist(), name=unit)
-        contents = from_wide(
-            table[columns].set_axis(periods).set_axis(units, axis=1),
-            None,
-            outcome or "outcome",
-            dayfirst,
-            **style,
-        )
-    else:
-        others = [k for k in names if k != layout.unit and k not in layout.values]
-        for k in others if outcome is not None else []:
-            if 0 < (chosen := table[k].map(folded) == folded(outcome)).sum() < len(table):
-                notes.append(
-                    f"Kept the {chosen.sum()} of {len(table)} rows whose {names[k]!r} is {outcome!r}."
-                )
-                table = table[chosen]
-        units = pd.Index(
-            _labels(table[layout.unit]).tolist(), name=unit or names[layout.labels[0]] or None
-        )
-        if units.has_duplicates and not units.hasnans:
-            raise InputError(
-                f"There is more than one row for {listing(units[units.duplicated()].unique())}. "
-                "Keep one; if "
-                "they are different indicators, name one with outcome=. If the table is long, "
-                "name time= too."
-            )
-        periods = pd.Index([names[k] for k in layout.values], name=time)
-        contents = from_wide(
-            table[layout.values].set_axis(units).set_axis(periods, axis=1).T,
-            None,
-            outcome or "outcome",
-            dayfirst,
-            **style,
-        )
-        covariates = {names[k]: covariate_values(table[k], **style) for k in others}
-        contents = contents._replace(
-            covariates=covariates,
-            source=np.broadcast_to(np.arange(len(units)), contents.values.shape),
-        )
-    return contents.noting(*sheet.notes, *notes)
-
-
-def read_panel(
-    path: str | os.PathLike[str],  # A CSV, TSV, Excel, Stata or Parquet file
-    unit: Hashable | None = None,  # The column of units; leave it out if each unit has a column
-    time: Hashable | None = None,  # The column of periods; leave it out if each period has a column
-    outcome: Hashable
-    | None = None,  # The column to be analysed; for a wide file, a name for the numbers
-    *,
-    sheet: str | int | None = None,  # Excel: needed only if several sheets hold such a table
-    encoding: str | None = None,  # Text: such as "cp1251"; inferred by default
-    separator: str | None = None,  # Text: the character between cells; inferred by default
-    decimal: str | None = None,  # "." or ","; inferred by default
-    dayfirst: bool | None = None,  # Whether 01/02/2020 is in February; inferred by default
-) -> Panel:
-    """Read a long or wide table. `panel.notes` lists whatever was set aside."""
-    check_choice("decimal", decimal, [None, ".", ","])
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"path must be a file's name, not a {type(path).__name__}. For a data frame, use ad.Panel."
-        )
-    if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
-        raise InputError(f"separator must be one character; got {separator!r}.")
-    wanted = [folded(name) for name in (unit, time, outcome) if name is not None]
-    sheets, found, errors = (
-        open_sheets(Path(path).expanduser(), wanted, sheet, encoding, separator),
-        {},
-        {},
-    )
-    for name, cells in sheets.items():
+    """The contents of the only sheet that can be read."""
+    found = {}
+    errors = {}
+    for name, sheet in sheets.items():
         try:
-            found[name] = _contents(cells, unit, time, outcome, decimal, dayfirst)
+            found[name] = from_sheet(sheet, asked, decimal, dayfirst)
         except InputError as error:
             if len(sheets) == 1:
                 raise
             errors[name] = f"In {name!r}: {error}"
+
     if not found:
         raise InputError(f"No sheet could be read. {' '.join(errors.values())}")
     if len(found) > 1:
+        names = listing(map(repr, found))
+        raise InputError(f"The sheets {names} each hold such a table. Choose one with sheet=.")
+    name, contents = found.popitem()
+    if errors:
+        others = listing(map(repr, errors))
+        return contents.noting(f"Read the sheet {name!r}, and not {others}.")
+    return contents
+
+# %% ../../nbs/data/reading.ipynb #998c63eb
+def read_panel(
+    path: Location,
+    unit: Hashable | None = None,
+    time: Hashable | None = None,
+    outcome: Hashable | None = None,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+) -> Panel:
+    r"""Read a panel from a file that holds a long or a wide table.
+
+    Name `unit`, `time` and `outcome` for a table with a row for each unit and period; `unit` alone
+    if each period has a column; and `time` alone if each unit has one. With no names, the table is
+    taken to be wide, and its first column to hold the periods or the units.
+
+    Titles, totals and footnotes are set aside. What the file makes plain is inferred, and anything
+    else is an error that names the argument which settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV, TSV, Excel, Stata or Parquet file, whatever its extension. A leading `~` stands for
+        your home folder.
+    unit : label, optional
+        The column of units. Leave it out if each unit has a column. Here and for the next two,
+        case and spacing don't matter.
+    time : label, optional
+        The column of periods. Leave it out if each period has a column.
+    outcome : label, optional
+        The column to be analysed. For a wide file it is a name for the numbers, by default
+        "outcome"; if each unit has rows for several indicators, it picks those that name this one.
+    sheet : str or int, optional
+        The name of an Excel sheet, or its position from 0. By default, the only sheet that holds
+        such a table.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1251". By default, Unicode and Western European
+        text are recognised.
+    separator : str, optional
+        The character between the cells of a text file. By default it is inferred: a tab, a
+        semicolon, a bar or a comma.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers written as text. By default it is inferred.
+    dayfirst : bool, optional
+        Whether 01/02/2020 is in February. By default it is inferred from all the dates.
+
+    Returns
+    -------
+    Panel
+        The data. Its `notes` list whatever was set aside.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> text = "Sales by town\nyear;Ayr;Bath\n2020;1,5;2,5\n2021;3,5;4,5\n"
+    >>> _ = Path("sales.csv").write_text(text)
+    >>> panel = ad.read_panel("sales.csv", time="year", outcome="sales")
+    >>> panel
+    Panel of sales: 2 units, 2 periods from 2020 to 2021
+      Skipped 'Sales by town' above the header.
+    >>> panel.outcomes["Ayr"].tolist()
+    [1.5, 3.5]
+    """
+    check_decimal(decimal)
+    if not isinstance(path, str | os.PathLike):
         raise InputError(
-            f"The sheets {listing(map(repr, found))} each hold such a table. Choose one with sheet=."
+            f"path must be a file's name, not a {type(path).__name__}. "
+            "For a data frame, use ad.Panel."
         )
-    [(name, contents)] = found.items()
-    return panel_of(
-        contents.noting(f"Read the sheet {name!r}, and not {listing(map(repr, errors))}.")
-        if errors
-        else contents
+    if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
+        raise InputError(f"separator must be one character; got {separator!r}.")
+
+    asked = Asked(unit=unit, time=time, outcome=outcome)
+    sheets = open_sheets(
+        as_path(path), asked.wanted, sheet=sheet, encoding=encoding, separator=separator
     )
+    contents = _from_one_of(sheets, asked, decimal, dayfirst)
+    return panel_of(contents)

@@ -6,10 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_CELLS', 'name_cells', 'find_column', 'column_named', 'check_size', 'label_order', 'unit_labels', 'spread',
-           'plain_values', 'arrange', 'as_numbers']
+__all__ = ['MOST_NAMED', 'MOST_CELLS', 'NO_ROW', 'name_cells', 'repeated', 'find_column', 'column_named', 'check_size',
+           'label_order', 'unit_labels', 'arrange', 'is_numeric', 'plain_values', 'spread', 'as_numbers']
 
-# %% ../../nbs/data/reshape.ipynb #ca3d0738
+# %% ../../nbs/data/reshape.ipynb #a5f03779
 import numbers
 from collections.abc import Hashable, Iterable
 from typing import Any
@@ -18,78 +18,82 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing, unknown
-from ._number_text import parse_numbers
+from ._number_text import UNKNOWN_STYLE, NumberStyle, parse_numbers
 from ._period_text import as_periods
 from ._periods import label
 from ._text import folded, tidy
 from ..numerics._arrays import Bools, Floats, Ints
 
-# %% ../../nbs/data/reshape.ipynb #db0a5fad
+# %% ../../nbs/data/reshape.ipynb #4e7e0b01
+MOST_NAMED = 5  # Cells, rows or periods that a message names before it counts the rest
+
+
 def name_cells(
     mask: Bools, periods: pd.Index[Any], units: pd.Index[Any], values: Any = None
 ) -> str:
     """The first few cells where `mask` is true, with their `values` if given."""
     rows, columns = np.nonzero(mask)
-    names = [
-        f"{units[j]} in {label(periods[t])}" + ("" if values is None else f" ({values[t, j]!s})")
-        for t, j in zip(rows[:5], columns[:5], strict=True)
-    ]
-    return listing(names, len(rows))
+    names = []
+    for row, column in zip(rows[:MOST_NAMED], columns[:MOST_NAMED], strict=True):
+        name = f"{units[column]} in {label(periods[row])}"
+        if values is not None:
+            name += f" ({values[row, column]!s})"
+        names.append(name)
+    return listing(names, total=len(rows))
 
 
+def repeated(labels: pd.Index[Any]) -> pd.Index[Any]:
+    """The labels that appear more than once."""
+    return labels[labels.duplicated()].unique()
+
+# %% ../../nbs/data/reshape.ipynb #9cd1788b
 def find_column(name: object, columns: Iterable[Hashable]) -> Hashable | None:
-    """The column that `name` means: itself, or else the one that differs only in case and spacing."""
+    """The column that `name` means, or `None` if there is none."""
     known = list(columns)
-    matches = [column for column in known if column == name] or [
-        c for c in known if folded(c) == folded(name)
-    ]
+    matches = [column for column in known if column == name]
+    if not matches:
+        matches = [column for column in known if folded(column) == folded(name)]
     if len(matches) > 1:
         raise InputError(f"The column {name!r} appears more than once. Rename one.")
     return matches[0] if matches else None
 
 
 def column_named(name: object, columns: Iterable[Hashable], kind: str = "column") -> Hashable:
-    """The same, or an error with the nearest names."""
-    if (found := find_column(name, columns)) is None:
+    """The column that `name` means, or an error with the nearest names."""
+    found = find_column(name, columns)
+    if found is None:
         raise unknown(kind, name, columns)
     return found
 
-# %% ../../nbs/data/reshape.ipynb #ce3d5421
+# %% ../../nbs/data/reshape.ipynb #c596494e
 MOST_CELLS = 50_000_000
+_MOST_WITHOUT_REPEATS = 20  # A longer column in which no label repeats is taken for an ID.
 
 
 def check_size(periods: int, units: int) -> None:
     """Refuse a grid beyond the limit."""
-    if periods * units > MOST_CELLS:
+    cells = periods * units
+    if cells > MOST_CELLS:
         raise InputError(
-            f"{periods:,} periods of {units:,} units would make {periods * units:,} cells, over "
-            "the limit of "
-            f"{MOST_CELLS:,}. Check that time and unit name the right columns, not an ID, or "
-            "aggregate first."
+            f"{periods:,} periods of {units:,} units would make {cells:,} cells, "
+            f"over the limit of {MOST_CELLS:,}. "
+            "Check that time and unit name the right columns, not an ID, or aggregate first."
         )
 
-# %% ../../nbs/data/reshape.ipynb #fd5f58bf
+
+def _check_not_an_id(column: pd.Series[Any], distinct: pd.Index[Any]) -> None:
+    if len(distinct) == len(column) and len(column) > _MOST_WITHOUT_REPEATS:
+        raise InputError(
+            f"Every row has its own {column.name!r}, so it looks like an ID. "
+            "Name the column that the rows share."
+        )
+
+# %% ../../nbs/data/reshape.ipynb #4b0609f1
 def label_order(unit: object) -> tuple[bool, Any]:
     """A sort key for unit labels: numbers by value, then the rest as text."""
-    return (False, unit) if isinstance(unit, numbers.Real) else (True, str(unit))
-
-
-def _codes(column: pd.Series[Any]) -> tuple[Ints, pd.Index[Any]]:
-    """The position of each row's label among the distinct labels."""
-    try:
-        codes, labels = pd.factorize(column)
-    except TypeError as error:
-        raise InputError(
-            f"The column {column.name!r} holds lists or other objects. Each cell must be one label."
-        ) from error
-    if (codes < 0).any():
-        raise InputError(
-            f"The column {column.name!r} is empty in row "
-            f"{listing(column.index[codes < 0][:5], int((codes < 0).sum()))}. "
-            "Fill those cells or drop the rows. If a label such as NA was taken for missing, "
-            "use ad.read_panel."
-        )
-    return codes, pd.Index(labels, name=column.name)
+    if isinstance(unit, numbers.Real):
+        return False, unit
+    return True, str(unit)
 
 
 def unit_labels(labels: pd.Index[Any]) -> pd.Index[Any]:
@@ -101,64 +105,107 @@ def unit_labels(labels: pd.Index[Any]) -> pd.Index[Any]:
     return units
 
 
-def spread(values: Any, source: Ints) -> Any:
-    """A column of a long table as a grid. `source` holds each cell's row, or -1 if it has none."""
-    cells = values[source]
-    cells[source < 0] = np.nan
-    return cells
+def _distinct_labels(column: pd.Series[Any]) -> tuple[Ints, pd.Index[Any]]:
+    """The position of each row's label among the distinct labels, and those labels."""
+    try:
+        codes, labels = pd.factorize(column)
+    except TypeError as error:
+        raise InputError(
+            f"The column {column.name!r} holds lists or other objects. Each cell must be one label."
+        ) from error
+    empty = codes < 0
+    if empty.any():
+        rows = column.index[empty]
+        where = listing(rows[:MOST_NAMED], total=len(rows))
+        raise InputError(
+            f"The column {column.name!r} is empty in row {where}. "
+            "Fill those cells or drop the rows. "
+            "If a label such as NA was taken for missing, use ad.read_panel."
+        )
+    return codes, pd.Index(labels, name=column.name)
+
+# %% ../../nbs/data/reshape.ipynb #27edbf6c
+NO_ROW = -1  # In place of a row's position, for a cell that the table lacks
 
 
-def plain_values(column: pd.Series[Any]) -> Any:
-    """A copy of a column: floats if it is numeric, and objects otherwise."""
-    if column.dtype.kind in "iufb":
-        return column.to_numpy(float, na_value=np.nan, copy=True)
-    return column.to_numpy(object, copy=True)
+def _source_rows(rows: Ints, columns: Ints, periods: pd.Index[Any], units: pd.Index[Any]) -> Ints:
+    """The table's row for each cell, given the grid's row and column for each of the table's."""
+    table_rows = np.arange(len(rows))
+    source = np.full((len(periods), len(units)), NO_ROW)
+    source[rows, columns] = table_rows
+    overwritten = source[rows, columns] != table_rows
+    if overwritten.any():
+        shared = np.zeros(source.shape, dtype=bool)
+        shared[rows[overwritten], columns[overwritten]] = True
+        raise InputError(
+            f"There is more than one row for {name_cells(shared, periods, units)}. "
+            "Keep one row for each unit and period, or aggregate them first."
+        )
+    return source
 
 
 def arrange(
     unit: pd.Series[Any], time: pd.Series[Any], dayfirst: bool | None = None
 ) -> tuple[pd.Index[Any], pd.Index[Any], Ints]:
     """The periods, the units, and the row that fills each cell."""
-    (unit_codes, names), (time_codes, times) = _codes(unit), _codes(time)
+    unit_codes, names = _distinct_labels(unit)
+    time_codes, times = _distinct_labels(time)
     check_size(len(times), len(names))
-    for column, labels, other in [(time, times, names), (unit, names, times)]:
-        if len(labels) == len(column) > 20 and len(other) > 1:
-            raise InputError(
-                f"Every row has its own {column.name!r}, so it looks like an ID. Name the column "
-                "that the rows share."
-            )
-    names, times = unit_labels(names), as_periods(times, dayfirst)
-    units = pd.Index(sorted(names.unique(), key=label_order), name=unit.name, tupleize_cols=False)
-    periods = times.unique().sort_values().rename(time.name)
-    rows, columns = periods.get_indexer(times)[time_codes], units.get_indexer(names)[unit_codes]
-    source = np.full((len(periods), len(units)), -1)
-    source[rows, columns] = np.arange(len(rows))
-    overwritten = source[rows, columns] != np.arange(len(rows))
-    if overwritten.any():
-        repeated = np.zeros(source.shape, dtype=bool)
-        repeated[rows[overwritten], columns[overwritten]] = True
-        raise InputError(
-            f"There is more than one row for {name_cells(repeated, periods, units)}. "
-            "Keep one row for each unit and period, or aggregate them first."
-        )
-    return periods, units, source
+    if len(names) > 1:
+        _check_not_an_id(time, times)
+    if len(times) > 1:
+        _check_not_an_id(unit, names)
 
-# %% ../../nbs/data/reshape.ipynb #5766d989
+    # Two spellings may turn out to be one unit, or one period.
+    names = unit_labels(names)
+    times = as_periods(times, dayfirst)
+    sorted_names = sorted(names.unique(), key=label_order)
+    units = pd.Index(sorted_names, name=unit.name, tupleize_cols=False)
+    periods = times.unique().sort_values().rename(time.name)
+
+    rows = periods.get_indexer(times)[time_codes]
+    columns = units.get_indexer(names)[unit_codes]
+    return periods, units, _source_rows(rows, columns, periods, units)
+
+# %% ../../nbs/data/reshape.ipynb #15556a02
+def is_numeric(dtype: Any) -> bool:
+    """Whether a column of this type holds integers, floats or booleans."""
+    return dtype.kind in "iufb"
+
+
+def plain_values(column: pd.Series[Any]) -> Any:
+    """A copy of a column: floats if it is numeric, and objects otherwise."""
+    if is_numeric(column.dtype):
+        return column.to_numpy(float, na_value=np.nan, copy=True)
+    return column.to_numpy(object, copy=True)
+
+
+def spread(values: Any, source: Ints) -> Any:
+    """A column of a long table as a grid. `source` holds each cell's row."""
+    cells = values[source]
+    cells[source == NO_ROW] = np.nan
+    return cells
+
+# %% ../../nbs/data/reshape.ipynb #43007aa8
 def as_numbers(
-    cells: Any, periods: pd.Index[Any], units: pd.Index[Any], name: object, **style: str | None
+    cells: Any,
+    periods: pd.Index[Any],
+    units: pd.Index[Any],
+    name: object,
+    style: NumberStyle = UNKNOWN_STYLE,
 ) -> Floats:
-    """A grid of cells as floats. `style` goes to `parse_numbers`."""
+    """A grid of cells as floats. The labels and the variable's `name` are for the errors."""
     values = cells
     if cells.dtype == object:
-        values, text = parse_numbers(cells, **style)
-        if text.any():
-            where = name_cells(text, periods, units, cells)
+        values, unreadable = parse_numbers(cells, style)
+        if unreadable.any():
+            where = name_cells(unreadable, periods, units, cells)
             raise InputError(
-                f"{name!r} is not a number like the others for {where}. Correct or empty those cells."
+                f"{name!r} is not a number like the others for {where}. "
+                "Correct or empty those cells."
             )
-    if np.isinf(values).any():
-        raise InputError(
-            f"{name!r} is infinite for {name_cells(np.isinf(values), periods, units)}. Correct "
-            "or empty those cells."
-        )
+    infinite = np.isinf(values)
+    if infinite.any():
+        where = name_cells(infinite, periods, units)
+        raise InputError(f"{name!r} is infinite for {where}. Correct or empty those cells.")
     return np.ascontiguousarray(values, dtype=float)

@@ -22,7 +22,13 @@ from ._panel import Panel, grid_of
 from ._periods import When, label, locate
 from ..numerics._arrays import Floats, Ints
 
-# %% ../../nbs/data/study.ipynb #60301ecf
+# %% ../../nbs/data/study.ipynb #be954e93
+def _mean_of_units(block: Floats) -> Floats:
+    """The mean of the columns. On small arrays this is quicker than `np.mean`."""
+    mean: Floats = block.sum(axis=1) / block.shape[1]
+    return mean
+
+# %% ../../nbs/data/study.ipynb #b6ffe9dc
 @dataclass(eq=False)
 class Study:
     """Outcomes in the pre-treatment periods and then the post-treatment periods."""
@@ -30,7 +36,7 @@ class Study:
     panel: Panel
     treated_columns: list[int]
     control_columns: Ints
-    rows: Ints
+    rows: Ints  # The panel's rows that are used
     window: range  # The panel's rows in the transition window; `window.stop` is the start
     observed: Floats  # The treated unit, or the mean of several
     donors: Floats  # Periods down, controls across
@@ -38,27 +44,30 @@ class Study:
 
     @property
     def grid(self) -> Grid:
+        """The whole panel's arrays."""
         return grid_of(self.panel)
 
     @property
     def post(self) -> int:
+        """The number of post-treatment periods."""
         return len(self.rows) - self.pre
 
     @property
     def periods(self) -> pd.Index[Any]:
+        """The labels of the periods that are used."""
         return self.grid.periods[self.rows]
 
     @property
     def controls(self) -> pd.Index[Any]:
+        """The labels of the controls."""
         return self.grid.units[self.control_columns]
 
     @property
     def name(self) -> str:
-        """The treated unit or units, in words."""
+        """The treated unit or units, in words. A number is given a noun, as in "Store 7"."""
         units = self.grid.units[self.treated_columns]
-        return listing(
-            unit if isinstance(unit, str) else f"{units.name or 'unit'} {unit}" for unit in units
-        )
+        noun = units.name or "unit"
+        return listing(unit if isinstance(unit, str) else f"{noun} {unit}" for unit in units)
 
     def keep(self, kept: Ints) -> Study:
         """The study with only some of its periods."""
@@ -71,22 +80,28 @@ class Study:
         )
 
     def among_controls(self, treated: Sequence[int], dropped: Sequence[int] = ()) -> Study:
-        """The study with some controls dropped, and with others, if any, cast as the treated."""
+        """The study with some controls dropped, and with others, if any, cast as the treated.
+
+        Both are given as positions among the controls.
+        """
+        if treated:
+            columns = [int(self.control_columns[control]) for control in treated]
+            observed = _mean_of_units(self.donors.take(treated, axis=1))
+        else:
+            columns = self.treated_columns
+            observed = self.observed
         gone = {*treated, *dropped}
-        kept = np.array([j for j in range(len(self.control_columns)) if j not in gone])
-        names = [int(self.control_columns[j]) for j in treated] or self.treated_columns
-        observed = (
-            self.donors.take(treated, 1).sum(axis=1) / len(treated) if treated else self.observed
-        )
+        every_control = range(len(self.control_columns))
+        kept = np.array([control for control in every_control if control not in gone])
         return Study(
-            self.panel,
-            names,
-            self.control_columns[kept],
-            self.rows,
-            self.window,
-            observed,
-            self.donors.take(kept, 1),
-            self.pre,
+            panel=self.panel,
+            treated_columns=columns,
+            control_columns=self.control_columns[kept],
+            rows=self.rows,
+            window=self.window,
+            observed=observed,
+            donors=self.donors.take(kept, axis=1),
+            pre=self.pre,
         )
 
     def require(self, method: str, pre: int = 1, post: int = 1, controls: int = 1) -> None:
@@ -99,7 +114,7 @@ class Study:
             if found < needed:
                 raise InputError(f"{method} needs {needed} or more {kind}, and there are {found}.")
 
-# %% ../../nbs/data/study.ipynb #2b5018cb
+# %% ../../nbs/data/study.ipynb #f86944f0
 def check_panel(panel: object) -> None:
     """Require a Panel."""
     if not isinstance(panel, Panel):
@@ -112,21 +127,39 @@ def check_panel(panel: object) -> None:
 def treated_columns(panel: Panel, treated: Units) -> list[int]:
     """The positions of the treated units."""
     check_panel(panel)
-    if not (columns := grid_of(panel).columns(treated, "treated")):
+    columns = grid_of(panel).columns(treated, "treated")
+    if not columns:
         raise InputError("treated is empty. Name at least one unit.")
     return columns
 
 
 def control_columns(panel: Panel, treated: list[int], controls: Units | None) -> list[int]:
     """The positions of the controls: all untreated units unless they are named."""
+    grid = grid_of(panel)
     if controls is None:
-        return [column for column in range(len(grid_of(panel).units)) if column not in treated]
-    columns = grid_of(panel).columns(controls, "controls")
-    if both := [grid_of(panel).units[column] for column in treated if column in columns]:
+        return [column for column in range(len(grid.units)) if column not in treated]
+    columns = grid.columns(controls, "controls")
+    both = [grid.units[column] for column in treated if column in columns]
+    if both:
         raise InputError(f"{listing(both)} is treated, so it can't be among the controls.")
     return columns
 
+# %% ../../nbs/data/study.ipynb #5f788962
+def _transition_window(periods: pd.Index[Any], start: When, pre_end: When | None) -> range:
+    """The rows after the last untreated period and before the first treated one."""
+    first_treated = locate(periods, start, "start")
+    if first_treated == 0:
+        raise InputError(
+            f"start={label(start)} is the first period, which leaves no pre-treatment periods."
+        )
+    if pre_end is None:
+        return range(first_treated, first_treated)
+    last_untreated = locate(periods, pre_end, "pre_end", last=True)
+    if last_untreated >= first_treated:
+        raise InputError(f"pre_end={label(pre_end)} must come before start={label(start)}.")
+    return range(last_untreated + 1, first_treated)
 
+# %% ../../nbs/data/study.ipynb #209ef850
 def prepare(
     panel: Panel,
     treated: Units,
@@ -136,21 +169,24 @@ def prepare(
 ) -> Study:
     """Check the arguments that all estimators share, and pick out their data."""
     targets = treated_columns(panel, treated)
-    donors, periods = control_columns(panel, targets, controls), grid_of(panel).periods
-    first = locate(periods, start, "start")
-    if first == 0:
-        raise InputError(
-            f"start={label(start)} is the first period, which leaves no pre-treatment periods."
-        )
-    pre = first if pre_end is None else locate(periods, pre_end, "pre_end", last=True) + 1
-    if pre > first:
-        raise InputError(f"pre_end={label(pre_end)} must come before start={label(start)}.")
+    donors = control_columns(panel, targets, controls)
+    grid = grid_of(panel)
+    window = _transition_window(grid.periods, start, pre_end)
 
-    rows = np.arange(len(periods) - (first - pre))
-    rows[pre:] += first - pre
-    columns, count = np.array(targets + donors), len(targets)
-    block = grid_of(panel).block(rows, columns)
-    observed = block[:, :count].sum(axis=1) / count
+    pre_rows = np.arange(window.start)
+    post_rows = np.arange(window.stop, len(grid.periods))
+    rows = np.concatenate([pre_rows, post_rows])
+    columns = np.array(targets + donors)
+    block = grid.block(rows, columns)
+
+    treated_count = len(targets)
     return Study(
-        panel, targets, columns[count:], rows, range(pre, first), observed, block[:, count:], pre
+        panel=panel,
+        treated_columns=targets,
+        control_columns=columns[treated_count:],
+        rows=rows,
+        window=window,
+        observed=_mean_of_units(block[:, :treated_count]),
+        donors=block[:, treated_count:],
+        pre=window.start,
     )

@@ -6,100 +6,176 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['tidy', 'folded', 'as_utf8']
+__all__ = ['tidy', 'folded', 'count_named', 'as_utf8']
 
-# %% ../../nbs/data/text.ipynb #16faf83a
+# %% ../../nbs/data/text.ipynb #91bd4a28
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 from ..base._errors import InputError
 
-# %% ../../nbs/data/text.ipynb #1261c4b4
-_INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\ufeff"))
+# %% ../../nbs/data/text.ipynb #5339ff18
+# For `str.translate`: delete the null, the zero-width space and the byte-order mark.
+_DELETE_INVISIBLE = str.maketrans("", "", "\0\u200b\ufeff")
 
 
 def tidy(label: Any) -> Any:
     """Text with single spaces, composed accents and nothing invisible; anything else as it is."""
     if not isinstance(label, str):
         return label
-    return " ".join(unicodedata.normalize("NFC", label).translate(_INVISIBLE).split())
+    composed = unicodedata.normalize("NFC", label)
+    visible = composed.translate(_DELETE_INVISIBLE)
+    return " ".join(visible.split())
 
 
 def folded(name: object) -> str:
     """A column's name without regard to case or spacing."""
     return str(tidy(name)).casefold()
 
-# %% ../../nbs/data/text.ipynb #0f1e6878
-_MARKS = {
+
+def count_named(row: Iterable[object], wanted: Iterable[str]) -> int:
+    """How many of the `wanted` names, which are folded, a row holds."""
+    names = {folded(cell) for cell in row}
+    return len(names.intersection(wanted))
+
+# %% ../../nbs/data/text.ipynb #f34fb590
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_UTF16_SAMPLE = 400  # Bytes in which the zeros are counted
+
+
+def _evident_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes show it."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+
+    sample = raw[:_UTF16_SAMPLE]
+    pairs = len(sample) / 2
+    zero_first = sample[0::2].count(0)
+    zero_second = sample[1::2].count(0)
+    if zero_first > pairs / 2 > zero_second:
+        return "utf-16-be"
+    if zero_second > pairs / 2 > zero_first:
+        return "utf-16-le"
+    return None
+
+# %% ../../nbs/data/text.ipynb #61c81100
 _NOT_WESTERN = re.compile(
-    r"[^ -~\s]{3}|[¡-¿ŒœŸƒ†‡ˆ‰˜](?<![°µºª«»¡¿´·£¥])[^\W\d]|£[À-ÿ]|[a-z][£¥³¹¿]|[ðþýÐÞ]\w*[ðþýÐÞ]|\ufffd"
+    r"""
+      [^ -~\s]{3}                # Three characters in a row that are not ASCII
+    | [¡-¿ŒœŸƒ†‡ˆ‰˜]             # A symbol or a rare letter,
+      (?<![°µºª«»¡¿´·£¥])        #   though not one that may come before a word,
+      [^\W\d]                    #   and then a letter
+    | £[À-ÿ]                     # A pound sign before an accented letter
+    | [a-z][£¥³¹¿]               # Polish letters, which turn into symbols
+    | [ðþýÐÞ]\w*[ðþýÐÞ]          # Turkish letters, which turn Icelandic: two in a word
+    | \ufffd                     # A byte that Windows-1252 doesn't use
+    """,
+    re.VERBOSE,
 )
+
+# %% ../../nbs/data/text.ipynb #b94c8131
 _CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "mac_roman",
-    "cp850",
-    "cp932",
-    "gbk",
-    "cp949",
+    "cp1252",  # Western European
+    "cp1250",  # Central European
+    "cp1251",  # Cyrillic
+    "cp1253",  # Greek
+    "cp1254",  # Turkish
+    "mac_roman",  # Western European, on old Macs
+    "cp850",  # Western European, in DOS
+    "cp932",  # Japanese
+    "gbk",  # Chinese
+    "cp949",  # Korean
 ]
+_CONTEXT = 8  # Bytes shown on each side of a trace
 
 
-def _western(raw: bytes) -> str:
+def _count_non_ascii(raw: bytes) -> int:
+    return sum(byte > 127 for byte in raw)
+
+
+def _unclear_code_page(raw: bytes, trace: re.Match[str]) -> InputError:
+    """The error that shows the cell around `trace` in each code page."""
+    start = max(trace.start() - _CONTEXT, 0)
+    stop = trace.end() + _CONTEXT
+    cells = re.split(rb"[,;\t\r\n]", raw[start:stop])
+    sample = max(cells, key=_count_non_ascii)
+    readings = ", ".join(f"{page}: {sample.decode(page, 'replace')!r}" for page in _CODE_PAGES)
+    return InputError(
+        "The file is not UTF-8, and its code page is unclear. "
+        f"Pass the encoding= that reads right ({readings})."
+    )
+
+# %% ../../nbs/data/text.ipynb #2752b87d
+# Decoding with "surrogateescape" puts one of these in place of each byte that is not UTF-8.
+_STRAY_BYTE = "[\udc80-\udcff]"
+
+
+def _as_windows_1252(stray: re.Match[str]) -> str:
+    byte = stray[0].encode("utf-8", "surrogateescape")
+    return byte.decode("cp1252", "replace")
+
+
+def _decode_legacy(raw: bytes) -> str:
     """Legacy text as Windows-1252, keeping any UTF-8 that makes up most of it."""
     mixed = raw.decode("utf-8", "surrogateescape")
-    stray = re.compile("[\udc80-\udcff]")
-    if 2 * len(stray.findall(mixed)) <= len(re.findall(r"[^\x00-\x7f]", mixed)):
-        return stray.sub(
-            lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), mixed
-        )
+    stray_count = len(re.findall(_STRAY_BYTE, mixed))
+    non_ascii_count = len(re.findall(r"[^\x00-\x7f]", mixed))
+    if stray_count <= non_ascii_count / 2:
+        return re.sub(_STRAY_BYTE, _as_windows_1252, mixed)
+
     text = raw.decode("cp1252", "replace")
-    if odd := _NOT_WESTERN.search(text):
-        word = re.split(rb"[,;\t\r\n]", raw[max(odd.start() - 8, 0) : odd.end() + 8])
-        sample = max(word, key=lambda part: sum(byte > 127 for byte in part))
-        readings = ", ".join(f"{page}: {sample.decode(page, 'replace')!r}" for page in _CODE_PAGES)
-        raise InputError(
-            "The file is not UTF-8, and its code page is unclear. Pass the encoding= that reads "
-            f"right ({readings})."
-        )
+    trace = _NOT_WESTERN.search(text)
+    if trace:
+        raise _unclear_code_page(raw, trace)
     return text
+
+# %% ../../nbs/data/text.ipynb #779f16c1
+_BINARY_SAMPLE = 2000  # Bytes searched for control characters, which text doesn't have
+
+
+def _recode(raw: bytes, encoding: str) -> bytes:
+    """Text in `encoding` as UTF-8 with no byte-order mark."""
+    return raw.decode(encoding).removeprefix("\ufeff").encode()
+
+
+def _check_is_text(raw: bytes) -> None:
+    if re.search(rb"[\x01-\x08]", raw[:_BINARY_SAMPLE]):
+        raise InputError(
+            "The file is not text, Excel, Stata or Parquet. If it is compressed, unpack it first."
+        )
 
 
 def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]:
     """A file's content as UTF-8 with plain line ends, and a note if its encoding was inferred."""
     notes = []
-    encoding = encoding or next(
-        (name for mark, name in _MARKS.items() if raw.startswith(mark)), None
-    )
-    for offset, name in enumerate(["utf-16-be", "utf-16-le"]):
-        if encoding is None and raw[offset:400:2].count(0) > len(raw[:400]) / 4 > raw[
-            1 - offset : 400 : 2
-        ].count(0):
-            encoding = name
-    try:
-        if encoding or not raw.isascii():
-            raw = raw.decode(encoding or "utf-8").removeprefix("\ufeff").encode()
-    except (UnicodeError, LookupError) as error:
-        if encoding:
-            raise InputError(
-                f"The file can't be read with encoding={encoding!r}: {error}"
-            ) from error
-        if re.search(rb"[\x01-\x08]", raw[:2000]):
-            raise InputError(
-                "The file is not text, Excel, Stata or Parquet. If it is compressed, unpack it first."
-            ) from error
-        raw = _western(raw).encode()
-        notes.append(
-            "Read bytes that are not UTF-8 as Windows-1252; pass encoding= if any name looks wrong."
-        )
-    return raw.replace(b"\0", b"").replace(b"\r\n", b"\n").replace(b"\r", b"\n"), notes
+    encoding = encoding or _evident_encoding(raw)
+    if encoding:
+        try:
+            raw = _recode(raw, encoding)
+        except (UnicodeError, LookupError) as error:
+            message = f"The file can't be read with encoding={encoding!r}: {error}"
+            raise InputError(message) from error
+    elif not raw.isascii():
+        try:
+            raw = _recode(raw, "utf-8")
+        except UnicodeError:
+            _check_is_text(raw)
+            raw = _decode_legacy(raw).encode()
+            notes.append(
+                "Read bytes that are not UTF-8 as Windows-1252; "
+                "pass encoding= if any name looks wrong."
+            )
+
+    raw = raw.replace(b"\0", b"")
+    raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return raw, notes

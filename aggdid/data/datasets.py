@@ -8,9 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['prop99', 'basque', 'walmart', 'benin', 'democracy']
 
-# %% ../../nbs/data/datasets.ipynb #8bf48a5d
-import warnings
+# %% ../../nbs/data/datasets.ipynb #9d2f556f
 from importlib import resources
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,65 +21,196 @@ from ..base._errors import optional
 from ._downloads import fetch
 from ._panel import Panel
 
-# %% ../../nbs/data/datasets.ipynb #fa090d9b
+# %% ../../nbs/data/datasets.ipynb #23114353
 def prop99() -> Panel:
-    """Cigarette sales in 39 states. California's tobacco programme took effect in 1989."""
+    """Cigarette sales in 39 US states, from 1970 to 2000.
+
+    California's tobacco programme, Proposition 99, took effect in 1989. The data are those of
+    Abadie, Diamond and Hainmueller (2010). They ship with the package, so they need no network.
+
+    Returns
+    -------
+    Panel
+        Packs sold per head, by state and year.
+
+    Examples
+    --------
+    >>> ad.datasets.prop99()
+    Panel of packs per head: 39 units, 31 periods from 1970 to 2000
+    """
     with resources.files("aggdid.data").joinpath("prop99.csv").open("rb") as file:
         sales = pd.read_csv(file, index_col="Year")
-    return Panel.from_wide(
-        sales.rename_axis(index="year", columns="state"), outcome="packs per head"
-    )
+    sales = sales.rename_axis(index="year", columns="state")
+    return Panel.from_wide(sales, outcome="packs per head")
 
-# %% ../../nbs/data/datasets.ipynb #c26fd35d
+# %% ../../nbs/data/datasets.ipynb #33e33930
 def basque() -> Panel:
-    """GDP per head in 17 regions. "Basque Country (Pais Vasco)" suffered terrorism from about 1970."""
+    """GDP per head in 17 Spanish regions, from 1955 to 1997.
+
+    "Basque Country (Pais Vasco)" suffered terrorism from about 1970. The data are those of Abadie
+    and Gardeazabal (2003), without the row for Spain as a whole.
+
+    Returns
+    -------
+    Panel
+        GDP per head in thousands of 1986 dollars, by region and year. The paper's predictors,
+        which are known only for some years, are covariates.
+
+    Raises
+    ------
+    DataUnavailableError
+        If the file is not in the folder `AGGDID_DATA` or the cache, and can't be downloaded.
+
+    Examples
+    --------
+    >>> ad.datasets.basque()
+    Panel of gdpcap: 17 units, 43 periods from 1955 to 1997
+    """
     table = pd.read_csv(fetch("basque.csv"))
     regions = table[table["regionname"] != "Spain (Espana)"]
     return Panel(regions, unit="regionname", time="year", outcome="gdpcap")
 
-
+# %% ../../nbs/data/datasets.ipynb #1112143e
 def walmart() -> Panel:
-    """Weekly sales in 45 stores, numbered from 1. None was treated."""
+    """Weekly sales in 45 stores, from February 2010 to October 2012.
+
+    None was treated, so the panel suits the design of experiments, as in Abadie and Zhao. The
+    data are from Prakash (2023) on Kaggle.
+
+    Returns
+    -------
+    Panel
+        Sales by store, numbered from 1, and week. Holidays, temperature, the price of fuel, the
+        consumer price index and unemployment are covariates.
+
+    Raises
+    ------
+    DataUnavailableError
+        If the file is not in the folder `AGGDID_DATA` or the cache, and can't be downloaded.
+
+    Examples
+    --------
+    >>> ad.datasets.walmart()
+    Panel of Weekly_Sales: 45 units, 143 periods from 2010-02-05 to 2012-10-26
+    """
     table = pd.read_csv(fetch("walmart.csv"))
     table["Date"] = pd.to_datetime(table["Date"], format="%d-%m-%Y")
     return Panel(table, unit="Store", time="Date", outcome="Weekly_Sales")
 
-# %% ../../nbs/data/datasets.ipynb #cd6d48b3
+# %% ../../nbs/data/datasets.ipynb #b7f3c9aa
 _COUNTRIES = {
-    "ben": "Benin", "dza": "Algeria", "bdi": "Burundi", "cmr": "Cameroon",
-    "caf": "Central African Republic", "tcd": "Chad", "gab": "Gabon", "ken": "Kenya",
-    "lby": "Libya", "mdg": "Madagascar", "mwi": "Malawi", "nga": "Nigeria", "rwa": "Rwanda",
-    "syc": "Seychelles", "sle": "Sierra Leone", "som": "Somalia", "sdn": "Sudan",
-    "tza": "Tanzania", "tgo": "Togo", "zmb": "Zambia", "zwe": "Zimbabwe",
-}  # fmt: skip
+    "ben": "Benin",
+    "dza": "Algeria",
+    "bdi": "Burundi",
+    "cmr": "Cameroon",
+    "caf": "Central African Republic",
+    "tcd": "Chad",
+    "gab": "Gabon",
+    "ken": "Kenya",
+    "lby": "Libya",
+    "mdg": "Madagascar",
+    "mwi": "Malawi",
+    "nga": "Nigeria",
+    "rwa": "Rwanda",
+    "syc": "Seychelles",
+    "sle": "Sierra Leone",
+    "som": "Somalia",
+    "sdn": "Sudan",
+    "tza": "Tanzania",
+    "tgo": "Togo",
+    "zmb": "Zambia",
+    "zwe": "Zimbabwe",
+}
+_FIRST_YEAR = 1960
+_LAST_YEAR = 2018
 
 
-def benin(
-    vintage: str = "2023-11",  # Or "2024-06"
-) -> Panel:
-    """GDP per head in Benin, which became a democracy in 1990-1992, and 20 countries that did not."""
+def _rows_of_the_study(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have been given a country's name, in the years that the paper uses."""
+    named = table["country"].notna()
+    in_years = table["year"].between(_FIRST_YEAR, _LAST_YEAR)
+    return table[named & in_years]
+
+# %% ../../nbs/data/datasets.ipynb #5458a566
+def benin(vintage: str = "2023-11") -> Panel:
+    """GDP per head in Benin and 20 other African countries, from 1960 to 2018.
+
+    Benin became a democracy in 1990-1992. The others, which did not, are the donors of Koumou and
+    Tsyawo. The data are the World Bank's, through Gapminder.
+
+    Parameters
+    ----------
+    vintage : {"2023-11", "2024-06"}, default "2023-11"
+        The release of the data. The first reproduces the paper's Table 6.1 but lacks some years
+        for Libya, Somalia and Tanzania. The second is complete.
+
+    Returns
+    -------
+    Panel
+        GDP per head in 2015 dollars, by country name and year.
+
+    Raises
+    ------
+    DataUnavailableError
+        If the file is not in the folder `AGGDID_DATA` or the cache, and can't be downloaded.
+
+    Examples
+    --------
+    >>> ad.datasets.benin(vintage="2024-06")
+    Panel of GDP per capita: 21 units, 59 periods from 1960 to 2018
+    """
     check_choice("vintage", vintage, ["2023-11", "2024-06"])
     table = pd.read_csv(fetch(f"gdp_per_capita_{vintage}.csv"))
     table.columns = pd.Index(["country", "year", "GDP per capita"])
     table["country"] = table["country"].map(_COUNTRIES)
-    table = table[table["country"].notna() & table["year"].between(1960, 2018)]
-    return Panel(table, unit="country", time="year", outcome="GDP per capita")
+    return Panel(_rows_of_the_study(table), unit="country", time="year", outcome="GDP per capita")
 
-# %% ../../nbs/data/datasets.ipynb #0c418392
+# %% ../../nbs/data/datasets.ipynb #343f9dab
+def _as_stored(values: Any, attributes: Any) -> Any:
+    return values
+
+
+def _read_r_table(path: Path, name: str) -> pd.DataFrame:
+    """The table `name` in one of R's data files."""
+    rdata = optional("rdata", "Reading the V-Dem file")
+    # rdata warns of each R class that it can't construct, and this file has two.
+    constructors = dict(rdata.conversion.DEFAULT_CLASS_MAP)
+    constructors["tbl_df"] = constructors["data.frame"]
+    constructors["Date"] = _as_stored  # We use no column of dates.
+    table: pd.DataFrame = rdata.read_rda(path, constructor_dict=constructors)[name]
+    return table
+
+# %% ../../nbs/data/datasets.ipynb #5f1c1898
+_INDICES = ["v2x_polyarchy", "v2x_libdem", "v2x_partipdem", "v2x_delibdem", "v2x_egaldem"]
+_NEIGHBOURS = {"bfa": "Burkina Faso", "ner": "Niger"}
+
+
 def democracy() -> Panel:
-    """An index from 0 to 1 for the countries of `benin`, and Benin's neighbours Burkina Faso and Niger."""
-    path = fetch("vdem_simple.rda")
-    with warnings.catch_warnings(action="ignore"):  # About R classes in columns that we don't use
-        table = optional("rdata", "Reading the V-Dem file").read_rda(path)["vdem_simple"]
-    indices = ["v2x_polyarchy", "v2x_libdem", "v2x_partipdem", "v2x_delibdem", "v2x_egaldem"]
-    names = _COUNTRIES | {"bfa": "Burkina Faso", "ner": "Niger"}
-    table["country"] = table["country_text_id"].str.lower().map(names)
+    """An index of democracy in Benin and 22 other African countries, from 1960 to 2018.
+
+    The countries are those of `benin`, and Benin's neighbours Burkina Faso and Niger. The data
+    are from version 13 of V-Dem (Coppedge et al.). Reading them needs the package `rdata`.
+
+    Returns
+    -------
+    Panel
+        The mean of the electoral, liberal, participatory, deliberative and egalitarian indices,
+        from 0 to 1, by country name and year. The five indices are covariates.
+
+    Raises
+    ------
+    DataUnavailableError
+        If the file is not in the folder `AGGDID_DATA` or the cache, and can't be downloaded.
+
+    Examples
+    --------
+    >>> index = ad.datasets.democracy().outcomes["Benin"]
+    >>> index.loc[[1989, 1993]].round(2).tolist()
+    [0.13, 0.53]
+    """
+    table = _read_r_table(fetch("vdem_simple.rda"), "vdem_simple")
+    table["country"] = table["country_text_id"].str.lower().map(_COUNTRIES | _NEIGHBOURS)
     with np.errstate(invalid="ignore"):  # R's missing value is a NaN that NumPy complains of.
-        table["democracy index"] = table[indices].mean(axis=1, skipna=False)
-    table = table[table["country"].notna() & table["year"].between(1960, 2018)]
-    return Panel(
-        table[["country", "year", "democracy index", *indices]],
-        "country",
-        "year",
-        "democracy index",
-    )
+        table["democracy index"] = table[_INDICES].mean(axis=1, skipna=False)
+    table = table[["country", "year", "democracy index", *_INDICES]]
+    return Panel(_rows_of_the_study(table), unit="country", time="year", outcome="democracy index")
