@@ -28,7 +28,7 @@ def _mean_of_units(block: Floats) -> Floats:
     mean: Floats = block.sum(axis=1) / block.shape[1]
     return mean
 
-# %% ../../nbs/data/study.ipynb #b6ffe9dc
+# %% ../../nbs/data/study.ipynb #8f049647
 @dataclass(eq=False)
 class Study:
     """Outcomes in the pre-treatment periods and then the post-treatment periods."""
@@ -92,7 +92,8 @@ class Study:
             observed = self.observed
         gone = {*treated, *dropped}
         every_control = range(len(self.control_columns))
-        kept = np.array([control for control in every_control if control not in gone])
+        remaining = [control for control in every_control if control not in gone]
+        kept = np.array(remaining, dtype=np.intp)
         return Study(
             panel=self.panel,
             treated_columns=columns,

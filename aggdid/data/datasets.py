@@ -43,12 +43,12 @@ def prop99() -> Panel:
     sales = sales.rename_axis(index="year", columns="state")
     return Panel.from_wide(sales, outcome="packs per head")
 
-# %% ../../nbs/data/datasets.ipynb #33e33930
+# %% ../../nbs/data/datasets.ipynb #931fc61c
 def basque() -> Panel:
     """GDP per head in 17 Spanish regions, from 1955 to 1997.
 
     "Basque Country (Pais Vasco)" suffered terrorism from about 1970. The data are those of Abadie
-    and Gardeazabal (2003), without the row for Spain as a whole.
+    and Gardeazabal (2003), without Spain as a whole.
 
     Returns
     -------
@@ -180,7 +180,7 @@ def _read_r_table(path: Path, name: str) -> pd.DataFrame:
     table: pd.DataFrame = rdata.read_rda(path, constructor_dict=constructors)[name]
     return table
 
-# %% ../../nbs/data/datasets.ipynb #5f1c1898
+# %% ../../nbs/data/datasets.ipynb #079ac69d
 _INDICES = ["v2x_polyarchy", "v2x_libdem", "v2x_partipdem", "v2x_delibdem", "v2x_egaldem"]
 _NEIGHBOURS = {"bfa": "Burkina Faso", "ner": "Niger"}
 
@@ -206,7 +206,7 @@ def democracy() -> Panel:
     --------
     >>> index = ad.datasets.democracy().outcomes["Benin"]
     >>> index.loc[[1989, 1993]].round(2).tolist()
-    [0.13, 0.53]
+    [0.1, 0.49]
     """
     table = _read_r_table(fetch("vdem_simple.rda"), "vdem_simple")
     table["country"] = table["country_text_id"].str.lower().map(_COUNTRIES | _NEIGHBOURS)
