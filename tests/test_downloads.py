@@ -3,6 +3,7 @@
 import hashlib
 import socket
 import threading
+import warnings
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pooch
@@ -85,3 +86,17 @@ def test_offline_makes_no_request(server, monkeypatch):
     with pytest.raises(ad.DataUnavailableError, match="AGGDID_OFFLINE"):
         fetch("file.csv")
     assert server.hits == 0
+
+
+def test_the_r_file_is_read_without_a_warning_to_silence(monkeypatch, recwarn):
+    rdata = pytest.importorskip("rdata")
+    read_rda = rdata.read_rda
+    filters = list(warnings.filters)
+
+    def read_with_filters_untouched(*arguments, **options):
+        assert warnings.filters == filters
+        return read_rda(*arguments, **options)
+
+    monkeypatch.setattr(rdata, "read_rda", read_with_filters_untouched)
+    assert ad.datasets.democracy().outcomes.shape == (59, 23)
+    assert not recwarn.list

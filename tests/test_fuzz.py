@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import aggdid as ad
-from aggdid.data._number_text import parse_numbers
+from aggdid.data._number_text import NumberStyle, parse_numbers
 from aggdid.data._period_text import as_periods
 
 quick = settings(
@@ -24,9 +24,8 @@ only_input_errors = contextlib.suppress(ad.InputError)
 
 
 def glued(*pieces):
-    return st.lists(st.sampled_from(pieces) | st.integers(0, 2300).map(str), max_size=7).map(
-        "".join
-    )
+    piece = st.sampled_from(pieces) | st.integers(0, 2300).map(str)
+    return st.lists(piece, max_size=7).map("".join)
 
 
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=12)
@@ -57,11 +56,9 @@ def test_period_parser(labels, dayfirst):
     ),
 )
 def test_naming_a_period(when, periods):
+    panel = ad.Panel.from_wide(pd.DataFrame({"A": 1.0}, periods))
     with only_input_errors:
-        assert (
-            len(ad.Panel.from_wide(pd.DataFrame({"A": 1.0}, periods)).select(start=when).periods)
-            <= 3
-        )
+        assert len(panel.select(start=when).periods) <= 3
 
 
 @quick
@@ -70,7 +67,7 @@ def test_naming_a_period(when, periods):
 )
 def test_number_parser(cells, decimal):
     with only_input_errors:
-        values, bad = parse_numbers(np.array(cells, dtype=object), decimal)
+        values, bad = parse_numbers(np.array(cells, dtype=object), NumberStyle(decimal=decimal))
         assert np.isnan(values[bad]).all()
 
 
@@ -81,7 +78,7 @@ def test_number_parser(cells, decimal):
 )
 def test_formatted_numbers_read_back(cents, marks):
     texts = [f"{amount / 100:,.2f}".translate(str.maketrans(",.", marks)) for amount in cents]
-    assert parse_numbers(texts)[0].tolist() == [amount / 100 for amount in cents]
+    assert parse_numbers(texts).values.tolist() == [amount / 100 for amount in cents]
 
 
 @quick

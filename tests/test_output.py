@@ -67,11 +67,8 @@ def test_markdown_keeps_every_cell_as_text(results):
 
 def test_chapters_are_copied_and_never_overwritten(tmp_path):
     (tmp_path / "tour.ipynb").write_text("my work")
-    assert (
-        main(["chapters", str(tmp_path)])
-        == main(["chapters", str(tmp_path / "handout"), "--no-solutions"])
-        == 0
-    )
+    assert main(["chapters", str(tmp_path)]) == 0
+    assert main(["chapters", str(tmp_path / "handout"), "--no-solutions"]) == 0
     assert (tmp_path / "tour.ipynb").read_text() == "my work"
     assert {path.name for path in tmp_path.glob("*.ipynb")} == {
         path.name for path in (NBS / "chapters").glob("*.ipynb")
@@ -91,9 +88,8 @@ def test_data_are_gathered_and_checked(tmp_path, capsys):
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == originals
     (tmp_path / "basque.csv").write_text("edited")
     assert main(["data", str(tmp_path)]) == 1
-    assert (
-        "SHA-256" in capsys.readouterr().out and (tmp_path / "basque.csv").read_text() == "edited"
-    )
+    assert "SHA-256" in capsys.readouterr().out
+    assert (tmp_path / "basque.csv").read_text() == "edited"
 
 
 def test_make_run_folds_each_solution():

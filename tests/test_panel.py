@@ -96,10 +96,9 @@ def test_gaps_and_repairs_match_pandas(wide):
     panel = ad.Panel.from_wide(wide.drop(1990))
     assert panel.gaps().missing.to_numpy().tolist() == [["B", 1961], ["B", 1970], ["B", 1971]]
     assert panel.gaps().uneven.to_numpy().tolist() == [[1989, 1991, 2]]
-    assert (
-        panel.drop_incomplete().units.tolist() == list("ACDEF")
-        and "B" in panel.drop_incomplete().notes[0]
-    )
+    complete = panel.drop_incomplete()
+    assert complete.units.tolist() == list("ACDEF")
+    assert "B" in complete.notes[0]
     expected = wide.drop(1990).reindex(wide.index).interpolate(limit_area="inside")
     np.testing.assert_allclose(panel.interpolate().outcomes, expected)
     assert "Interpolated 8 cells" in panel.interpolate().notes[0]
@@ -110,11 +109,9 @@ def test_gaps_and_repairs_match_pandas(wide):
 @pytest.mark.parametrize("kind", ["weeks", "months", "quarters", "zoned"])
 def test_interpolation_restores_absent_periods(wide, kind):
     periods = TIMES[kind][0]
-    assert (
-        ad.Panel.from_wide(wide.set_axis(periods).drop(periods[[27, 28, 29]]))
-        .interpolate()
-        .periods.equals(periods)
-    )
+    with_hole = wide.set_axis(periods).drop(periods[[27, 28, 29]])
+    filled = ad.Panel.from_wide(with_hole).interpolate()
+    assert filled.periods.equals(periods)
 
 
 def test_aggregating_matches_pandas_and_drops_what_is_partial(wide):

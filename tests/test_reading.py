@@ -10,7 +10,7 @@ import pytest
 import xlwt
 
 import aggdid as ad
-from aggdid.data import _files
+from aggdid.data import _delimited
 from aggdid.data._downloads import fetch
 
 UNITS = ["007", "Côte d’Ivoire", "NA", "São Tomé, Príncipe"]
@@ -293,9 +293,8 @@ def test_one_indicator_of_several(read):
 
 def test_walmart_reads_as_it_is(walmart):
     panel = ad.read_panel(fetch("walmart.csv"), "store", "date", "weekly_sales")
-    assert panel.outcomes.equals(walmart.outcomes) and panel.covariate("cpi").equals(
-        walmart.covariate("CPI")
-    )
+    assert panel.outcomes.equals(walmart.outcomes)
+    assert panel.covariate("cpi").equals(walmart.covariate("CPI"))
 
 
 def test_world_bank_download_reads_as_it_is():
@@ -316,6 +315,6 @@ def test_limits(read, monkeypatch):
         ad.Panel(pd.DataFrame({"u": ids % 1000, "id": ids, "y": 1.0}), "u", "id", "y")
     with pytest.raises(ad.InputError, match="looks like an ID"):
         ad.Panel(pd.DataFrame({"u": ids % 10, "id": ids, "y": 1.0}), "u", "id", "y")
-    monkeypatch.setattr(_files, "MOST_FIELDS", 50)
+    monkeypatch.setattr(_delimited, "MOST_FIELDS", 50)
     with pytest.raises(ad.InputError, match="over 50 cells"):
         read(text(rows("long")), **ARGUMENTS["long"])
