@@ -2,9 +2,11 @@
 
 import doctest
 import inspect
+import re
 
 import docstring_parser
 import matplotlib.pyplot as plt
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ import pytest
 import aggdid as ad
 from aggdid.results._tables import Summarised
 from tools.interface import fields_of, is_property, members_of, public_names
+from tools.notebooks import NBS
 
 
 def descendants(kind):
@@ -21,9 +24,6 @@ def descendants(kind):
 
 
 NAMES = dict(public_names())
-for kind in descendants(Summarised):
-    if kind.__name__[0] != "_":
-        NAMES.setdefault(kind.__name__, kind)
 CLASSES = {name: item for name, item in NAMES.items() if inspect.isclass(item)}
 BUILT_BY_USERS = {"Panel": ad.Panel, "Sample": ad.Sample}
 FUNCTIONS = {name: item for name, item in NAMES.items() if name not in CLASSES}
@@ -52,6 +52,23 @@ def described(item, section):
 
 def parameters(item):
     return [name for name in inspect.signature(item).parameters if name != "self"]
+
+
+def test_every_kind_of_result_can_be_imported():
+    results = {*descendants(Summarised), *descendants(ad.Report)}
+    ours = {kind for kind in results if kind.__module__.startswith("aggdid.")}
+    assert ours <= set(CLASSES.values())
+
+
+def test_the_reference_page_has_an_anchor_for_each_name():
+    notebook = nbformat.read(NBS / "reference" / "functions.ipynb", as_version=4)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    page = "".join(output["data"]["text/html"] for output in outputs)
+    anchors = re.findall(r'id="ad\.([\w.]+)"', page)
+    assert len(anchors) == len(set(anchors))
+    assert {*ad.__all__, *NAMES} <= set(anchors)
+    for name, member in MEMBERS.items():  # An inherited member is listed under its parent.
+        assert any(MEMBERS.get(anchor) is member for anchor in anchors) or name in anchors
 
 
 @pytest.mark.parametrize("name", EVERYTHING)
@@ -98,13 +115,20 @@ def distinct_examples():
     return list(names.values())
 
 
+class Runner(doctest.DocTestRunner):
+    def report_unexpected_exception(self, out, test, example, exc_info):
+        if isinstance(exc_info[1], ad.DataUnavailableError):
+            raise exc_info[1]  # So that the test is skipped, with the reason
+        super().report_unexpected_exception(out, test, example, exc_info)
+
+
 @pytest.mark.parametrize("name", distinct_examples())
 def test_its_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(EVERYTHING[name])
     example = doctest.DocTestParser().get_doctest(text, {"ad": ad, "np": np, "pd": pd}, name, "", 0)
     report = []
-    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    runner = Runner(optionflags=doctest.NORMALIZE_WHITESPACE)
     outcome = runner.run(example, out=report.append)
     plt.close("all")
     assert outcome.attempted, "It has no example."

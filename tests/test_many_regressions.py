@@ -19,8 +19,6 @@ from aggdid.temporal._regression import Specification, regress
 SAMPLES = 2  # From each scenario
 SAME_ESTIMATE = {"rel": 1e-9, "abs": 1e-9}
 SAME_ERROR = {"rel": 1e-6}  # The public functions drop kernel weights below 1e-7.
-# The study counts time from 1/n to 1 and `trend` from 0 to 1, which moves Andrews' bandwidth.
-OTHER_BANDWIDTH = {"rel": 0.05}
 
 
 class Sample(NamedTuple):
@@ -76,9 +74,9 @@ def study_trend(sample):
     return {f"time {power}": time**power for power in range(1, sample.spec.trend + 1)}
 
 
-def assert_agrees(sample, att, se, error_tolerance=SAME_ERROR):
+def assert_agrees(sample, att, se):
     assert sample.att == pytest.approx(att, **SAME_ESTIMATE), sample
-    assert sample.se == pytest.approx(se, **error_tolerance), sample
+    assert sample.se == pytest.approx(se, **SAME_ERROR), sample
 
 
 def test_every_specification_of_the_study_is_recorded(samples):
@@ -93,11 +91,14 @@ def test_with_a_baseline_it_is_tdid(samples):
             continue
         panel = panel_with_gap(sample.gap)
         fit = ad.tdid(panel, "A", sample.pre, **changed_options(sample.spec))
-        tolerance = OTHER_BANDWIDTH if sample.spec.trend else SAME_ERROR
-        assert_agrees(sample, fit.att, fit.se, tolerance)
+        if sample.spec.trend:  # Its standard error is checked in the next test.
+            assert sample.att == pytest.approx(fit.att, **SAME_ESTIMATE), sample
+        else:
+            assert_agrees(sample, fit.att, fit.se)
 
 
 def test_a_trend_differs_from_tdid_only_in_how_time_is_counted(samples):
+    """The study counts from 1/n and `trend` from 0, which moves Andrews' bandwidth a little."""
     for sample in samples:
         if sample.pre == 0 or not sample.spec.trend:
             continue

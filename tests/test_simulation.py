@@ -182,10 +182,10 @@ def test_stored_results_are_full_size_and_fill_every_published_cell(name):
         ("koumou-tsyawo", "S.3", 250),
         ("abadie-zhao", "5", 20),
         ("chernozhukov-wuthrich-zhu", "2", 100),
-        ("li-shankar", "4", 100),
     ],
 )
 def test_stored_results_come_from_todays_code(name, table, reps):
+    """Li and Shankar's have a sharper test, in test_trend_coverage.py."""
     fresh = ad.simulation_study(name, table, reps, seed=1, workers=1).to_frame()
     stored = ad.simulation_results(name).to_frame().loc[fresh.index]
     distance = (fresh.computed - stored.computed).abs()

@@ -285,3 +285,12 @@ def test_many_or_collinear_controls(wide, prop99):
 def test_bad_arguments_are_named(priced, arguments, message):
     with pytest.raises(ad.InputError, match=message):
         ad.tdid(**{"panel": priced, "treated": "A", "start": 1991, "controls": ["B"]} | arguments)
+
+
+def test_diagnostics_of_a_single_control_cover_the_periods_after_the_treatment(wide):
+    fit = ad.single_control(ad.Panel.from_wide(wide), "A", 1991, controls="B")
+    gap = (wide.A - wide.B).loc[1991:]
+    diagnostics = fit.diagnostics()
+    np.testing.assert_allclose(diagnostics.residuals, gap - gap.mean())
+    assert diagnostics.residuals.index.tolist() == gap.index.tolist()
+    assert diagnostics.plot().lines

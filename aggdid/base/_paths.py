@@ -15,14 +15,13 @@ from typing import TypeAlias
 
 from ._errors import InputError
 
-# %% ../../nbs/base/paths.ipynb #0fdedc08
+# %% ../../nbs/base/paths.ipynb #6b8f4830
 Location: TypeAlias = str | os.PathLike[str]
 
 
 def as_path(location: Location, argument: str = "path") -> Path:
     """The path that the user means by `location`."""
     if not isinstance(location, str | os.PathLike):
-        kind = type(location).__name__
-        raise InputError(f"{argument} must be the name of a file or folder, not a {kind}.")
+        raise InputError(f"{argument} must be the name of a file or folder; got {location!r:.60}.")
     # `Path.expanduser` would raise an error on a name such as Excel's "~$sales.xlsx".
     return Path(os.path.expanduser(location))

@@ -24,8 +24,8 @@ import numpy as np
 from ..base._checks import check_choice
 from ._machine_code import compile_lazily, has_numba, is_cached, load_numba
 
-# %% ../../nbs/numerics/compiled.ipynb #fcfe2e2b
-ALLOWANCE = 2.0  # Seconds of interpreting for the kernels of one folder
+# %% ../../nbs/numerics/compiled.ipynb #f9d4ff02
+ALLOWANCE = 4.0  # Seconds of interpreting for the kernels of one folder
 LARGE = 50_000  # A call on arrays with more entries than this is never worth interpreting.
 
 

@@ -81,7 +81,7 @@ def koumou_tsyawo(
     # Keep this a lambda: `ad.simulate` labels its rows and checkpoints by the function's name.
     return lambda rng: _pair_sample(name, before, after, effect, rng)
 
-# %% ../../nbs/studies/processes.ipynb #57dc1676
+# %% ../../nbs/studies/processes.ipynb #25091a54
 def chernozhukov_wuthrich_zhu(dgp: int = 1, effect: float = 0.0) -> Process:
     """Chernozhukov, Wüthrich and Zhu's process: a treated unit, 0, and 16 controls.
 
@@ -103,9 +103,8 @@ def chernozhukov_wuthrich_zhu(dgp: int = 1, effect: float = 0.0) -> Process:
 
     Examples
     --------
-    >>> rng = np.random.default_rng(0)
-    >>> process = ad.processes.chernozhukov_wuthrich_zhu(dgp=2)  # doctest: +SKIP
-    >>> process(rng).panel.outcomes.shape  # doctest: +SKIP
+    >>> process = ad.processes.chernozhukov_wuthrich_zhu(dgp=2)
+    >>> process(np.random.default_rng(0)).panel.outcomes.shape
     (43, 17)
     """
     from aggdid.studies._crossfit_study import BEFORE, calibrate

@@ -121,7 +121,7 @@ def _advice(finding: Finding, spec: Specification) -> str:
     }
     return texts[finding]
 
-# %% ../../nbs/temporal/diagnostics_result.ipynb #73b35186
+# %% ../../nbs/temporal/diagnostics_result.ipynb #70b588ac
 FEWEST_RESIDUALS = 12  # With fewer, ADF's own regression has almost nothing left over.
 
 
@@ -137,7 +137,7 @@ def _as_table(tests: Tests) -> pd.DataFrame:
 
 
 def diagnose(regression: Regression, spec: Specification, study: Study) -> Diagnostics:
-    """Test a regression's residuals, and label them with the study's periods."""
+    """Test a regression's residuals, and label them with those of the study's periods that it used."""
     count = len(regression.rows)
     if count < FEWEST_RESIDUALS or not regression.residuals.any():
         raise InputError(
@@ -148,6 +148,7 @@ def diagnose(regression: Regression, spec: Specification, study: Study) -> Diagn
     finding = interpret(tests, regression, spec)
     unweighted = regression.residuals / np.sqrt(regression.weights)
     in_time_order = np.argsort(regression.rows)
+    study = study.keep(regression.rows[in_time_order])
     return Diagnostics(
         advice=_advice(finding, spec),
         residuals=pd.Series(unweighted[in_time_order], study.periods, name="residual"),

@@ -52,7 +52,7 @@ def _coefficient_table(regression: Regression) -> pd.DataFrame:
     se = np.sqrt(regression.covariance.diagonal())
     return pd.DataFrame({"estimate": regression.coefficients, "se": se}, index=regression.names)
 
-# %% ../../nbs/temporal/result.ipynb #4f12fa76
+# %% ../../nbs/temporal/result.ipynb #0fd2f1e9
 @dataclass(kw_only=True, eq=False, repr=False)
 class TDiD(Estimate):
     """An estimate from the T-DiD regression.
@@ -159,7 +159,7 @@ class TDiD(Estimate):
             raise unknown("control", control, names)
         position = 0 if control is None else names.tolist().index(control)
         regression = self._fitted.regressions[position]
-        return diagnose(regression, self._fitted.options.spec, self._study)
+        return diagnose(regression, self._fitted.options.spec, self._fitted.study)
 
     def _extras(self) -> dict[str, float]:
         total = self.long_run
