@@ -6,19 +6,30 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['TIE', 'PERFECT', 'SWEEP_SIZE', 'SURVIVORS', 'Limits', 'Best', 'offer', 'explore']
+__all__ = ['TIE', 'PERFECT', 'HOPELESS', 'TREATED_TIEBREAK', 'CONTROL_TIEBREAK', 'NO_UNIT', 'FIT_OVERHEAD', 'SURVIVOR_SHARE',
+           'Limits', 'at_most', 'Best', 'offer', 'Pace', 'explore']
 
-# %% ../../nbs/experiments/branching.ipynb #76ab6474
+# %% ../../nbs/experiments/branching.ipynb #ae268929
 from typing import NamedTuple
 
 import numpy as np
 
-from ._objectives import BARRED, BASE, FREE, TREATED, Objective, State, relax
-from ._sweep import sweep
-from ..numerics._arrays import Bools, Floats
+from ._objectives import Kind
+from aggdid.experiments._relaxation import (
+    BARRED,
+    BOUND,
+    CONTROL_LOSS,
+    FREE,
+    TREATED,
+    Layout,
+    State,
+    relax,
+)
+from ._sweep import END, TOO_MANY, sweep
+from ..numerics._arrays import Bools, Floats, Ints
 from ..numerics._compiled import compiled
 
-# %% ../../nbs/experiments/branching.ipynb #67ad1dc5
+# %% ../../nbs/experiments/branching.ipynb #a396c045
 class Limits(NamedTuple):
     """What a design may treat."""
 
@@ -29,195 +40,338 @@ class Limits(NamedTuple):
     required: Bools
 
 
+def at_most(most: int, units: int) -> Limits:
+    """No limit but on the number of treated units."""
+    nobody = np.zeros(units, bool)
+    return Limits(fewest=1, most=most, prices=np.zeros(units), budget=np.inf, required=nobody)
+
+
 class Best(NamedTuple):
     """The best designs so far, best first. Unfilled places have an infinite loss."""
 
     losses: Floats
     treated: Bools
 
-# %% ../../nbs/experiments/branching.ipynb #f274c336
+# %% ../../nbs/experiments/branching.ipynb #f796b5ab
 TIE = 1e-9  # Losses this close, relatively, are equal.
 PERFECT = 1e-14  # A loss this small, relative to a typical unit's, is zero.
 
 
 @compiled
+def _first_difference(ours: Bools, theirs: Bools) -> int:
+    """The first unit that only one of two designs treats, or the number of units if none is."""
+    for j in range(len(ours)):
+        if ours[j] != theirs[j]:
+            return j
+    return len(ours)
+
+
+@compiled
+def _wins_tie(ours: Bools, theirs: Bools) -> bool:
+    """Whether the first of two different designs of equal loss is ranked first."""
+    surplus = 0
+    for j in range(len(ours)):
+        if ours[j]:
+            surplus += 1
+        if theirs[j]:
+            surplus -= 1
+    if surplus != 0:
+        return surplus < 0
+    return bool(ours[_first_difference(ours, theirs)])
+
+# %% ../../nbs/experiments/branching.ipynb #5753ae62
+@compiled
 def offer(best: Best, loss: float, treated: Bools) -> None:
     """Put a design in its place on the list, if it has one."""
-    place = len(best.losses)
-    for k in range(len(best.losses) - 1, -1, -1):
-        surplus, first = 0, 0
-        for j in range(len(treated) - 1, -1, -1):
-            if treated[j] != best.treated[k, j]:
-                first = 1 if treated[j] else -1
-                surplus += first
-        if first == 0:
+    places, units = best.treated.shape
+    place = places
+    for k in range(places - 1, -1, -1):
+        if _first_difference(treated, best.treated[k]) == units:  # It is listed already.
             return
-        tied = abs(loss - best.losses[k]) <= TIE * loss
-        if (surplus < 0 or (surplus == 0 and first > 0)) if tied else loss < best.losses[k]:
+        if abs(loss - best.losses[k]) <= TIE * loss:
+            better = _wins_tie(treated, best.treated[k])
+        else:
+            better = loss < best.losses[k]
+        if better:
             place = k
-    for k in range(len(best.losses) - 1, place - 1, -1):
-        best.losses[k] = loss if k == place else best.losses[k - 1]
-        for j in range(len(treated)):
-            best.treated[k, j] = treated[j] if k == place else best.treated[k - 1, j]
+    if place == places:
+        return
+
+    for k in range(places - 1, place, -1):
+        best.losses[k] = best.losses[k - 1]
+        for j in range(units):
+            best.treated[k, j] = best.treated[k - 1, j]
+    best.losses[place] = loss
+    for j in range(units):
+        best.treated[place, j] = treated[j]
 
 
 @compiled
 def _cutoff(best: Best) -> float:
-    return float(best.losses[-1] * (1 + TIE)) if best.losses[-1] > 0 else -1.0
+    """The largest loss that could still join the list. After a perfect fit, none can."""
+    worst = float(best.losses[-1])
+    return worst * (1 + TIE) if worst > 0 else -1.0
 
-# %% ../../nbs/experiments/branching.ipynb #d8ed72f6
+# %% ../../nbs/experiments/branching.ipynb #be830120
+HOPELESS = -1  # In place of a number of slots
+
+
 @compiled
 def _tighten(limits: Limits, may_control: Bools, state: State) -> tuple[int, float]:
-    """Bar what can't be treated. Return the slots (negative if it is hopeless) and money left."""
-    treated, spare, controls = 0, limits.budget, 0
+    """Bar what can't be treated. Return how many more units can be, and the money left."""
+    treated = 0
+    controls = 0
+    spare = limits.budget
     for j in range(len(state)):
-        treated += state[j] == TREATED
-        spare -= limits.prices[j] * (state[j] == TREATED)
-        controls += may_control[j] and state[j] != TREATED
-    free, cheapest = 0, np.inf
+        if state[j] == TREATED:
+            treated += 1
+            spare -= limits.prices[j]
+        elif may_control[j]:
+            controls += 1
+
+    free = 0
+    cheapest = np.inf
     for j in range(len(state)):
-        if state[j] == FREE:
-            if (
-                treated == limits.most
-                or limits.prices[j] > spare
-                or (controls == 1 and may_control[j])
-            ):
-                state[j] = BARRED
-            else:
-                free, cheapest = free + 1, min(cheapest, limits.prices[j])
+        if state[j] != FREE:
+            continue
+        last_control = controls == 1 and may_control[j]
+        if treated == limits.most or limits.prices[j] > spare or last_control:
+            state[j] = BARRED
+        else:
+            free += 1
+            cheapest = min(cheapest, limits.prices[j])
+
     needed = limits.fewest - treated
-    if controls == 0 or spare < 0 or needed > free or (needed > 0 and needed * cheapest > spare):
-        return -1, spare
+    too_dear = spare < 0 or (needed > 0 and needed * cheapest > spare)
+    if controls == 0 or needed > free or too_dear:
+        return HOPELESS, spare
     affordable = spare / cheapest if 0 < cheapest < np.inf else np.inf
     return int(min(limits.most - treated, free, affordable)), spare
 
-# %% ../../nbs/experiments/branching.ipynb #a740d670
+# %% ../../nbs/experiments/branching.ipynb #b8872498
 @compiled
-def _consider(objective: Objective, limits: Limits, state: State, node: Floats, best: Best) -> None:
+def _consider(layout: Layout, limits: Limits, state: State, node: Floats, best: Best) -> None:
     """Offer the relaxed solution if it is a valid design."""
     units = len(state)
-    treated, count, cost = np.zeros(units, np.bool_), 0, 0.0
+    treated = np.zeros(units, np.bool_)
+    count = 0
+    cost = 0.0
     for j in range(units):
         if node[j] > 0 or limits.required[j]:
-            if node[units + j] > 0 or node[j] < objective.floor:
+            also_control = node[units + j] > 0
+            if also_control or node[j] < layout.floor:
                 return
-            treated[j], count, cost = True, count + 1, cost + limits.prices[j]
+            treated[j] = True
+            count += 1
+            cost += limits.prices[j]
         elif state[j] == TREATED:
             return
+
     if limits.fewest <= count <= limits.most and cost <= limits.budget:
-        offer(
-            best, node[-1] if node[-1] > PERFECT * objective.columns[0, -1] ** 2 else 0.0, treated
-        )
+        loss = node[BOUND] if node[BOUND] > PERFECT * layout.typical_loss else 0.0
+        offer(best, loss, treated)
+
+# %% ../../nbs/experiments/branching.ipynb #b66cc00b
+TREATED_TIEBREAK = 1e-3  # How much w counts beside the weight that both sides share
+CONTROL_TIEBREAK = 1e-9  # How much v counts, if a unit that only the controls use can matter
+NO_UNIT = -1
 
 
 @compiled
 def _choose(state: State, node: Floats, crowded: bool, controls_too: bool, any_unit: bool) -> int:
-    """The free unit to decide next: the heaviest if `crowded`, else the one both sides want most."""
-    chosen, highest = -1, -1.0 if any_unit else 0.0
-    for j in range(len(state)):
-        w, v = node[j], node[len(state) + j]
-        score = (w if crowded else min(w, v) + 1e-3 * w) + 1e-9 * v * controls_too
+    """The free unit to decide next. Unless `any_unit`, one that scores zero is not chosen."""
+    units = len(state)
+    chosen = NO_UNIT
+    highest = -1.0 if any_unit else 0.0
+    for j in range(units):
+        w = node[j]
+        v = node[units + j]
+        score = w if crowded else min(w, v) + TREATED_TIEBREAK * w
+        if controls_too:
+            score += CONTROL_TIEBREAK * v
         if state[j] == FREE and score > highest:
-            chosen, highest = j, score
+            chosen = j
+            highest = score
     return chosen
 
-# %% ../../nbs/experiments/branching.ipynb #400a9651
-SWEEP_SIZE = 3e8  # The most subsets in one sweep, which can't be interrupted
-SURVIVORS = 2000  # If more than this pass the screen, branch instead.
+
+@compiled
+def _branch(states: State, nodes: Floats, row: int, unit: int) -> None:
+    """Bar `unit` in one row of the stack, and treat it in a copy in the next row."""
+    for j in range(states.shape[1]):
+        states[row + 1, j] = states[row, j]
+    for j in range(nodes.shape[1]):
+        nodes[row + 1, j] = nodes[row, j]
+    states[row, unit] = BARRED
+    states[row + 1, unit] = TREATED
+
+# %% ../../nbs/experiments/branching.ipynb #eba1932d
+@compiled
+def _free_then_treated(state: State) -> tuple[Ints, int]:
+    """The units that aren't barred, in the order that a sweep needs, and how many are free."""
+    units = np.empty(len(state), np.intp)
+    count = 0
+    for j in range(len(state)):
+        if state[j] == FREE:
+            units[count] = j
+            count += 1
+    free = count
+    for j in range(len(state)):
+        if state[j] == TREATED:
+            units[count] = j
+            count += 1
+    return units[:count], free
 
 
+@compiled
+def _completed(state: State, added: Ints) -> State:
+    """A copy of `state` that treats the units of a sweep's row, and bars the other free ones."""
+    complete = state.copy()
+    for j in range(len(state)):
+        if state[j] == FREE:
+            complete[j] = BARRED
+    for j in added:
+        if j == END:
+            break
+        complete[j] = TREATED
+    return complete
+
+# %% ../../nbs/experiments/branching.ipynb #4f19686e
 @compiled
 def _finish(
-    objective: Objective, form: Floats, limits: Limits, state: State, node: Floats,
-    slots: int, spare: float, best: Best,
-) -> int:  # fmt: skip
-    """Try every completion of `state`. Return how many were solved, or -1 if too many need it."""
-    units, count, free = np.empty(len(state), np.intp), 0, 0
-    for status in (FREE, TREATED):
-        free = count
-        for j in range(len(state)):
-            if state[j] == status:
-                units[count], count = j, count + 1
-    found, bounds = np.empty((SURVIVORS, slots + 1), np.intp), np.empty(SURVIVORS)
-    total = sweep(
-        form,
-        units[:count],
-        free,
-        slots,
-        limits.prices,
-        spare,
-        _cutoff(best) - node[-2],
-        found,
-        bounds,
-    )
+    layout: Layout,
+    form: Floats,
+    limits: Limits,
+    state: State,
+    node: Floats,
+    slots: int,
+    spare: float,
+    survivors: int,
+    best: Best,
+) -> int:
+    """Try every completion of `state`. Return how many pass the screen, or `TOO_MANY`."""
+    units, free = _free_then_treated(state)
+    found = np.empty((survivors, slots + 1), np.intp)
+    bounds = np.empty(survivors)
+    treated_cutoff = _cutoff(best) - node[CONTROL_LOSS]
+    total = sweep(form, units, free, slots, limits.prices, spare, treated_cutoff, found, bounds)
+    if total == TOO_MANY:
+        return TOO_MANY
+
     for k in range(total):
-        if bounds[k] + node[-2] <= _cutoff(best):
-            leaf, weights = state.copy(), node.copy()
-            for j in units[:free]:
-                leaf[j] = BARRED
-            for j in found[k]:
-                if j < 0:
-                    break
-                leaf[j] = TREATED
-            possible = _tighten(limits, objective.may_control, leaf)[0] >= 0
-            if possible and relax(objective, leaf, weights, _cutoff(best)) <= _cutoff(best):
-                _consider(objective, limits, leaf, weights, best)
+        cutoff = _cutoff(best)
+        if bounds[k] + node[CONTROL_LOSS] > cutoff:
+            continue
+        complete = _completed(state, found[k])
+        slots_left, _ = _tighten(limits, layout.may_control, complete)
+        if slots_left == HOPELESS:
+            continue
+        fitted = node.copy()
+        if relax(layout, complete, fitted, cutoff) <= cutoff:
+            _consider(layout, limits, complete, fitted, best)
     return total
 
-# %% ../../nbs/experiments/branching.ipynb #e8ce5883
+# %% ../../nbs/experiments/branching.ipynb #7a78bd6e
+class Pace(NamedTuple):
+    """How much work a turn may do."""
+
+    effort: float  # The turn ends once it has spent this much.
+    largest_sweep: float  # The most subsets in one sweep, which can't be interrupted
+    survivors: int  # If more subsets than this pass the screen, branch instead.
+
+
+FIT_OVERHEAD = 2000  # The effort of the smallest fit
+SURVIVOR_SHARE = 0.25  # The share of a whole fit that a survivor takes, since most stop early
+
+
+@compiled
+def _fit_effort(rows: int, units: int, node: Floats) -> float:
+    """The effort of the fit, on columns of this many rows, that gave `node`."""
+    in_use = 0
+    for j in range(2 * units):
+        if node[j] > 0:
+            in_use += 1
+    return FIT_OVERHEAD + rows * (units + in_use**2 / 2)
+
+
+@compiled
+def _subsets(free: int, slots: int) -> float:
+    """The number of ways to fill the slots."""
+    ways = 1.0
+    for k in range(slots):
+        ways *= (free - k) / (k + 1)
+    return ways
+
+
+@compiled
+def _count(state: State, node: Floats) -> tuple[int, int, int]:
+    """How many units are treated, how many are free, and how many free ones have weight in w."""
+    treated = 0
+    free = 0
+    wanted = 0
+    for j in range(len(state)):
+        if state[j] == TREATED:
+            treated += 1
+        elif state[j] == FREE:
+            free += 1
+            if node[j] > 0:
+                wanted += 1
+    return treated, free, wanted
+
+# %% ../../nbs/experiments/branching.ipynb #1ebd7b3d
 @compiled
 def explore(
-    objective: Objective,
-    form: Floats,  # The treated side's quadratic form, for sweeps
+    layout: Layout,
+    form: Floats,
     limits: Limits,
-    states: State,  # The stack, with room for one more row for each unit
-    nodes: Floats,  # The weights and the bound of each state's parent
+    states: State,
+    nodes: Floats,
     height: int,
     best: Best,
-    effort: float,  # Roughly, nanoseconds
+    pace: Pace,
 ) -> int:
-    """Work on the stack until it is empty or the effort is spent. Return its height."""
-    units, spent, visited = states.shape[1], 0.0, 0
-    while height > 0 and spent < effort:
-        height, visited = height - 1, visited + 1
-        state, node = states[height], nodes[height]
-        slots, spare = _tighten(limits, objective.may_control, state)
-        if slots < 0 or node[-1] > _cutoff(best):
+    """Work on the stack until it is empty or the turn is over. Return its height.
+
+    The stack is the first `height` rows of `states` and `nodes`, which need one spare row for each
+    unit. A state's node is still its parent's. `form` is the treated side's, for sweeps.
+    """
+    units, rows = layout.columns.shape
+    runners_up = len(best.losses) > 1
+    controls_too = runners_up and layout.kind != Kind.BASE
+    spent = 0.0
+    visited = 0
+    while height > 0 and spent < pace.effort:
+        height -= 1
+        visited += 1
+        state = states[height]
+        node = nodes[height]
+
+        slots, spare = _tighten(limits, layout.may_control, state)
+        cutoff = _cutoff(best)
+        if slots == HOPELESS or node[BOUND] > cutoff:
             continue
-        bound = relax(objective, state, node, _cutoff(best))
-        treated, free, wanted, support = 0, 0, 0, 0
-        for j in range(units):
-            treated, free = treated + (state[j] == TREATED), free + (state[j] == FREE)
-            wanted += state[j] == FREE and node[j] > 0
-            support += int(node[j] > 0) + int(node[units + j] > 0)
-        solve_effort = 2000 + objective.columns.shape[1] * (units + support**2 / 2)
-        spent += solve_effort
-        if bound > _cutoff(best):
+        bound = relax(layout, state, node, cutoff)
+        fit_effort = _fit_effort(rows, units, node)
+        spent += fit_effort
+        if bound > cutoff:
             continue
-        _consider(objective, limits, state, node, best)
-        # An unwanted unit can still be in a runner-up: if treating it changes the control side's
-        # demands on the treated, or if a floor forces weight on it.
-        runners_up = len(best.losses) > 1
-        any_unit = treated < limits.fewest or (runners_up and objective.floor > 0)
-        unit = _choose(state, node, wanted > slots, runners_up and objective.kind != BASE, any_unit)
-        if unit < 0:
+        _consider(layout, limits, state, node, best)
+
+        treated, free, wanted = _count(state, node)
+        any_unit = treated < limits.fewest or (runners_up and layout.floor > 0)
+        unit = _choose(state, node, wanted > slots, controls_too, any_unit)
+        if unit == NO_UNIT:
             continue
 
-        subsets = 1.0
-        for k in range(slots):
-            subsets *= (free - k) / (k + 1)
-        if treated > 0 and wanted > 2 * slots and subsets <= SWEEP_SIZE:
-            if visited > 1 and spent + subsets > effort:  # First let another core have the rest.
-                return height + 1
-            solved = _finish(objective, form, limits, state, node, slots, spare, best)
-            if solved >= 0:
-                spent += subsets + free**2 + solved * solve_effort / 4
+        subsets = _subsets(free, slots)
+        if treated > 0 and wanted > 2 * slots and subsets <= pace.largest_sweep:
+            if visited > 1 and spent + subsets > pace.effort:
+                return height + 1  # First let another core have the rest.
+            solved = _finish(layout, form, limits, state, node, slots, spare, pace.survivors, best)
+            if solved != TOO_MANY:
+                spent += subsets + free**2 + solved * fit_effort * SURVIVOR_SHARE
                 continue
 
-        for j in range(units):
-            states[height + 1, j] = state[j]
-        for j in range(len(node)):
-            nodes[height + 1, j] = node[j]
-        state[unit], states[height + 1, unit] = BARRED, TREATED
+        _branch(states, nodes, height, unit)
         height += 2
     return height

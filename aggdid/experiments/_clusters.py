@@ -6,136 +6,90 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Cluster', 'Choice', 'search_clusters']
+__all__ = ['Finder', 'JUST_BELOW', 'Choice', 'shortlist', 'combine']
 
-# %% ../../nbs/experiments/clusters.ipynb #435b9b0a
+# %% ../../nbs/experiments/clusters.ipynb #199a2f37
 import math
-import time
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from ._branching import Limits
-from ._constraints import Rules
-from ._objectives import Objective
-from ._search import Found, search
-from ..numerics._arrays import Ints
-
-# %% ../../nbs/experiments/clusters.ipynb #74a9b3b1
-class Cluster(NamedTuple):
-    """One part of a design problem."""
-
-    members: Ints
-    share: float
-    objective: Objective
-
-
+# %% ../../nbs/experiments/clusters.ipynb #fd22ec04
 class Choice(NamedTuple):
     """Treated units in one cluster or several."""
 
-    loss: float
+    loss: float  # Already weighted by the clusters' shares
     cost: float
     treated: tuple[int, ...]
 
+    def joined(self, other: Choice) -> Choice:
+        """This choice together with one in other clusters."""
+        treated = tuple(sorted(self.treated + other.treated))
+        return Choice(self.loss + other.loss, self.cost + other.cost, treated)
 
-class _Kitchen:
-    """Runs the searches within one time limit, and remembers whether all finished."""
 
-    def __init__(self, keep: int, time_limit: float, workers: int) -> None:
-        self.keep, self.left, self.workers = keep, time_limit, workers
-        self.finished, self.interrupted, self.bound = True, False, 0.0
+# A cluster's best designs, given the fewest units, the most units and the budget
+Finder: TypeAlias = Callable[[int, int, float], list[Choice]]
 
-    def menu(
-        self, cluster: Cluster, rules: Rules, exact: bool, fewer: bool, waiting: int
-    ) -> set[Choice]:
-        """Every design that fewer than `keep` others beat on loss, size and cost at once."""
-        choices, most, bounds = set(), rules.room, []
-        while most >= rules.needed:
-            budget, largest = rules.budget, 0
-            while True:
-                limits = Limits(most if exact else 1, most, rules.prices, budget, rules.required)
-                found = search(
-                    cluster.objective,
-                    limits,
-                    rules.may_treat,
-                    self.keep,
-                    self.left / waiting / 2,
-                    self.workers,
-                )
-                self.finished, self.interrupted = (
-                    self.finished and found.finished,
-                    self.interrupted or found.interrupted,
-                )
-                self.left = 0.0 if found.interrupted else max(self.left - found.seconds, 0.0)
-                bounds.append(found.bound)
-                costs = found.treated @ rules.prices
-                for loss, cost, treated in zip(found.losses, costs, found.treated, strict=True):
-                    choices.add(
-                        Choice(cluster.share * loss, cost, tuple(cluster.members[treated].tolist()))
-                    )
-                    largest = max(largest, int(treated.sum()))
-                if math.isinf(budget) or not costs.any():
-                    break
-                budget = costs.max() * (1 - 1e-10)
-            most = most - 1 if exact else largest - 1 if fewer else 0
-        self.bound += cluster.share * min(bounds)
-        return set({choice.treated: choice for choice in choices}.values())
+# %% ../../nbs/experiments/clusters.ipynb #93250f33
+JUST_BELOW = 1 - 1e-10  # Lowers a budget by more than rounding error
 
-# %% ../../nbs/experiments/clusters.ipynb #b14b06bc
-def _undominated(choices: list[Choice], keep: int, exact: bool) -> list[Choice]:
-    kept: list[Choice] = []
-    for choice in sorted(
-        choices, key=lambda c: (float(f"{c.loss:.9e}"), len(c.treated), c.treated)
-    ):
-        size = len(choice.treated)
-        rivals = [
-            c
-            for c in kept
-            if c.cost <= choice.cost
-            and (len(c.treated) == size if exact else len(c.treated) <= size)
-        ]
-        if len(rivals) < keep:
-            kept.append(choice)
+
+def _ever_cheaper(find: Finder, fewest: int, most: int, budget: float) -> Iterator[Choice]:
+    """The best designs, then the best that cost less than the dearest of those, and so on."""
+    while True:
+        found = find(fewest, most, budget)
+        yield from found
+        dearest = max((choice.cost for choice in found), default=0.0)
+        if math.isinf(budget) or dearest == 0:
+            return
+        budget = dearest * JUST_BELOW
+
+# %% ../../nbs/experiments/clusters.ipynb #e849ba8d
+def shortlist(
+    find: Finder, fewest: int, most: int, budget: float, *, crowded: bool, every_size: bool
+) -> list[Choice]:
+    """Every design in one cluster that could be part of a best design over all of them."""
+    listed: dict[tuple[int, ...], Choice] = {}
+    while most >= fewest:
+        found = list(_ever_cheaper(find, most if every_size else 1, most, budget))
+        for choice in found:
+            listed.setdefault(choice.treated, choice)
+        if every_size:
+            most -= 1
+        elif crowded and found:
+            most = max(len(choice.treated) for choice in found) - 1
+        else:
+            break
+    return list(listed.values())
+
+# %% ../../nbs/experiments/clusters.ipynb #64de13eb
+def _rank(choice: Choice) -> tuple[float, int, tuple[int, ...]]:
+    """By loss to ten digits, then by the fewer treated units, then by the earlier ones."""
+    return float(f"{choice.loss:.9e}"), len(choice.treated), choice.treated
+
+
+def _can_replace(better: Choice, worse: Choice, every_size: bool) -> bool:
+    """Whether `better` is allowed in every design in which `worse` is."""
+    if better.cost > worse.cost:
+        return False
+    if every_size:
+        return len(better.treated) == len(worse.treated)
+    return len(better.treated) <= len(worse.treated)
+
+
+def combine(
+    shortlists: list[list[Choice]], most: int, budget: float, *, keep: int, every_size: bool
+) -> list[Choice]:
+    """The allowed ways to take one design from each shortlist that aren't beaten, best first."""
+    kept = [Choice(loss=0.0, cost=0.0, treated=())]
+    for listed in shortlists:
+        candidates = [earlier.joined(choice) for earlier, choice in product(kept, listed)]
+        kept = []
+        for choice in sorted(candidates, key=_rank):
+            if len(choice.treated) > most or choice.cost > budget:
+                continue
+            rivals = [other for other in kept if _can_replace(other, choice, every_size)]
+            if len(rivals) < keep:
+                kept.append(choice)
     return kept
-
-
-def search_clusters(
-    clusters: Sequence[Cluster], rules: Rules, keep: int, time_limit: float, workers: int
-) -> Found:
-    """The best designs over all the clusters."""
-    if len(clusters) == 1:
-        limits = Limits(rules.fewest, rules.room, rules.prices, rules.budget, rules.required)
-        return search(clusters[0].objective, limits, rules.may_treat, keep, time_limit, workers)
-    parts, began = [rules.within(cluster.members) for cluster in clusters], time.monotonic()
-    exact = rules.fewest > sum(part.needed for part in parts)  # Then more units can be a virtue.
-    fewer = rules.most < sum(part.room for part in parts)
-    kitchen, best = _Kitchen(keep, time_limit, workers), [Choice(0.0, 0.0, ())]
-    for k, (cluster, part) in enumerate(zip(clusters, parts, strict=True)):
-        others = sum(other.needed for other in parts) - part.needed
-        menu = kitchen.menu(
-            cluster, replace(part, most=rules.most - others), exact, fewer, len(clusters) - k
-        )
-        pairs = [
-            Choice(a.loss + b.loss, a.cost + b.cost, tuple(sorted(a.treated + b.treated)))
-            for a in best
-            for b in menu
-        ]
-        best = _undominated(
-            [c for c in pairs if len(c.treated) <= rules.most and c.cost <= rules.budget],
-            keep,
-            exact,
-        )
-    best = [choice for choice in best if len(choice.treated) >= rules.fewest][:keep]
-    losses = np.array([choice.loss for choice in best])
-    treated = np.array([np.isin(np.arange(len(rules.units)), choice.treated) for choice in best])
-    bound = losses[0] if best and kitchen.finished else kitchen.bound
-    return Found(
-        losses,
-        treated,
-        float(bound),
-        kitchen.finished,
-        kitchen.interrupted,
-        time.monotonic() - began,
-    )

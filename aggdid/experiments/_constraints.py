@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Rules', 'check_rules']
+__all__ = ['WEIGHT_SLACK', 'Rules', 'contradiction', 'check_rules']
 
-# %% ../../nbs/experiments/constraints.ipynb #fb625dae
+# %% ../../nbs/experiments/constraints.ipynb #478563b2
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,10 +17,14 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
+from ._branching import Limits
 from ..numerics._arrays import Bools, Floats, Ints
 
-# %% ../../nbs/experiments/constraints.ipynb #c8582adc
-@dataclass(frozen=True)
+# %% ../../nbs/experiments/constraints.ipynb #60c977c8
+WEIGHT_SLACK = 1e-9  # So that rounding can't make n weights of 1/n sum to more than one
+
+# %% ../../nbs/experiments/constraints.ipynb #809c5769
+@dataclass(frozen=True, kw_only=True)
 class Rules:
     """The constraints, as arrays over `units`."""
 
@@ -36,11 +40,15 @@ class Rules:
 
     def within(self, members: Ints) -> Rules:
         """The rules for one cluster, apart from the totals that clusters share."""
-        arrays: dict[str, Any] = {
-            name: getattr(self, name)[members]
-            for name in ("units", "prices", "required", "may_treat", "may_control")
-        }
-        return replace(self, fewest=1, **arrays)
+        return replace(
+            self,
+            units=self.units[members],
+            fewest=1,
+            prices=self.prices[members],
+            required=self.required[members],
+            may_treat=self.may_treat[members],
+            may_control=self.may_control[members],
+        )
 
     @property
     def needed(self) -> int:
@@ -48,82 +56,113 @@ class Rules:
         return max(self.fewest, int(self.required.sum()))
 
     @property
+    def has_sure_control(self) -> bool:
+        """Whether some unit can be a control and can't be treated. If not, one must be spared."""
+        return bool((self.may_control & ~self.may_treat).any())
+
+    @property
     def room(self) -> int:
-        """The most units that any design treats: one must be left as a control."""
-        spare_control = (self.may_control & ~self.may_treat).any()
-        by_weight = int(1 / self.floor + 1e-9) if self.floor else self.most
-        return min(self.most, by_weight, int(self.may_treat.sum()) - (not spare_control))
+        """The most units that any design treats."""
+        treatable = int(self.may_treat.sum())
+        if not self.has_sure_control:
+            treatable -= 1
+        room = min(self.most, treatable)
+        if self.floor:
+            room = min(room, int(1 / self.floor + WEIGHT_SLACK))
+        return room
 
     @property
     def least_cost(self) -> float:
         """The cost of the cheapest design."""
         optional = np.flatnonzero(self.may_treat & ~self.required)
-        optional = optional[np.argsort(self.prices[optional], kind="stable")]
-        if not (self.may_control & ~self.may_treat).any():  # Spare the dearest possible control.
-            optional = np.delete(optional, np.flatnonzero(self.may_control[optional])[-1:])
-        return float(
-            self.prices[self.required].sum()
-            + self.prices[optional[: self.needed - self.required.sum()]].sum()
+        cheapest_first = optional[np.argsort(self.prices[optional], kind="stable")]
+        possible_controls = cheapest_first[self.may_control[cheapest_first]]
+        if len(possible_controls) and not self.has_sure_control:
+            spared = possible_controls[-1]
+            cheapest_first = cheapest_first[cheapest_first != spared]
+        added = cheapest_first[: self.needed - self.required.sum()]
+        return float(self.prices[self.required].sum() + self.prices[added].sum())
+
+    @property
+    def limits(self) -> Limits:
+        """The rules that the search enforces as it goes."""
+        return Limits(
+            fewest=self.fewest,
+            most=self.room,
+            prices=self.prices,
+            budget=self.budget,
+            required=self.required,
         )
 
-# %% ../../nbs/experiments/constraints.ipynb #16c1f221
+# %% ../../nbs/experiments/constraints.ipynb #36ea2f58
 def _contradictions(rules: Rules) -> Iterator[str]:
-    count = int(rules.required.sum())
-    source = (
-        f"include names {count} units" if count >= rules.fewest else f"min_treated={rules.fewest}"
-    )
-    if (both := rules.required & ~rules.may_treat).any():
+    """What can't be met in one cluster, or in a design without clusters."""
+    included = int(rules.required.sum())
+    if included >= rules.fewest:
+        demand = f"include names {included} units"
+    else:
+        demand = f"min_treated={rules.fewest}"
+
+    both = rules.required & ~rules.may_treat
+    if both.any():
         yield f"{listing(rules.units[both])} is in both include and exclude"
     if not (rules.may_control & ~rules.required).any():
         yield "include and exclude_controls leave no unit to be a control"
     if rules.needed > rules.most:
-        yield f"{source}, but max_treated={rules.most}"
-    if rules.needed * rules.floor > 1 + 1e-9:
-        yield f"{source}, and that many weights of min_weight={rules.floor:g} sum to more than one"
+        yield f"{demand}, but max_treated={rules.most}"
+    if rules.needed * rules.floor > 1 + WEIGHT_SLACK:
+        yield f"{demand}, and that many weights of min_weight={rules.floor:g} sum to more than one"
     if rules.needed > rules.room:
         yield (
-            f"min_treated={rules.fewest}, but exclude and the need for a control leave "
-            f"{max(rules.room, 0)} to treat"
+            f"min_treated={rules.fewest}, "
+            f"but exclude and the need for a control leave {max(rules.room, 0)} to treat"
         )
     if rules.least_cost > rules.budget:
         yield (
-            "the cheapest design that obeys include, exclude and min_treated costs "
-            f"{rules.least_cost:g}, but budget={rules.budget:g}"
+            "the cheapest design that obeys include, exclude and min_treated "
+            f"costs {rules.least_cost:g}, but budget={rules.budget:g}"
         )
+
+# %% ../../nbs/experiments/constraints.ipynb #a4892d9b
+def _shared_contradictions(rules: Rules, parts: list[Rules]) -> Iterator[str]:
+    """What each cluster can meet alone, but not all of them together."""
+    needed = max(rules.fewest, sum(part.needed for part in parts))
+    room = sum(part.room for part in parts)
+    cost = sum(part.least_cost for part in parts)
+    if needed > rules.most:
+        yield (
+            f"the {len(parts)} clusters, include and min_treated need {needed} treated units, "
+            f"but max_treated={rules.most}"
+        )
+    if room < rules.fewest:
+        yield (
+            f"min_treated={rules.fewest}, "
+            f"but the clusters, exclude and min_weight leave {room} to treat"
+        )
+    if cost > rules.budget:
+        yield (
+            f"treating a unit in each of the clusters costs {cost:g} or more, "
+            f"but budget={rules.budget:g}"
+        )
+
+# %% ../../nbs/experiments/constraints.ipynb #f2fa07c4
+def contradiction(reason: str, place: str = "") -> InputError:
+    """The error for constraints that can't all be met."""
+    return InputError(f"The constraints contradict each other{place}: {reason}. Relax one of them.")
+
+
+def _refuse_first(reasons: Iterator[str], place: str = "") -> None:
+    reason = next(reasons, None)
+    if reason is not None:
+        raise contradiction(reason, place)
 
 
 def check_rules(rules: Rules, clusters: dict[Any, Ints] | None = None) -> None:
-    """Raise an error that names the first contradiction, if there is one."""
-
-    def refuse(reason: str | None, place: str = "") -> None:
-        if reason:
-            raise InputError(
-                f"The constraints contradict each other{place}: {reason}. Relax one of them."
-            )
-
-    if not clusters:
-        return refuse(next(_contradictions(rules), None))
+    """Raise an error that names the first contradiction. `clusters` holds each one's members."""
+    if clusters is None or len(clusters) == 1:
+        _refuse_first(_contradictions(rules))
+        return
     parts = [rules.within(members) for members in clusters.values()]
     for name, part in zip(clusters, parts, strict=True):
-        refuse(
-            next(_contradictions(part), None),
-            f" in the cluster {name!r} of {len(part.units)} units",
-        )
-    needed, room, cost = (
-        sum(getattr(part, key) for part in parts) for key in ("needed", "room", "least_cost")
-    )
-    if max(needed, rules.fewest) > rules.most:
-        refuse(
-            f"the {len(parts)} clusters, include and min_treated need "
-            f"{max(needed, rules.fewest)} treated units, but max_treated={rules.most}"
-        )
-    if room < rules.fewest:
-        refuse(
-            f"min_treated={rules.fewest}, but the clusters, exclude and min_weight leave {room} "
-            "to treat"
-        )
-    if cost > rules.budget:
-        refuse(
-            f"treating a unit in each of the clusters costs {cost:g} or more, but "
-            f"budget={rules.budget:g}"
-        )
+        _refuse_first(_contradictions(part), f" in the cluster {name!r} of {len(part.units)} units")
+    _refuse_first(_shared_contradictions(rules, parts))

@@ -8,25 +8,36 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['design_frontier']
 
-# %% ../../nbs/experiments/frontier.ipynb #c61e2e3b
+# %% ../../nbs/experiments/frontier.ipynb #2565a0e9
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ..base._canvas import canvas, legend
 from ..base._errors import InputError
+from ..base._progress import tracked
+from ..base._steps import as_step
 from ..base.palette import BLACK, BLUE
 from ..data._panel import Panel
 from ..data._periods import When
 from ._design import design
+from ._fitting_data import blank_rows, fitting_rows, synthetic_outcome
+from ._plan import Design
+from ..numerics._arrays import Ints, root_mean_square
 from ..results._report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/experiments/frontier.ipynb #c5fa4ace
+# %% ../../nbs/experiments/frontier.ipynb #cc7c1d3a
+def _error(plan: Design, panel: Panel, rows: Ints) -> float:
+    """The root mean squared gap between the two sides, in these periods."""
+    treated = synthetic_outcome(panel, plan.treated, rows)
+    control = synthetic_outcome(panel, plan.control, rows)
+    return root_mean_square(treated - control)
+
+
 def _draw(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = canvas(ax, "Most treated units", "Root mean squared gap")
     ax.plot(table["fit_rmse"], "o--", color=BLUE, label="Fitting periods")
@@ -34,29 +45,58 @@ def _draw(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.set(xticks=table.index, ylim=(0, None))
     return legend(ax)
 
-
+# %% ../../nbs/experiments/frontier.ipynb #cccc0189
 def design_frontier(
     panel: Panel,
-    sizes: Iterable[int] = (1, 2, 3, 4, 5),  # Values of max_treated to try
+    sizes: Iterable[int] = (1, 2, 3, 4, 5),
     *,
-    fit_end: When,  # The last fitting period
-    start: When | None = None,  # If the panel runs into the experiment, its first period
-    **options: Any,  # Other arguments of `design`
+    fit_end: When,
+    start: When | None = None,
+    **options: Any,
 ) -> Report:
-    """The best design of each size, and its error in the fitting and the blank periods."""
-    rows, doubts = {}, []
-    for size in sizes:
-        plan = design(panel, size, fit_end=fit_end, **options)
+    """The best design of each size, and its error in the fitting and the blank periods.
+
+    Ctrl-C stops the whole call.
+
+    Parameters
+    ----------
+    panel : Panel
+        The data. The periods after `fit_end` are the blank ones.
+    sizes : list of int, default (1, 2, 3, 4, 5)
+        The values of `max_treated` to try.
+    fit_end : period
+        The last period used to choose the designs.
+    start : period, optional
+        The first treated period, if the panel runs into the experiment. By default it doesn't.
+    **options : dict
+        Other arguments of `ad.design`. A `time_limit` applies to each size separately.
+
+    Returns
+    -------
+    Report
+        By size: the `treated` units, the `loss`, whether it is `optimal`, and the root mean squared
+        gap between the two sides in the fitting periods (`fit_rmse`) and the blank (`blank_rmse`).
+
+    Examples
+    --------
+    >>> frontier = ad.design_frontier(ad.datasets.prop99(), [1, 2], fit_end=1980, start=1989)
+    >>> frontier.to_frame()["blank_rmse"].round(1).to_dict()
+    XXX7
+    """
+    rows = {}
+    doubts = []
+    for size in tracked(list(sizes), "Designs"):
+        with as_step():
+            plan = design(panel, size, fit_end=fit_end, **options)
+        fitting = fitting_rows(panel, plan.fit_start, plan.fit_end)
+        blank = blank_rows(panel, plan.fit_end, start)
         rows[size] = {
             "treated": plan.treated.index.tolist(),
             "loss": plan.loss,
             "optimal": plan.optimal,
+            "fit_rmse": _error(plan, panel, fitting),
+            "blank_rmse": _error(plan, panel, blank),
         }
-        for name, periods in [
-            ("fit_rmse", plan._fitting(panel)),
-            ("blank_rmse", plan._blank(panel, start)),
-        ]:
-            rows[size][name] = np.sqrt(np.mean(np.subtract(*plan._sides(panel, periods)) ** 2))
         doubts += [f"{size} treated: {doubt}" for doubt in plan.warnings]
     if not rows:
         raise InputError("sizes is empty. Give at least one.")

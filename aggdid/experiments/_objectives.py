@@ -6,216 +6,84 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FREE', 'TREATED', 'BARRED', 'BASE', 'WEAKLY_TARGETED', 'UNIT_LEVEL', 'State', 'Objective', 'relax', 'make_objective',
-           'final_weights']
+__all__ = ['Kind', 'shortened', 'Objective', 'control_weights']
 
-# %% ../../nbs/experiments/objectives.ipynb #07972259
-from typing import NamedTuple, TypeAlias
+# %% ../../nbs/experiments/objectives.ipynb #c06768ca
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..numerics._active_set import active_set
 from ..numerics._arrays import Bools, Floats
-from ..numerics._compiled import compiled
-from ..numerics._least_squares import Problem, solve
+from ..numerics._least_squares import Fit, Problem, solve
 
-# %% ../../nbs/experiments/objectives.ipynb #e843c817
-FREE, TREATED, BARRED = 0, 1, 2
-BASE, WEAKLY_TARGETED, UNIT_LEVEL = 0, 1, 2
-State: TypeAlias = NDArray[np.int8]
+# %% ../../nbs/experiments/objectives.ipynb #66a7303f
+class Kind(IntEnum):
+    """The three objectives. They are numbered so that compiled code can tell them apart."""
 
+    BASE = 0
+    WEAKLY_TARGETED = 1
+    UNIT_LEVEL = 2
 
-class Objective(NamedTuple):
-    """A design problem, as arrays for the kernels."""
+# %% ../../nbs/experiments/objectives.ipynb #2de6ebac
+def shortened(points: Floats) -> Floats:
+    """The same points, one to a row, in no more dimensions than there are points."""
+    units, dimensions = points.shape
+    if dimensions <= units:
+        return points
+    _, triangle = np.linalg.qr(points.T)
+    return triangle.T
 
-    kind: int
-    trade: float  # beta or xi
-    floor: float  # The least weight of a treated unit
-    may_control: Bools
-    columns: Floats  # One row for each unit
-    dimensions: int  # How many entries of a row are predictors
-    costs: Floats  # Penalties: the treated side's, then the control side's
-    joint: Floats  # Weakly targeted: the columns of both sides together
-    pair_costs: Floats  # Unit-level: the penalty on unit i in the control of unit j
-    own_loss: Floats  # Unit-level: each unit's loss when it alone is treated
-    own_weights: Floats  # and its control weights then
+# %% ../../nbs/experiments/objectives.ipynb #62815477
+@dataclass
+class Objective:
+    """The loss that a design minimises."""
 
+    points: Floats  # z, with one row for each unit
+    kind: Kind = Kind.BASE
+    trade: float = 1.0  # beta or xi
+    treated_penalty: float = 0.0  # lambda 1
+    control_penalty: float = 0.0  # lambda 2
+    ridge: float = 0.0  # rho
+    floor: float = 0.0  # The least weight of a treated unit
+    never_controls: Sequence[int] = ()
 
-@compiled
-def _restart(weights: Floats, allowed: Bools, total: float) -> bool:
-    """Make old weights a feasible start that sums to `total`. Return whether they were not one."""
-    kept, dropped = 0.0, False
-    for j in range(len(weights)):
-        if not allowed[j] and weights[j] > 0:
-            weights[j], dropped = 0.0, True
-        kept += weights[j]
-    for j in range(len(weights)):
-        if kept > 0:
-            weights[j] *= total / kept
-        elif allowed[j]:
-            weights[j] = total
-            return True
-    return dropped
+    def __post_init__(self) -> None:
+        self.points = shortened(self.points)
 
-# %% ../../nbs/experiments/objectives.ipynb #bdafbb5e
-@compiled
-def _fit_treated(
-    columns: Floats, costs: Floats, allowed: Bools, weights: Floats, state: State, floor: float
-) -> float:
-    """Minimise over the treated weights, and over control weights too if `columns` has them."""
-    units, rows = len(state), columns.shape[1]
-    sides = len(columns) // units
-    target, left, fixed = np.zeros(rows), 1.0, 0.0
-    for side in range(sides):
-        target[rows - sides + side] = columns[side * units, rows - sides + side]
-    for j in range(units):
-        if floor > 0 and state[j] == TREATED:
-            left, fixed = left - floor, fixed + floor * costs[j]
-            for t in range(rows):
-                target[t] -= floor * columns[j, t]
-    for j in range(units):
-        allowed[j] = state[j] != BARRED and left > 1e-11
-    _restart(weights[:units], allowed, left)
-    loss = fixed + active_set(columns, target, costs, sides, allowed, weights)[0]
-    for j in range(units):
-        weights[j] += floor * (state[j] == TREATED)
-    return loss
+    @cached_property
+    def may_control(self) -> Bools:
+        """Which units can be controls, if they aren't treated."""
+        allowed = np.ones(len(self.points), bool)
+        allowed[list(self.never_controls)] = False
+        return allowed
 
+    def squared_distances(self, centre: Floats | float = 0.0) -> Floats:
+        """How far each unit is from `centre`, which by default is the population mean."""
+        squares: Floats = ((self.points - centre) ** 2).sum(axis=1)
+        return squares
 
-@compiled
-def _fit_control(objective: Objective, unit: int, allowed: Bools, weights: Floats) -> float:
-    """Minimise over control weights that track `unit`, or the population if it is negative."""
-    columns = objective.columns
-    target = np.zeros(columns.shape[1])
-    target[-1] = columns[0, -1]
-    for t in range(objective.dimensions if unit >= 0 else 0):
-        target[t] = columns[unit, t]
-    costs = objective.pair_costs[unit] if unit >= 0 else objective.costs[len(columns) :]
-    return active_set(columns, target, costs, len(target[-1:]), allowed, weights)[0]
+# %% ../../nbs/experiments/objectives.ipynb #e2d1c2e9
+def control_weights(objective: Objective, treated: Bools, weights: Floats) -> tuple[Floats, bool]:
+    """Given w, a row of control weights for each treated unit, and whether they are unique."""
+    points = objective.points
+    pool = objective.may_control & ~treated
 
-# %% ../../nbs/experiments/objectives.ipynb #024d061f
-@compiled
-def _fit_unit_level(
-    objective: Objective, state: State, allowed: Bools, weights: Floats, cutoff: float
-) -> float:
-    units = len(state)
-    treated, control, may_control = weights[:units], weights[units:], allowed[units:]
-    costs, own, current = np.empty(units), np.empty((units, units)), np.zeros(units, np.bool_)
-    for j in range(units):
-        costs[j] = objective.costs[j] + objective.trade * objective.own_loss[j]
-    while True:
-        loss = _fit_treated(
-            objective.columns, costs, allowed[:units], treated, state, objective.floor
-        )
-        if loss > cutoff:
-            return loss
-        settled = True
-        for j in range(units):
-            if treated[j] > 0 and not current[j]:
-                current[j], was_allowed, may_control[j] = True, may_control[j], False
-                for i in range(units):
-                    own[j, i] = objective.own_weights[j, i]
-                if _restart(own[j], may_control, 1.0):
-                    own_loss = _fit_control(objective, j, may_control, own[j])
-                    costs[j], settled = objective.costs[j] + objective.trade * own_loss, False
-                may_control[j] = was_allowed
-        if settled:
-            control[:] = 0.0
-            for j in range(units):
-                for i in range(units if treated[j] > 0 else 0):
-                    control[i] += treated[j] * own[j, i]
-            return loss
+    def track(target: Floats, distances: Floats, trade: float = 1.0) -> Fit:
+        problem = Problem(ridge=objective.ridge / trade)
+        costs = objective.control_penalty * distances / trade
+        return solve(problem, points[pool].T, target, costs[pool])
 
-# %% ../../nbs/experiments/objectives.ipynb #19b621a2
-@compiled
-def relax(
-    objective: Objective,
-    state: State,
-    node: Floats,  # w, v, the base control side's loss and the bound: the parent's in, ours out
-    cutoff: float,
-) -> float:
-    """A lower bound on the loss of every design that completes `state`."""
-    units = len(state)
-    weights, allowed = node[: 2 * units], np.empty(2 * units, np.bool_)
-    for j in range(units):
-        allowed[units + j] = objective.may_control[j] and state[j] != TREATED
-    if objective.kind == UNIT_LEVEL:
-        loss = _fit_unit_level(objective, state, allowed, weights, cutoff)
+    if objective.kind == Kind.UNIT_LEVEL:
+        fits = [track(point, objective.squared_distances(point)) for point in points[treated]]
+    elif objective.kind == Kind.WEAKLY_TARGETED:
+        fits = [track(weights @ points, objective.squared_distances(), objective.trade)]
     else:
-        costs, floor = objective.costs, objective.floor
-        loss = _fit_treated(
-            objective.columns, costs[:units], allowed[:units], weights[:units], state, floor
-        )
-        if loss + node[-2] <= cutoff:
-            moved = _restart(weights[units:], allowed[units:], 1.0)
-            if objective.kind == WEAKLY_TARGETED:
-                loss = _fit_treated(objective.joint, costs, allowed, weights, state, floor)
-            elif moved:
-                node[-2] = _fit_control(objective, -len(state), allowed[units:], weights[units:])
-    node[-1] = loss + node[-2]
-    return float(node[-1])
+        population_mean = np.zeros(points.shape[1])
+        fits = [track(population_mean, objective.squared_distances())]
 
-# %% ../../nbs/experiments/objectives.ipynb #3bf3d9bf
-def make_objective(
-    points: Floats,  # One row for each unit, less the population mean
-    kind: int = BASE,
-    trade: float = 1.0,
-    penalties: tuple[float, float] = (0.0, 0.0),
-    ridge: float = 0.0,
-    floor: float = 0.0,
-    may_control: Bools | None = None,
-) -> Objective:
-    """Lay out a design problem for the kernels."""
-    units, nothing = len(points), np.zeros((0, 0))
-    may_control = np.ones(units, bool) if may_control is None else may_control.copy()
-    if points.shape[1] > units:
-        points = np.linalg.qr(points.T)[1].T
-    squares = (points**2).sum(axis=1)
-    spread = np.sqrt(ridge) * np.eye(units, units if ridge else 0)
-    ones = np.full((units, 1), np.sqrt(squares.mean()) or 1.0)
-    joint = pair_costs = own_weights = nothing
-    if kind == WEAKLY_TARGETED:
-        gap = np.sqrt(trade) * points
-        joint = np.block(
-            [
-                [points, gap, spread, 0 * spread, ones, 0 * ones],
-                [0 * points, -gap, 0 * spread, spread, 0 * ones, ones],
-            ]
-        )
-    if kind == UNIT_LEVEL:
-        pair_costs = penalties[1] * np.array(
-            [((points - point) ** 2).sum(axis=1) for point in points]
-        )
-        own_weights = np.zeros((units, units))
-    objective = Objective(
-        kind, float(trade), float(floor), may_control,
-        np.ascontiguousarray(np.hstack([points, spread, ones])), points.shape[1],
-        np.outer(penalties, squares).ravel(), np.ascontiguousarray(joint), pair_costs,
-        np.zeros(units), own_weights,
-    )  # fmt: skip
-    for unit in range(len(own_weights)):
-        others = may_control & (np.arange(units) != unit)
-        if _restart(own_weights[unit], others, 1.0):
-            objective.own_loss[unit] = _fit_control(objective, unit, others, own_weights[unit])
-    return objective
-
-# %% ../../nbs/experiments/objectives.ipynb #f22183c5
-def final_weights(objective: Objective, treated: Bools) -> tuple[Floats, Floats, bool]:
-    """w; one row of control weights for each treated unit; and whether those are unique."""
-    units = len(treated)
-    node = np.zeros(2 * units + 2)
-    relax(objective, np.where(treated, TREATED, BARRED).astype(np.int8), node, np.inf)
-    pool, points = objective.may_control & ~treated, objective.columns[:, : objective.dimensions]
-    spread, costs = objective.columns[:, objective.dimensions : -1], objective.costs[units:]
-    ridge = float(spread[0, 0] ** 2) if spread.size else 0.0
-    if objective.kind == UNIT_LEVEL:
-        tasks = [(points[j], objective.pair_costs[j], ridge) for j in np.flatnonzero(treated)]
-    elif objective.kind == WEAKLY_TARGETED:
-        tasks = [(node[:units] @ points, costs / objective.trade, ridge / objective.trade)]
-    else:
-        tasks = [(0 * points[0], costs, ridge)]
-    fits = [solve(Problem(ridge=rho), points[pool].T, target, c[pool]) for target, c, rho in tasks]
-    controls = np.zeros((np.count_nonzero(treated), units))
-    controls[:, pool] = [fit.weights for fit in fits]
-    return node[:units], controls, all(fit.unique for fit in fits)
+    controls = np.zeros((np.count_nonzero(treated), len(points)))
+    controls[:, pool] = [fit.weights for fit in fits]  # A single fit serves every treated unit.
+    return controls, all(fit.unique for fit in fits)

@@ -6,38 +6,41 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LISTABLE', 'period_scores', 'Permutation', 'permutation_test', 'block_test', 'half_width']
+__all__ = ['ALTERNATIVES', 'LISTABLE', 'BATCH', 'TIED', 'period_scores', 'Permutation', 'permutation_test', 'block_test',
+           'half_width']
 
-# %% ../../nbs/experiments/permutation.ipynb #acf4bb99
+# %% ../../nbs/experiments/permutation.ipynb #b427d24d
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..base._checks import check_choice, check_number
 from ..numerics._arrays import Floats
+from ..numerics._tests import RANK_SLACK
 
-# %% ../../nbs/experiments/permutation.ipynb #e2064bc0
+# %% ../../nbs/experiments/permutation.ipynb #4e58b1ce
+ALTERNATIVES = ("two-sided", "greater", "less")
+
+
 def period_scores(gaps: Floats, alternative: str = "two-sided", norm: float = 1.0) -> Floats:
     """Each period's part in the statistic, for each column of gaps."""
-    check_choice("alternative", alternative, ["two-sided", "greater", "less"])
-    sizes = (
-        np.abs(gaps)
-        if alternative == "two-sided"
-        else np.maximum(gaps if alternative == "greater" else -gaps, 0)
-    )
+    if alternative == "greater":
+        sizes = np.maximum(gaps, 0)
+    elif alternative == "less":
+        sizes = np.maximum(-gaps, 0)
+    else:
+        sizes = np.abs(gaps)
     if norm == math.inf:
         return sizes
-    check_number("norm", norm, least=1)
-    return np.asarray((sizes / (sizes.max() or 1.0)) ** norm)
+    largest = sizes.max() or 1.0  # Dividing by it keeps a high power from overflowing.
+    return np.asarray((sizes / largest) ** norm)
 
-# %% ../../nbs/experiments/permutation.ipynb #2ac344bd
-LISTABLE = 5_000_000  # The most subset sums to hold for one half
-
-
+# %% ../../nbs/experiments/permutation.ipynb #5bcec226
 def _subset_sums(values: Floats, most: int) -> list[Floats]:
     """Entry k holds the sum of every k of the values, sorted."""
-    sums: list[Floats] = [np.zeros(1), *[np.empty(0)] * most]
+    sums: list[Floats] = [np.empty(0) for _ in range(most + 1)]
+    sums[0] = np.zeros(1)  # The empty subset
     for value in values:
         for size in range(most, 0, -1):
             sums[size] = np.concatenate([sums[size], sums[size - 1] + value])
@@ -48,11 +51,44 @@ def _count_at_least(scores: Floats, size: int, total: float) -> int:
     """How many subsets of `size` scores sum to `total` or more."""
     if 2 * size > len(scores):  # Count what is left out instead.
         return _count_at_least(-scores, len(scores) - size, total - scores.sum())
-    left, right = _subset_sums(scores[::2], size), _subset_sums(scores[1::2], size)
-    pairs = zip(left, reversed(right), strict=True)
-    return sum(len(a) * len(b) - int(b.searchsorted(total - a[::-1]).sum()) for a, b in pairs)
+    even_sums = _subset_sums(scores[::2], size)
+    odd_sums = _subset_sums(scores[1::2], size)
+    count = 0
+    for from_even in range(size + 1):
+        even = even_sums[from_even]
+        odd = odd_sums[size - from_even]
+        needed = total - even[::-1]  # In rising order, which makes the search quicker
+        falling_short = int(odd.searchsorted(needed).sum())
+        count += len(even) * len(odd) - falling_short
+    return count
 
-# %% ../../nbs/experiments/permutation.ipynb #18bbb6c6
+# %% ../../nbs/experiments/permutation.ipynb #68fd98ab
+LISTABLE = 5_000_000  # The most subset sums to hold for one half
+BATCH = 2000  # Choices that are drawn at once
+
+
+def _can_count(periods: int, post: int) -> bool:
+    """Whether the subset sums of half the periods are few enough to list."""
+    half = math.ceil(periods / 2)
+    largest_subset = min(post, periods - post)
+    return sum(math.comb(half, size) for size in range(largest_subset + 1)) <= LISTABLE
+
+
+def _sample_at_least(scores: Floats, size: int, total: float, draws: int, seed: int) -> int:
+    """How many of `draws` random subsets of `size` scores sum to `total` or more."""
+    rng = np.random.default_rng(seed)
+    count = 0
+    for done in range(0, draws, BATCH):
+        batch = min(BATCH, draws - done)
+        shuffled = rng.permuted(np.tile(scores, (batch, 1)), axis=1)
+        sums = shuffled[:, :size].sum(axis=1)
+        count += int(np.count_nonzero(sums >= total))
+    return count
+
+# %% ../../nbs/experiments/permutation.ipynb #0f21812c
+TIED = 1e-12  # A statistic this close to the observed one, relatively, counts as extreme.
+
+
 class Permutation(NamedTuple):
     """A p-value, the least that it could have been, and how it was found."""
 
@@ -61,45 +97,54 @@ class Permutation(NamedTuple):
     description: str
 
 
-def permutation_test(
-    scores: Floats,  # One for each blank period, then for each experimental period
-    post: int,  # The number of experimental periods
-    draws: int = 100_000,
-    seed: int = 0,
-    largest: bool = False,  # Use the largest score in place of the sum
-) -> Permutation:
-    """Equation (19)."""
-    count = len(scores)
-    if largest:  # A choice is less extreme only if all its periods are.
-        milder, choices = (
-            int(np.count_nonzero(scores < scores[-post:].max() * (1 - 1e-12))),
-            math.comb(count, post),
-        )
-        return Permutation((choices - math.comb(milder, post)) / choices, post / count, "exact")
-    observed = float(scores[-post:].sum() - 1e-12 * np.abs(scores).sum())  # Ties count as extreme.
-    if sum(math.comb((count + 1) // 2, k) for k in range(min(post, count - post) + 1)) <= LISTABLE:
-        choices = math.comb(count, post)
-        pvalue = _count_at_least(scores, post, observed) / choices
-        return Permutation(pvalue, 1 / choices, f"exact, over {choices:,} choices of periods")
-    rng, extreme = np.random.default_rng(seed), 1
-    for done in range(0, draws, 2000):
-        shuffled = rng.permuted(np.tile(scores, (min(2000, draws - done), 1)), axis=1)
-        extreme += int(np.count_nonzero(shuffled[:, :post].sum(axis=1) >= observed))
-    return Permutation(
-        extreme / (draws + 1), 1 / (draws + 1), f"{draws:,} random choices of periods"
-    )
+def _largest_score_test(scores: Floats, post: int) -> Permutation:
+    periods = len(scores)
+    observed = scores[-post:].max() * (1 - TIED)
+    milder = int(np.count_nonzero(scores < observed))
+    choices = math.comb(periods, post)
+    extreme = choices - math.comb(milder, post)
+    return Permutation(extreme / choices, post / periods, "exact")
 
-# %% ../../nbs/experiments/permutation.ipynb #5c914778
+
+def permutation_test(
+    scores: Floats, post: int, draws: int = 100_000, seed: int = 0, largest: bool = False
+) -> Permutation:
+    """Equation (19), for the scores of the blank periods and then of `post` experimental ones.
+
+    The statistic is the sum of the scores, or their maximum if `largest`.
+    """
+    if largest:
+        return _largest_score_test(scores, post)
+    observed = float(scores[-post:].sum() - TIED * np.abs(scores).sum())
+    if _can_count(len(scores), post):
+        choices = math.comb(len(scores), post)
+        extreme = _count_at_least(scores, post, observed)
+        description = f"exact, over {choices:,} choices of periods"
+    else:
+        choices = draws + 1
+        extreme = _sample_at_least(scores, post, observed, draws, seed) + 1
+        description = f"{draws:,} random choices of periods"
+    return Permutation(extreme / choices, 1 / choices, description)
+
+# %% ../../nbs/experiments/permutation.ipynb #02af1464
 def block_test(scores: Floats, post: int, largest: bool = False) -> Permutation:
     """Equation (19), over cyclic shifts of the periods."""
-    runs = np.lib.stride_tricks.sliding_window_view(np.append(scores, scores[: post - 1]), post)
-    statistics = runs.max(axis=1) if largest else runs.sum(axis=1)
-    pvalue = float(np.mean(statistics >= statistics[-post] * (1 - 1e-12)))
-    return Permutation(
-        pvalue, (post if largest else 1) / len(scores), f"{len(scores)} moving blocks"
-    )
+    periods = len(scores)
+    wrapped = np.append(scores, scores[: post - 1])
+    runs = sliding_window_view(wrapped, post)
+    if largest:
+        statistics = runs.max(axis=1)
+        smallest = post / periods  # The largest score is in this share of the runs.
+    else:
+        statistics = runs.sum(axis=1)
+        smallest = 1 / periods
+    observed = statistics[periods - post] * (1 - TIED)
+    pvalue = float(np.mean(statistics >= observed))
+    return Permutation(pvalue, smallest, f"{periods} moving blocks")
 
-# %% ../../nbs/experiments/permutation.ipynb #0a1e4b72
+# %% ../../nbs/experiments/permutation.ipynb #9013a4c8
 def half_width(blank: Floats, level: float) -> float:
     """The least q such that a share `level` of the blank gaps are within q of zero."""
-    return float(np.sort(np.abs(blank))[math.ceil(level * len(blank) - 1e-9) - 1])
+    sizes = np.sort(np.abs(blank))
+    within = math.ceil(level * len(blank) - RANK_SLACK)
+    return float(sizes[within - 1])

@@ -8,9 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Design', 'load_design']
 
-# %% ../../nbs/experiments/plan.ipynb #fd1f77a3
+# %% ../../nbs/experiments/plan.ipynb #9fd540f1
 import os
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,33 +20,92 @@ import pandas as pd
 from ..base._checks import check_level
 from ..base._errors import InputError, listing, warn
 from ..data._panel import Panel, grid_of
-from ..data._periods import When, label, locate, span
-from ..data._study import check_panel
-from ._analysis import Experiment, Test, experiment, two_sides, unexplained
-from ._planning import power_table
-from ._settings import fingerprints, fitting_rows, predictors, scaled
-from ._storage import decode_period, encode_period, expect, read, write
+from ..data._periods import When, label
+from ._analysis import Experiment, Test, corrected_gaps, experiment, two_sides
+from aggdid.experiments._fitting_data import (
+    blank_rows,
+    fingerprints,
+    fitting_rows,
+    predictors,
+    synthetic_outcome,
+    values_of,
+)
+from ._power_table import power_table
+from aggdid.experiments._storage import (
+    NUMBER,
+    check_settings,
+    decode_own_controls,
+    decode_period,
+    decode_units,
+    decode_weights,
+    encode_own_controls,
+    encode_period,
+    encode_weights,
+    expect,
+    expect_list,
+    read,
+    write,
+)
+from ._synthetic_design import scaled
 from ..numerics._arrays import Floats, Ints
 from ..results._estimate import weight_list
 from ..results._report import Report
 from ..results._tables import Summarised, Summary, number
 
-# %% ../../nbs/experiments/plan.ipynb #9f359815
-def _pairs(weights: pd.Series[float]) -> list[list[Any]]:
-    return [list(pair) for pair in zip(weights.index.tolist(), weights.tolist(), strict=True)]
-
-
+# %% ../../nbs/experiments/plan.ipynb #add71dcf
 @dataclass(kw_only=True, eq=False, repr=False)
 class Design(Summarised):
-    """The units to treat, their weights, and the weights of their controls."""
+    """The units to treat, their weights, and the weights of their controls.
+
+    `ad.design` makes one, and `ad.load_design` restores one.
+
+    Attributes
+    ----------
+    treated : Series
+        The weight of each treated unit. A unit in `include` is listed even if its weight is zero.
+    control : Series
+        The positive weights of the controls.
+    own_controls : DataFrame or None
+        In a unit-level or clustered design, each treated unit's own control weights, with the
+        treated units down and the controls across.
+    loss : float
+        The value of the objective, on the scaled predictors.
+    optimal : bool
+        Whether the search proved that no design has a smaller loss.
+    gap : float
+        The largest share of the loss that a better design could save.
+    unique : bool
+        False if other control weights fit as well; these then have the least norm.
+    warnings : tuple of str
+        Any reasons to doubt the design.
+    outcome : label
+        The name of the outcome that it was fitted on.
+    fit_start : period
+        The first fitting period.
+    fit_end : period
+        The last fitting period.
+    units : Index
+        Every unit of the population, sorted.
+    settings : dict
+        The arguments of `ad.design` that define the problem. Its lists of costs, sizes and
+        clusters are in the order of `units`.
+    alternatives : list of Design
+        The runners-up, best first, if `keep` asked for them.
+
+    Examples
+    --------
+    >>> plan = ad.design(ad.datasets.prop99(), max_treated=1, fit_end=1980, keep=2)
+    >>> plan.treated.index.tolist(), plan.alternatives[0].treated.index.tolist()
+    XXX2
+    """
 
     treated: pd.Series[float]
     control: pd.Series[float]
-    own_controls: pd.DataFrame | None  # Treated units down, controls across
+    own_controls: pd.DataFrame | None
     loss: float
     optimal: bool
     gap: float
-    unique: bool  # False if other control weights fit as well; these have the least norm
+    unique: bool
     warnings: tuple[str, ...]
     outcome: Hashable
     fit_start: When
@@ -59,303 +118,364 @@ class Design(Summarised):
     @property
     def cost(self) -> float | None:
         """What the treated units cost; `None` if no costs were given."""
-        costs = self.settings["costs"]
-        return (
-            None
-            if costs is None
-            else float(pd.Series(costs, self.units).loc[self.treated.index].sum())
-        )
+        if self.settings["costs"] is None:
+            return None
+        costs = pd.Series(self.settings["costs"], self.units)
+        return float(costs.loc[self.treated.index].sum())
 
     def summary(self) -> Summary:
-        """The design in words."""
-        proof = (
-            "proven optimal"
-            if self.optimal
-            else f"of which a better design might save {self.gap:.1%}"
-        )
+        """The design in words.
+
+        Returns
+        -------
+        Summary
+            Text that gives both sides, the loss, the fitting periods and any warnings.
+        """
+        treated = ", ".join(f"{unit} ({weight:.3f})" for unit, weight in self.treated.items())
+        control = weight_list(self.control)
+        if not self.unique:
+            control += "; the least-norm of many that fit as well"
+        if self.optimal:
+            proof = "proven optimal"
+        else:
+            proof = f"of which a better design might save {self.gap:.1%}"
         lines = [
-            (
-                "Treated",
-                listing(
-                    (f"{unit} ({weight:.3f})" for unit, weight in self.treated.items()),
-                    most=len(self.treated),
-                ),
-            ),
-            (
-                "Control",
-                weight_list(self.control)
-                + ("" if self.unique else "; the least-norm of many that fit as well"),
-            ),
+            ("Treated", treated),
+            ("Control", control),
             ("Loss", f"{number(self.loss)}, {proof}"),
             ("Cost", number(self.cost)),
             ("Fitted on", f"{self.outcome}, {label(self.fit_start)} to {label(self.fit_end)}"),
             *[("Warning", message) for message in self.warnings],
         ]
-        return Summary._of(
-            f"Design with the {self.settings['objective']} objective",
-            [line for line in lines if line[1]],
-        )
+        title = f"Design with the {self.settings['objective']} objective"
+        return Summary._of(title, [(name, text) for name, text in lines if text])
 
     def to_frame(self) -> pd.DataFrame:
-        """This design and its runners-up, one to a row."""
+        """This design and its runners-up, one to a row.
+
+        Returns
+        -------
+        DataFrame
+            By rank, the `treated` units, the `loss`, and the `cost` if costs were given.
+        """
         rows = [
             {"treated": plan.treated.index.tolist(), "loss": plan.loss, "cost": plan.cost}
             for plan in [self, *self.alternatives]
         ]
-        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank")).dropna(axis=1)
+        ranks = pd.RangeIndex(1, len(rows) + 1, name="rank")
+        return pd.DataFrame(rows, ranks).dropna(axis=1)
 
-    @property
-    def _contrast(self) -> Floats:
-        """w - v, over all the units."""
-        return (
-            pd.concat([self.treated, -self.control]).reindex(self.units, fill_value=0.0).to_numpy()
-        )
+    def balance(self, panel: Panel) -> pd.DataFrame:
+        """Each predictor in the population and on each side, and the sides' standardised gap.
 
-    def _fitting(self, panel: Panel) -> Ints:
-        check_panel(panel)
-        return fitting_rows(panel, self.fit_start, self.fit_end)
+        Parameters
+        ----------
+        panel : Panel
+            The data that the design was fitted on.
 
-    def _predictors(self, panel: Panel) -> Floats:
-        if not len(rows := self._fitting(panel)):
-            raise InputError(
-                f"This needs the fitting periods, {label(self.fit_start)} to "
-                f"{label(self.fit_end)}, in the panel."
-            )
-        return predictors(panel, self.units, rows, self.settings["covariates"])
+        Returns
+        -------
+        DataFrame
+            A row for each fitting period and each covariate. The columns `population`, `treated`
+            and `control` are in its own units. `standardised gap` is the treated side less the
+            control side, in standard deviations across the units.
 
-    def _revisions(self, panel: Panel) -> Iterator[str]:
-        try:
-            self._predictors(panel)
-        except InputError as error:
-            yield (
-                "The fitting data have changed or are incomplete, so they can't be checked "
-                f"against the design's. {error}"
-            )
-            return
-        now = fingerprints(panel, self.units, self._fitting(panel), self.settings["covariates"])
-        if (changed := np.array(now) != np.array(self._fingerprints)).any():
-            yield (
-                "The fitting data have changed since the design was made, for "
-                f"{listing(self.units[changed])}. Its weights are used as they were."
-            )
-
-    def _blank(self, panel: Panel, start: When | None) -> Ints:
-        check_panel(panel)
-        stop = (
-            len(grid_of(panel).periods)
-            if start is None
-            else locate(grid_of(panel).periods, start, "start")
-        )
-        if not len(
-            rows := np.arange(span(grid_of(panel).periods, self.fit_end, "fit_end")[1], stop)
-        ):
-            raise InputError(
-                f"There are no blank periods after fit_end={label(self.fit_end)} and before the "
-                "experiment, "
-                "and inference needs some. Design with an earlier fit_end."
-            )
-        return rows
-
-    def _sides(self, panel: Panel, rows: Ints) -> tuple[Floats, Floats]:
-        """The synthetic treated and control outcomes."""
-        w, v = (
-            grid_of(panel).block(rows, np.array(grid_of(panel).columns(side.index, "units")))
-            @ side.to_numpy()
-            for side in (self.treated, self.control)
-        )
-        return w, v
-
-    def balance(
-        self,
-        panel: Panel,  # The data that the design was fitted on
-    ) -> pd.DataFrame:
-        """Each predictor in the population and on each side, and the sides' standardised gap."""
-        table, names = (
-            self._predictors(panel),
-            [
-                *map(label, grid_of(panel).periods[self._fitting(panel)]),
-                *self.settings["covariates"],
-            ],
-        )
-        contrast = self._contrast
+        Examples
+        --------
+        >>> smoking = ad.datasets.prop99()
+        >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
+        >>> plan.balance(smoking).loc["1980"].round(1).to_dict()
+        XXX3
+        """
+        rows = self._fitting_rows(panel)
+        table = self._predictors(panel)
+        treated = self._for_all_units(self.treated)
+        control = self._for_all_units(self.control)
         columns = {
             "population": np.average(table, axis=0, weights=self.settings["population"]),
-            "treated": np.maximum(contrast, 0) @ table,
-            "control": np.maximum(-contrast, 0) @ table,
-            "standardised gap": contrast @ scaled(table),
+            "treated": treated @ table,
+            "control": control @ table,
+            "standardised gap": (treated - control) @ scaled(table),
         }
+        periods = [label(period) for period in grid_of(panel).periods[rows]]
+        names = pd.Index([*periods, *self.settings["covariates"]], name="predictor")
         warn(self._revisions(panel))
-        return pd.DataFrame(columns, pd.Index(names, name="predictor"))
+        return pd.DataFrame(columns, names)
 
     def power(
         self,
-        panel: Panel,  # The data so far; the periods after fit_end are the blank ones
-        durations: Iterable[int] = (2, 4, 8, 12, 16),  # Lengths of experiment to consider
+        panel: Panel,
+        durations: Iterable[int] = (2, 4, 8, 12, 16),
         *,
-        effect: float | None = None,  # Also give the power to find this effect
-        start: When | None = None,  # If the panel runs into the experiment, its first period
-        level: float = 0.95,  # One less the test's size
-        target: float = 0.8,  # The power that makes an effect detectable
-        alternative: str = "two-sided",  # Or "greater" or "less"
-        draws: int = 1000,  # Simulated experiments
-        seed: int = 0,  # For the simulation
+        effect: float | None = None,
+        start: When | None = None,
+        level: float = 0.95,
+        target: float = 0.8,
+        alternative: str = "two-sided",
+        draws: int = 1000,
+        seed: int = 0,
     ) -> Report:
-        """The minimum detectable effect for each duration, from the blank periods."""
-        treated, control = self._sides(panel, self._blank(panel, start))
-        durations = durations if isinstance(durations, Iterable) else [durations]
+        """The minimum detectable effect for each duration, from the blank periods.
+
+        Parameters
+        ----------
+        panel : Panel
+            The data so far. The periods after `fit_end` are the blank ones.
+        durations : int or list of int, default (2, 4, 8, 12, 16)
+            The lengths of experiment to consider, in periods.
+        effect : float, optional
+            Also give the power to find this constant effect. By default no power is given.
+        start : period, optional
+            The first treated period, if the panel runs into the experiment. By default it doesn't.
+        level : float, default 0.95
+            The confidence level. The test rejects at one less this.
+        target : float, default 0.8
+            The power at which an effect counts as detectable.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            The direction of the effects that the test looks for.
+        draws : int, default 1000
+            The number of simulated experiments for each duration.
+        seed : int, default 0
+            Seeds the random draws.
+
+        Returns
+        -------
+        Report
+            By duration: `mde`, the minimum detectable effect; `mde_share`, that as a share of the
+            synthetic control's mean in the blank periods; and `power`, if `effect` is given.
+
+        Examples
+        --------
+        >>> smoking = ad.datasets.prop99()
+        >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
+        >>> plan.power(smoking, durations=[4, 8]).to_frame()["mde"].round().to_dict()
+        XXX4
+        """
+        rows = blank_rows(panel, self.fit_end, start)
+        treated = synthetic_outcome(panel, self.treated, rows)
+        control = synthetic_outcome(panel, self.control, rows)
         report = power_table(
             treated - control,
-            float(control.mean()),
-            durations,
-            effect,
-            level,
-            target,
-            alternative,
-            draws,
-            seed,
+            baseline=float(control.mean()),
+            durations=list(durations) if isinstance(durations, Iterable) else [durations],
+            effect=effect,
+            level=level,
+            target=target,
+            alternative=alternative,
+            draws=draws,
+            seed=seed,
         )
-        return replace(report, warnings=warn([*self._revisions(panel), *report.warnings]))
+        doubts = warn([*self._revisions(panel), *report.warnings])
+        return replace(report, warnings=doubts)
 
     def analyze(
         self,
-        panel: Panel,  # The data, now including the experiment
-        start: When,  # The first experimental period
+        panel: Panel,
+        start: When,
         *,
-        level: float = 0.95,  # The level of the band
-        alternative: str = "two-sided",  # Or "greater" or "less"
-        norm: float = 1.0,  # p of the Lp statistic; may be infinite
-        permutations: str = "all",  # Or "blocks", for gaps that drift
-        bias_correction: bool = False,  # Adjust for the predictors' imbalance by regression
-        draws: int = 100_000,  # Permutations to sample, if they can't all be counted
-        seed: int = 0,  # For those draws
+        level: float = 0.95,
+        alternative: str = "two-sided",
+        norm: float = 1.0,
+        permutations: str = "all",
+        bias_correction: bool = False,
+        draws: int = 100_000,
+        seed: int = 0,
     ) -> Experiment:
-        """Estimate the effect. The periods between `fit_end` and `start` are the blank ones."""
+        """Estimate the effect of the experiment, with the weights that the design fixed.
+
+        The periods between `fit_end` and `start` are the blank ones. Their gaps between the two
+        sides give the p-value and the band.
+
+        Parameters
+        ----------
+        panel : Panel
+            The data, now including the experiment.
+        start : period
+            The first treated period.
+        level : float, default 0.95
+            The confidence level of the band.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            The direction of the effects that the test looks for.
+        norm : float, default 1.0
+            The test's statistic is this norm of the gaps: 1 or more, and possibly infinite.
+            A larger one suits an effect that comes in a few bursts.
+        permutations : {"all", "blocks"}, default "all"
+            Compare the experiment with every choice of periods, or only with runs of consecutive
+            periods, which is safer if the gaps drift.
+        bias_correction : bool, default False
+            Whether to adjust, by a ridge regression, for the sides' imbalance on the predictors.
+        draws : int, default 100_000
+            The number of choices of periods to sample, if there are too many to count.
+        seed : int, default 0
+            Seeds the random draws.
+
+        Returns
+        -------
+        Experiment
+            The mean effect, a p-value for no effect in any period, and a band for each period.
+
+        Examples
+        --------
+        Nothing was done to these states, and the test finds nothing.
+
+        >>> smoking = ad.datasets.prop99()
+        >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
+        >>> result = plan.analyze(smoking, start=1996, level=0.9)
+        >>> round(result.att, 1), round(result.pvalue, 2)
+        XXX5
+        """
         check_level(level)
-        study, fitted = (
-            two_sides(panel, self.treated, self.control, start),
-            int(self._blank(panel, start)[0]),
-        )
+        study = two_sides(panel, self.treated, self.control, start)
+        fitted = int(blank_rows(panel, self.fit_end, start)[0])
         gaps = study.observed - study.donors @ self.control.to_numpy()
         if bias_correction:
-            outcomes = grid_of(panel).block(
-                study.rows[fitted:], np.array(grid_of(panel).columns(self.units, "units"))
-            )
-            points = scaled(self._predictors(panel), self.settings["scaling"])
-            gaps[fitted:] = (
-                unexplained(outcomes, points, self.units.isin(self.treated.index)) @ self._contrast
-            )
-        result = experiment(
-            study,
-            self.treated,
-            self.control,
-            gaps,
-            fitted,
-            level,
-            Test(alternative, norm, permutations, draws, seed),
+            gaps[fitted:] = self._corrected_gaps(panel, study.rows[fitted:])
+
+        test = Test(
+            alternative=alternative, norm=norm, permutations=permutations, draws=draws, seed=seed
         )
+        result = experiment(study, self.treated, self.control, gaps, fitted, level, test)
+        result.unique = self.unique
         if self.settings["objective"] != "base":
             result.estimand = (
                 "The mean effect on the weighted treated units, which stand for the population"
             )
-        result.method += ", bias-corrected" if bias_correction else ""
-        return replace(
-            result, unique=self.unique, warnings=warn([*self._revisions(panel), *result.warnings])
-        )
+        if bias_correction:
+            result.method += ", bias-corrected"
+        result.warnings = warn([*self._revisions(panel), *result.warnings])
+        return result
 
-    def save(
-        self,
-        path: str | os.PathLike[str],  # A JSON file, which is replaced if it exists
-    ) -> None:
-        """Write the whole design to a file that `load_design` restores."""
-        designs = [
-            {
-                "treated": _pairs(plan.treated),
-                "control": _pairs(plan.control),
-                "own_controls": None
-                if plan.own_controls is None
-                else [_pairs(row[row > 0]) for _, row in plan.own_controls.iterrows()],
-                **{key: getattr(plan, key) for key in ("loss", "optimal", "gap", "unique")},
-                "warnings": list(plan.warnings),
-            }
-            for plan in [self, *self.alternatives]
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole design to a file that `ad.load_design` restores.
+
+        Parameters
+        ----------
+        path : str or path
+            A JSON file, which is replaced if it exists. `~` is the home folder.
+
+        Examples
+        --------
+        >>> plan = ad.design(ad.datasets.prop99(), max_treated=1, fit_end=1980)
+        >>> plan.save("plan.json")
+        """
+        content = {
+            "outcome": self.outcome,
+            "unit": self.units.name,
+            "fit_start": encode_period(self.fit_start),
+            "fit_end": encode_period(self.fit_end),
+            "designs": [_encode(plan) for plan in [self, *self.alternatives]],
+            "settings": self.settings,
+            "units": self.units.tolist(),
+            "fingerprints": self._fingerprints,
+        }
+        write(path, content)
+
+    def _for_all_units(self, weights: pd.Series[float]) -> Floats:
+        """One side's weights in the order of `units`, with zeros for the rest."""
+        return weights.reindex(self.units, fill_value=0.0).to_numpy()
+
+    def _fitting_rows(self, panel: Panel) -> Ints:
+        rows = fitting_rows(panel, self.fit_start, self.fit_end)
+        if len(rows) == 0:
+            periods = f"{label(self.fit_start)} to {label(self.fit_end)}"
+            raise InputError(f"This needs the fitting periods, {periods}, in the panel.")
+        return rows
+
+    def _predictors(self, panel: Panel) -> Floats:
+        return predictors(panel, self.units, self._fitting_rows(panel), self.settings["covariates"])
+
+    def _corrected_gaps(self, panel: Panel, rows: Ints) -> Floats:
+        """The gaps in `rows`, less what the imbalance on the predictors explains."""
+        outcomes = values_of(panel, self.units, rows)
+        points = scaled(self._predictors(panel), self.settings["scaling"])
+        contrast = self._for_all_units(self.treated) - self._for_all_units(self.control)
+        return corrected_gaps(outcomes, points, self.units.isin(self.treated.index), contrast)
+
+    def _revisions(self, panel: Panel) -> list[str]:
+        """A warning if the panel's fitting data are not those that the design was made from."""
+        try:
+            rows = self._fitting_rows(panel)
+            now = fingerprints(panel, self.units, rows, self.settings["covariates"])
+        except InputError as error:
+            return [
+                "The fitting data have changed or are incomplete, "
+                f"so they can't be checked against the design's. {error}"
+            ]
+        changed = self.units[np.array(now) != np.array(self._fingerprints)]
+        if len(changed) == 0:
+            return []
+        return [
+            f"The fitting data have changed since the design was made, for {listing(changed)}. "
+            "Its weights are used as they were."
         ]
-        names = {"outcome": self.outcome, "unit": self.units.name}
-        periods = {key: encode_period(getattr(self, key)) for key in ("fit_start", "fit_end")}
-        data = {"units": self.units.tolist(), "fingerprints": self._fingerprints}
-        write(path, {**names, **periods, "designs": designs, "settings": self.settings, **data})
 
-# %% ../../nbs/experiments/plan.ipynb #de50ad56
-def _weights(pairs: Any, units: pd.Index[Any]) -> pd.Series[float]:
-    names = [expect(unit, str, int, float, bool) for unit, _ in expect(pairs, list)]
-    weights = pd.Series(
-        [expect(weight, float, int) for _, weight in pairs],
-        pd.Index(names, name=units.name),
-        float,
-        "weight",
+# %% ../../nbs/experiments/plan.ipynb #c2fc6c2e
+def _encode(plan: Design) -> dict[str, Any]:
+    """A design's entry in a file."""
+    return {
+        "treated": encode_weights(plan.treated),
+        "control": encode_weights(plan.control),
+        "own_controls": encode_own_controls(plan.own_controls),
+        "loss": plan.loss,
+        "optimal": plan.optimal,
+        "gap": plan.gap,
+        "unique": plan.unique,
+        "warnings": list(plan.warnings),
+    }
+
+
+def _decode(entry: Any, content: dict[str, Any], units: pd.Index[Any]) -> Design:
+    """The design of one entry in a file's `content`."""
+    treated = decode_weights(entry["treated"], units)
+    control = decode_weights(entry["control"], units)
+    if set(treated.index) & set(control.index):
+        raise ValueError("a unit is on both sides")
+    return Design(
+        treated=treated,
+        control=control,
+        own_controls=decode_own_controls(entry["own_controls"], treated.index, units),
+        loss=float(expect(entry["loss"], *NUMBER)),
+        optimal=expect(entry["optimal"], bool),
+        gap=float(expect(entry["gap"], *NUMBER)),
+        unique=expect(entry["unique"], bool),
+        warnings=tuple(expect_list(entry["warnings"], str)),
+        outcome=expect(content["outcome"], str, *NUMBER),
+        fit_start=decode_period(content["fit_start"]),
+        fit_end=decode_period(content["fit_end"]),
+        units=units,
+        settings=content["settings"],
+        _fingerprints=content["fingerprints"],
     )
-    if (
-        weights.index.has_duplicates
-        or not set(names) <= set(units)
-        or weights.min() < 0
-        or abs(weights.sum() - 1) > 1e-8
-    ):
-        raise ValueError("weights must be for distinct known units, zero or more, and sum to one")
-    return weights
 
 
 def _restore(content: dict[str, Any]) -> Design:
-    units = pd.Index(
-        [expect(unit, str, int, float, bool) for unit in expect(content["units"], list)],
-        name=expect(content["unit"], str, int, float, None),
-    )
-    settings, hashes = (
-        expect(content["settings"], dict),
-        [expect(text, str) for text in expect(content["fingerprints"], list)],
-    )
-    (
-        expect(settings["objective"], str),
-        expect(settings["scaling"], str),
-        expect(settings["covariates"], list),
-    )
-    lists = [
-        [expect(value, float, int) for value in expect(settings[key], list)]
-        for key in ("costs", "population")
-        if settings[key] is not None
-    ]
-    if units.has_duplicates or any(len(values) != len(units) for values in [hashes, *lists]):
-        raise ValueError("the lists by unit don't match the units")
-    plans = []
-    for stored in expect(content["designs"], list):
-        treated, control, own = (
-            _weights(stored["treated"], units),
-            _weights(stored["control"], units),
-            stored["own_controls"],
-        )
-        if set(treated.index) & set(control.index):
-            raise ValueError("a unit is on both sides")
-        if own is not None:
-            rows = [_weights(pairs, units).reindex(units, fill_value=0.0) for pairs in own]
-            own = pd.DataFrame(np.array(rows), treated.index, units).loc[
-                :, lambda table: table.any()
-            ]
-        plans.append(
-            Design(
-                treated=treated, control=control, own_controls=own,
-                loss=float(expect(stored["loss"], float, int)), gap=float(expect(stored["gap"], float, int)),
-                optimal=expect(stored["optimal"], bool), unique=expect(stored["unique"], bool),
-                warnings=tuple(expect(text, str) for text in expect(stored["warnings"], list)),
-                outcome=expect(content["outcome"], str, int, float), units=units, settings=settings,
-                fit_start=decode_period(content["fit_start"]), fit_end=decode_period(content["fit_end"]),
-                _fingerprints=hashes,
-            )
-        )  # fmt: skip
+    """The best design in a file, with its runners-up."""
+    units = decode_units(content)
+    check_settings(content, units)
+    plans = [_decode(entry, content, units) for entry in expect(content["designs"], list)]
     return replace(plans[0], alternatives=plans[1:])
 
+# %% ../../nbs/experiments/plan.ipynb #f946388e
+def load_design(path: str | os.PathLike[str]) -> Design:
+    """Restore a saved design.
 
-def load_design(
-    path: str | os.PathLike[str],  # A file written by `Design.save`
-) -> Design:
-    """Restore a saved design."""
+    Parameters
+    ----------
+    path : str or path
+        A file written by `Design.save`. `~` is the home folder.
+
+    Returns
+    -------
+    Design
+        The design as it was saved, with its runners-up.
+
+    Examples
+    --------
+    >>> plan = ad.design(ad.datasets.prop99(), max_treated=1, fit_end=1980)
+    >>> plan.save("plan.json")
+    >>> ad.load_design("plan.json").control.equals(plan.control)
+    True
+    """
     content = read(path)
     try:
         return _restore(content)

@@ -6,34 +6,37 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['CHOICES', 'power_curve', 'detectable', 'power_table']
+__all__ = ['CHOICES', 'AMPLE', 'HALVINGS', 'power_curve', 'detectable']
 
-# %% ../../nbs/experiments/planning.ipynb #3d16ea8f
+# %% ../../nbs/experiments/planning.ipynb #14a704f8
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from ..base._canvas import canvas
-from ..base._checks import check_count, check_level, check_number
-from ..base._errors import InputError
-from ..base._progress import tracked
-from ..base.palette import BLUE
-from ._analysis import blank_doubts
-from ._permutation import period_scores
+from ._permutation import TIED, period_scores
 from ..numerics._arrays import Floats
-from ..results._report import Report
+from ..numerics._tests import rejects
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# %% ../../nbs/experiments/planning.ipynb #7b0770e4
-CHOICES = 1000
+# %% ../../nbs/experiments/planning.ipynb #f5e85358
+CHOICES = 1000  # The most choices of periods in one test
 
 
+def _choices(during: Floats, rng: np.random.Generator) -> Floats:
+    """Every choice of as many periods as `during` has, or else `during` and a sample of them."""
+    periods = len(during)
+    duration = int(np.count_nonzero(during))
+    count = math.comb(periods, duration)
+    if count > CHOICES:
+        shuffled = rng.permuted(np.tile(during, (CHOICES - 1, 1)), axis=1)
+        return np.vstack([during, shuffled])
+    choices = np.zeros((count, periods))
+    for row, chosen in enumerate(combinations(range(periods), duration)):
+        choices[row, chosen] = 1
+    return choices
+
+# %% ../../nbs/experiments/planning.ipynb #59e04ee9
 def power_curve(
     blank: Floats,
     duration: int,
@@ -43,82 +46,33 @@ def power_curve(
     rng: np.random.Generator,
 ) -> Callable[[float], float]:
     """The chance of rejecting, as a function of a constant effect."""
-    count = len(blank) + duration
-    during = 1.0 * (np.arange(count) >= len(blank))
-    if math.comb(count, duration) <= CHOICES:
-        choices = np.array(
-            [
-                np.bincount(chosen, minlength=count)
-                for chosen in combinations(range(count), duration)
-            ],
-            float,
-        )
-    else:
-        choices = np.vstack([during, rng.permuted(np.tile(during, (CHOICES - 1, 1)), axis=1)])
-    noise = rng.choice(blank, (count, draws))
+    during = np.append(np.zeros(len(blank)), np.ones(duration))
+    contrasts = _choices(during, rng) - during
+    noise = rng.choice(blank, (len(during), draws))
 
     def power(effect: float) -> float:
         scores = period_scores(noise + effect * during[:, None], alternative)
-        pvalues = ((choices - during) @ scores >= -1e-12).mean(axis=0)
-        return float(np.mean(pvalues <= 1 - level + 1e-12))
+        as_extreme = contrasts @ scores >= -TIED
+        pvalues = as_extreme.mean(axis=0)
+        return float(np.mean(rejects(pvalues, level)))
 
     return power
 
-
-def detectable(power: Callable[[float], float], ample: float, target: float) -> float:
-    """The least effect, in the direction of `ample`, that has the target power."""
-    low, high = 0.0, ample
-    if power(high) < target:
-        return math.copysign(math.inf, ample)
-    for _ in range(14):
-        middle = (low + high) / 2
-        low, high = (low, middle) if power(middle) >= target else (middle, high)
-    return high
-
-# %% ../../nbs/experiments/planning.ipynb #9ce9a714
-def _draw(table: pd.DataFrame, ax: Axes | None) -> Axes:
-    ax = canvas(ax, "Periods of experiment", "Minimum detectable effect")
-    ax.plot(table["mde"].abs(), "o-", color=BLUE)
-    ax.set(ylim=(0, None), xticks=table.index)
-    return ax
+# %% ../../nbs/experiments/planning.ipynb #78a60383
+AMPLE = 3  # The largest effect to try, as a multiple of the largest blank gap
+HALVINGS = 14  # Enough for about four digits
 
 
-def power_table(
-    blank: Floats, baseline: float, durations: Iterable[int], effect: float | None,
-    level: float, target: float, alternative: str, draws: int, seed: int,
-) -> Report:  # fmt: skip
-    """The minimum detectable effect, also as a share of `baseline`, and the power for `effect`."""
-    check_level(level)
-    check_level(target, "target")
-    check_count("draws", draws, least=1)
-    check_count("seed", seed)
-    if effect is not None:
-        check_number("effect", effect)
-    if not blank.any():
-        raise InputError("The blank gaps are all zero, so there is no noise to plan against.")
-    sign, rows = -1 if alternative == "less" or (effect or 0) < 0 else 1, {}
-    for duration in tracked(list(durations), "Power"):
-        check_count("Each duration", duration, least=1)
-        power = power_curve(
-            blank, duration, level, alternative, draws, np.random.default_rng([seed, duration])
-        )
-        least = detectable(power, sign * 3 * float(np.abs(blank).max()), target)
-        rows[duration] = {"mde": least, "mde_share": least / baseline if baseline else np.nan}
-        rows[duration] |= {} if effect is None else {"power": power(effect)}
-    if not rows:
-        raise InputError("durations is empty. Give at least one.")
-    table, doubts = (
-        pd.DataFrame.from_dict(rows, orient="index").rename_axis("duration"),
-        list(blank_doubts(blank, level)),
-    )
-    if np.isinf(table["mde"]).any():
-        doubts.append(
-            f"With {len(blank)} blank periods, the shortest durations can't reject at level "
-            f"{level} whatever the effect."
-        )
-    return Report(
-        f"Effects detectable with power {target:.0%}, from {len(blank)} blank periods",
-        table,
-        _draw,
-        tuple(doubts),
-    )
+def detectable(power: Callable[[float], float], blank: Floats, target: float, sign: int) -> float:
+    """The least effect of this sign that has the target power; infinite if there is none."""
+    too_small = 0.0
+    enough = sign * AMPLE * float(np.abs(blank).max())
+    if power(enough) < target:
+        return sign * math.inf
+    for _ in range(HALVINGS):
+        middle = (too_small + enough) / 2
+        if power(middle) >= target:
+            enough = middle
+        else:
+            too_small = middle
+    return enough

@@ -6,35 +6,175 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['EFFORT', 'Stack', 'Found', 'Search', 'search']
+__all__ = ['EFFORT', 'LARGEST_SWEEP', 'SURVIVORS', 'SLOWDOWN', 'POLISH_SHARE', 'POLISH_SECONDS', 'Stack', 'Search', 'Found',
+           'search']
 
-# %% ../../nbs/experiments/search.ipynb #eed59c1e
-import contextlib
+# %% ../../nbs/experiments/search.ipynb #0fd22d00
 import math
-import time
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base._progress import Progress
-from ._branching import Best, Limits, explore, offer
-from ._objectives import BARRED, FREE, TREATED, Objective, State
+from ..base._steps import stoppable
+from ..base._workers import count_workers, thread_pool
+from ._branching import Best, Limits, Pace, explore, offer
+from ._relaxation import BARRED, BOUND, FREE, TREATED, Layout, State, new_node
 from ._sweep import treated_form
 from ..numerics._arrays import Bools, Floats
+from ..numerics._compiled import always_interpreted, working_clock
 
-# %% ../../nbs/experiments/search.ipynb #9ef0cde4
-EFFORT = 5e7  # One turn of the compiled loop: about a twentieth of a second
+# %% ../../nbs/experiments/search.ipynb #fca8d35c
+EFFORT = 5e7  # One turn: about a twentieth of a second
+LARGEST_SWEEP = 3e8  # Subsets
+SURVIVORS = 2000  # The most subsets that one sweep may leave to be solved
+SLOWDOWN = 500  # How many times as long a kernel takes when it is interpreted
 
 
+def _pace(layout: Layout) -> Pace:
+    """How much work a turn may do on this problem."""
+    if not always_interpreted():
+        return Pace(EFFORT, LARGEST_SWEEP, SURVIVORS)
+    largest_sweep = LARGEST_SWEEP / SLOWDOWN
+    units, rows = layout.columns.shape
+    dearest_fit = rows * units**2 / 2
+    # Solving the survivors should take no longer than the largest sweep does.
+    survivors = min(math.ceil(largest_sweep / dearest_fit), SURVIVORS)
+    return Pace(EFFORT / SLOWDOWN, largest_sweep, survivors)
+
+# %% ../../nbs/experiments/search.ipynb #340b38bf
 class Stack(NamedTuple):
     """Partial designs still to be explored, the one with the fewest decisions first."""
 
     states: State
     nodes: Floats
 
+    @classmethod
+    def of(cls, state: State) -> Stack:
+        """The stack that holds one partial design."""
+        return cls(np.array([state]), np.array([new_node(len(state))]))
 
+    @property
+    def height(self) -> int:
+        return len(self.states)
+
+    def rows(self, first: int, stop: int) -> Stack:
+        """A copy of part of the stack."""
+        return Stack(self.states[first:stop].copy(), self.nodes[first:stop].copy())
+
+    def with_room(self) -> Stack:
+        """A copy with enough blank rows on top to decide on every unit."""
+        room = self.states.shape[1] + 1
+        blank_states = np.empty((room, self.states.shape[1]), np.int8)
+        blank_nodes = np.empty((room, self.nodes.shape[1]))
+        states = np.concatenate([self.states, blank_states])
+        nodes = np.concatenate([self.nodes, blank_nodes])
+        return Stack(states, nodes)
+
+# %% ../../nbs/experiments/search.ipynb #566499c8
+class Search:
+    """The state of one search."""
+
+    def __init__(self, layout: Layout, limits: Limits, may_treat: Bools, keep: int) -> None:
+        units = len(may_treat)
+        self.layout = layout
+        self.limits = limits
+        self.form = treated_form(layout)
+        self.root = np.full(units, BARRED, np.int8)
+        self.root[may_treat] = FREE
+        self.root[limits.required] = TREATED
+        self.best = Best(losses=np.full(keep, np.inf), treated=np.zeros((keep, units), bool))
+        self.waiting = [Stack.of(self.root)]
+        self.running: dict[Future[tuple[Stack, Best]], Stack] = {}
+        self.began = working_clock()
+
+    @property
+    def seconds(self) -> float:
+        """The time taken so far, apart from the kernels' slow start."""
+        return working_clock() - self.began
+
+    @property
+    def loss(self) -> float:
+        """The least loss so far, which is infinite until there is a design."""
+        return float(self.best.losses[0])
+
+    @property
+    def unexplored(self) -> list[Stack]:
+        return [*self.waiting, *self.running.values()]
+
+    def _copy_of_best(self) -> Best:
+        best = self.best  # Read once, since another thread may replace it.
+        return Best(best.losses.copy(), best.treated.copy())
+
+    def turn(self, stack: Stack) -> tuple[Stack, Best]:
+        """Explore a copy of `stack` for a while. Return what is left, and the best designs."""
+        copy = stack.with_room()
+        best = self._copy_of_best()
+        pace = _pace(self.layout)
+        height = explore(
+            self.layout, self.form, self.limits, copy.states, copy.nodes, stack.height, best, pace
+        )
+        return copy.rows(0, height), best
+
+    def absorb(self, found: Best) -> None:
+        """Add a turn's designs to the list."""
+        best = self._copy_of_best()
+        for loss, treated in zip(found.losses, found.treated, strict=True):
+            if loss < np.inf:
+                offer(best, loss, treated)
+        self.best = best
+
+    def dive(self) -> None:
+        """Work on one core for a turn, and for as long as it takes to find some design."""
+        while self.waiting and self.loss == np.inf:
+            left, self.best = self.turn(self.waiting[0])
+            self.waiting = [left] if left.height else []
+
+    def polish(self, time_limit: float) -> None:
+        """Improve the best design by replacing up to two units at a time."""
+        while self._improve(time_limit):
+            pass
+
+    def _improve(self, time_limit: float) -> bool:
+        """Try replacements until one lowers the loss, and return whether one did."""
+        before = self.loss
+        optional = np.flatnonzero(self.best.treated[0] & ~self.limits.required)
+        for dropped in [*combinations(optional, 1), *combinations(optional, 2)]:
+            if self.seconds > time_limit:
+                return False
+            state = self.root.copy()
+            state[np.setdiff1d(optional, dropped)] = TREATED
+            _, found = self.turn(Stack.of(state))
+            self.absorb(found)
+            if self.loss < before:
+                return True
+        return False
+
+    def prove(self, time_limit: float, threads: int, progress: Progress) -> None:
+        """Empty the stacks, or run out of time."""
+        with thread_pool(threads) as pool:
+            while self.unexplored and self.seconds < time_limit:
+                while self.waiting and len(self.running) < threads:
+                    stack = self.waiting[-1]
+                    self.running[pool.submit(self.turn, stack)] = stack
+                    self.waiting.pop()  # Only now, so that Ctrl-C always finds it in some list
+                for future in wait(self.running, return_when=FIRST_COMPLETED).done:
+                    left, found = future.result()
+                    self.absorb(found)
+                    self._put_back(left, split=len(self.waiting) < threads)
+                    del self.running[future]
+                progress.show(int(self.seconds), f"best loss {self.loss:.4g}")
+
+    def _put_back(self, stack: Stack, split: bool) -> None:
+        """Let a stack wait for its next turn, with its bottom row apart if `split`."""
+        if split and stack.height > 1:
+            self.waiting += [stack.rows(0, 1), stack.rows(1, stack.height)]
+        elif stack.height:
+            self.waiting.append(stack)
+
+# %% ../../nbs/experiments/search.ipynb #0f1c58c6
 class Found(NamedTuple):
     """The outcome of a search."""
 
@@ -45,113 +185,40 @@ class Found(NamedTuple):
     interrupted: bool
     seconds: float
 
-# %% ../../nbs/experiments/search.ipynb #bc7aac5a
-class Search:
-    """The state of one search."""
+# %% ../../nbs/experiments/search.ipynb #f33da921
+POLISH_SHARE = 0.25  # The most of the time limit that goes to polishing
+POLISH_SECONDS = 15.0  # And the most time, whatever the limit
 
-    def __init__(self, objective: Objective, limits: Limits, may_treat: Bools, keep: int) -> None:
-        units = len(may_treat)
-        self.objective, self.limits, self.form = objective, limits, treated_form(objective)
-        self.root = np.where(limits.required, TREATED, np.where(may_treat, FREE, BARRED)).astype(
-            np.int8
-        )
-        self.best = Best(np.full(keep, np.inf), np.zeros((keep, units), bool))
-        self.waiting = [Stack(self.root[None], np.zeros((1, 2 * units + 2)))]
-        self.running: dict[Future[tuple[Stack, Best]], Stack] = {}
-        self.deadline = math.inf
 
-    def turn(self, stack: Stack, effort: float = EFFORT) -> tuple[Stack, Best]:
-        """Explore a copy of `stack` for a while. Return what is left, and the best designs."""
-        units = len(self.root)
-        states = np.concatenate([stack.states, np.empty((units + 1, units), np.int8)])
-        nodes = np.concatenate([stack.nodes, np.empty((units + 1, 2 * units + 2))])
-        best = Best(self.best.losses.copy(), self.best.treated.copy())
-        height = explore(
-            self.objective, self.form, self.limits, states, nodes, len(stack.states), best, effort
-        )
-        return Stack(states[:height].copy(), nodes[:height].copy()), best
-
-    def absorb(self, found: Best) -> None:
-        best = Best(self.best.losses.copy(), self.best.treated.copy())
-        for loss, treated in zip(found.losses, found.treated, strict=True):
-            if loss < np.inf:
-                offer(best, loss, treated)
-        self.best = best
-
-    def dive(self) -> None:
-        """Work on one core for a turn, and for as long as it takes to find some design."""
-        while self.waiting:
-            left, self.best = self.turn(self.waiting[0])
-            self.waiting = [left] if len(left.states) else []
-            if self.best.losses[0] < np.inf:
-                return
-
-    def polish(self, until: float) -> None:
-        """Improve the best design by replacing up to two units at a time."""
-        before = np.inf
-        while self.waiting and self.best.losses[0] < before:
-            before, chosen = (
-                self.best.losses[0],
-                np.flatnonzero(self.best.treated[0] & ~self.limits.required),
-            )
-            for dropped in [*combinations(chosen, 1), *combinations(chosen, 2)]:
-                if time.monotonic() > until:
-                    return
-                state = self.root.copy()
-                state[np.setdiff1d(chosen, dropped)] = TREATED
-                self.absorb(self.turn(Stack(state[None], np.zeros((1, 2 * len(state) + 2))))[1])
-                if self.best.losses[0] < before:
-                    break
-
-    def prove(self, workers: int, progress: Progress, began: float) -> None:
-        """Empty the stacks, or run out of time."""
-        with ThreadPoolExecutor(workers) as pool:
-            while (self.waiting or self.running) and time.monotonic() < self.deadline:
-                while self.waiting and len(self.running) < workers:
-                    self.running[pool.submit(self.turn, self.waiting[-1])] = self.waiting[-1]
-                    self.waiting.pop()
-                for future in wait(self.running, return_when=FIRST_COMPLETED).done:
-                    (states, nodes), found = future.result()
-                    self.absorb(found)
-                    cut = int(len(self.waiting) < workers)
-                    pieces = Stack(states[:cut], nodes[:cut]), Stack(states[cut:], nodes[cut:])
-                    self.waiting += [piece for piece in pieces if len(piece.states)]
-                    del self.running[future]
-                progress.show(int(time.monotonic() - began), f"best loss {self.best.losses[0]:.4g}")
-
-# %% ../../nbs/experiments/search.ipynb #3bd850d0
 def search(
-    objective: Objective,
+    layout: Layout,
     limits: Limits,
     may_treat: Bools,
-    keep: int = 1,  # How many designs to list
-    time_limit: float = math.inf,  # Seconds, not counting compilation
-    workers: int = 1,
+    keep: int = 1,
+    time_limit: float = math.inf,
+    workers: int | None = 1,
 ) -> Found:
-    """The best designs, or the best found in the time."""
-    job = Search(objective, limits, may_treat, keep)
-    job.turn(job.waiting[0], effort=0.0)  # Compile before the clock starts.
-    began, interrupted = time.monotonic(), True
-    job.deadline = began + time_limit
-    with contextlib.suppress(KeyboardInterrupt):
+    """The `keep` best designs, or the best found in `time_limit` seconds, not counting compiling."""
+    job = Search(layout, limits, may_treat, keep)
+    with stoppable() as stop:
         job.dive()
-        if job.waiting:
-            with Progress(
-                "Searching, seconds", time_limit if time_limit < math.inf else None
-            ) as progress:
-                job.polish(until=began + min(time_limit / 4, 15.0))
-                job.prove(workers, progress, began)
-        interrupted = False
-    if interrupted and job.best.losses[0] == np.inf:
+        if job.waiting and job.seconds < time_limit:
+            total = time_limit if time_limit < math.inf else None
+            with Progress("Searching, seconds", total) as progress:
+                job.polish(min(POLISH_SHARE * time_limit, POLISH_SECONDS))
+                # Interpreted kernels hold Python's lock, so threads would only take turns.
+                threads = 1 if always_interpreted() else count_workers(workers)
+                job.prove(time_limit, threads, progress)
+    if stop.requested and job.loss == np.inf:
         raise KeyboardInterrupt
-    stacks = [*job.waiting, *job.running.values()]
-    bound = min([job.best.losses[0], *(stack.nodes[:, -1].min() for stack in stacks)])
+
+    bounds = [stack.nodes[:, BOUND].min() for stack in job.unexplored]
     filled = job.best.losses < np.inf
     return Found(
-        job.best.losses[filled],
-        job.best.treated[filled],
-        float(bound),
-        not stacks,
-        interrupted,
-        time.monotonic() - began,
+        losses=job.best.losses[filled],
+        treated=job.best.treated[filled],
+        bound=float(min([job.loss, *bounds])),
+        finished=not job.unexplored,
+        interrupted=stop.requested,
+        seconds=job.seconds,
     )

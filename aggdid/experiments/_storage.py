@@ -6,29 +6,48 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FORMAT', 'VERSION', 'encode_period', 'decode_period', 'expect', 'write', 'read']
+__all__ = ['NUMBER', 'LABEL', 'SUM_SLACK', 'FORMAT', 'VERSION', 'SHORT', 'expect', 'expect_list', 'encode_period',
+           'decode_period', 'encode_weights', 'decode_weights', 'encode_own_controls', 'decode_own_controls',
+           'decode_units', 'check_settings', 'write', 'read']
 
-# %% ../../nbs/experiments/storage.ipynb #240b58a9
+# %% ../../nbs/experiments/storage.ipynb #1373dc7c
 import json
 import math
 import os
 import uuid
-from pathlib import Path
+from types import NoneType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError
+from ..base._paths import Location, as_path
 
-# %% ../../nbs/experiments/storage.ipynb #61448c7e
-FORMAT, VERSION = "aggdid design", 1
+# %% ../../nbs/experiments/storage.ipynb #9b463070
+NUMBER = (float, int)
+LABEL = (str, int, float, bool)
 
 
+def expect(value: Any, *kinds: type) -> Any:
+    """The value, if it is exactly of one of these types and, if a number, finite."""
+    not_finite = isinstance(value, float) and not math.isfinite(value)
+    if type(value) not in kinds or not_finite:
+        raise ValueError(f"{value!r:.40} is out of place")
+    return value
+
+
+def expect_list(values: Any, *kinds: type) -> list[Any]:
+    """The list, if every item is as `expect` requires."""
+    return [expect(value, *kinds) for value in expect(values, list)]
+
+# %% ../../nbs/experiments/storage.ipynb #61b614a4
 def encode_period(period: Any) -> Any:
     """A period as JSON."""
     if isinstance(period, pd.Timestamp):
-        named = getattr(period.tz, "key", None) or getattr(period.tz, "zone", None)
-        return {"date": period.isoformat(), "zone": named}
+        # zoneinfo calls a time zone's name its key, and pytz calls it its zone.
+        zone = getattr(period.tz, "key", None) or getattr(period.tz, "zone", None)
+        return {"date": period.isoformat(), "zone": zone}
     if isinstance(period, pd.Period):
         return {"period": period.start_time.isoformat(), "frequency": period.freqstr}
     return int(period)
@@ -38,54 +57,120 @@ def decode_period(stored: Any) -> Any:
     """A period from JSON."""
     if type(stored) is int:
         return stored
+    period: Any
     if "period" in stored:
-        period: Any = pd.Period(expect(stored["period"], str), expect(stored["frequency"], str))
+        period = pd.Period(expect(stored["period"], str), expect(stored["frequency"], str))
     else:
         period = pd.Timestamp(expect(stored["date"], str))
-        period = (
-            period if stored["zone"] is None else period.tz_convert(expect(stored["zone"], str))
-        )
+        if stored["zone"] is not None:
+            period = period.tz_convert(expect(stored["zone"], str))
     if pd.isna(period):
         raise ValueError("a period is empty")
     return period
 
+# %% ../../nbs/experiments/storage.ipynb #0958dfce
+SUM_SLACK = 1e-8  # How far from one the sum of saved weights may be
 
-def expect(value: Any, *kinds: type | None) -> Any:
-    """The value, if it is of one of these JSON types and finite."""
-    if (None if value is None else type(value)) not in kinds or (
-        isinstance(value, float) and not math.isfinite(value)
-    ):
-        raise ValueError(f"{value!r:.40} is out of place")
-    return value
 
-# %% ../../nbs/experiments/storage.ipynb #381c2c68
+def encode_weights(weights: pd.Series[float]) -> list[list[Any]]:
+    """One side's weights as JSON."""
+    pairs = zip(weights.index.tolist(), weights.tolist(), strict=True)
+    return [[unit, weight] for unit, weight in pairs]
+
+
+def decode_weights(pairs: Any, units: pd.Index[Any]) -> pd.Series[float]:
+    """One side's weights from JSON."""
+    names = [expect(unit, *LABEL) for unit, _ in expect(pairs, list)]
+    values = [expect(weight, *NUMBER) for _, weight in pairs]
+    weights = pd.Series(values, pd.Index(names, name=units.name), dtype=float, name="weight")
+    wrong_units = weights.index.has_duplicates or not set(names) <= set(units)
+    wrong_values = weights.min() < 0 or abs(weights.sum() - 1) > SUM_SLACK
+    if wrong_units or wrong_values:
+        raise ValueError("weights must be for distinct known units, zero or more, and sum to one")
+    return weights
+
+
+def encode_own_controls(table: pd.DataFrame | None) -> list[Any] | None:
+    """Each treated unit's own control weights as JSON."""
+    if table is None:
+        return None
+    return [encode_weights(row[row > 0]) for _, row in table.iterrows()]
+
+
+def decode_own_controls(
+    stored: Any, treated: pd.Index[Any], units: pd.Index[Any]
+) -> pd.DataFrame | None:
+    """Each treated unit's own control weights from JSON."""
+    if stored is None:
+        return None
+    rows = [decode_weights(pairs, units).reindex(units, fill_value=0.0) for pairs in stored]
+    table = pd.DataFrame(np.array(rows), treated, units)
+    return table.loc[:, table.any()]
+
+# %% ../../nbs/experiments/storage.ipynb #9ca2988b
+def decode_units(content: dict[str, Any]) -> pd.Index[Any]:
+    """Every unit's label."""
+    labels = expect_list(content["units"], *LABEL)
+    name = expect(content["unit"], str, *NUMBER, NoneType)
+    units: pd.Index[Any] = pd.Index(labels, name=name)
+    return units
+
+
+def check_settings(content: dict[str, Any], units: pd.Index[Any]) -> None:
+    """Require usable settings, and an entry for each unit in every list by unit."""
+    settings = expect(content["settings"], dict)
+    expect(settings["objective"], str)
+    expect(settings["scaling"], str)
+    expect(settings["covariates"], list)
+
+    by_unit = [expect_list(content["fingerprints"], str)]
+    for key in ("costs", "population"):
+        if settings[key] is not None:
+            by_unit.append(expect_list(settings[key], *NUMBER))
+    if units.has_duplicates or any(len(values) != len(units) for values in by_unit):
+        raise ValueError("the lists by unit don't match the units")
+
+# %% ../../nbs/experiments/storage.ipynb #67291a2d
+FORMAT = "aggdid design"
+VERSION = 1
+SHORT = 80  # A list or a dict of fewer characters than this stays on one line.
+
+
 def _layout(value: Any, indent: str = "") -> str:
     """JSON with short things on one line."""
-    flat, inner = json.dumps(value, ensure_ascii=False, allow_nan=False), indent + "  "
-    if len(flat) < 80 or not isinstance(value, dict | list):
+    flat = json.dumps(value, ensure_ascii=False, allow_nan=False)
+    if len(flat) < SHORT or not isinstance(value, dict | list):
         return flat
+    inner = indent + "  "
     if isinstance(value, list):
-        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
-    return (
-        "{\n"
-        + ",\n".join(f'{inner}"{key}": {_layout(item, inner)}' for key, item in value.items())
-        + f"\n{indent}}}"
-    )
+        lines = [inner + _layout(item, inner) for item in value]
+        opening, closing = "[]"
+    else:
+        lines = [f'{inner}"{key}": {_layout(item, inner)}' for key, item in value.items()]
+        opening, closing = "{}"
+    body = ",\n".join(lines)
+    return f"{opening}\n{body}\n{indent}{closing}"
 
 
-def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
-    """Replace the file at `path` in one step."""
+def _as_text(content: dict[str, Any]) -> str:
+    """The file's text, if reading it would give the same content back."""
     try:
-        text = _layout({"format": FORMAT, "version": VERSION, **content}) + "\n"
-        faithful = json.loads(text) == {"format": FORMAT, "version": VERSION, **content}
+        text = _layout(content) + "\n"
+        faithful = json.loads(text) == content
     except (TypeError, ValueError):
         faithful = False
     if not faithful:
         raise InputError(
-            "To be saved, the labels of units, clusters and columns must be text or numbers. "
-            "Rename them."
+            "To be saved, the labels of units, clusters and columns "
+            "must be text or numbers. Rename them."
         )
-    target = Path(path).resolve()
+    return text
+
+# %% ../../nbs/experiments/storage.ipynb #6b78d708
+def write(path: Location, content: dict[str, Any]) -> None:
+    """Replace the file at `path` in one step."""
+    text = _as_text({"format": FORMAT, "version": VERSION, **content})
+    target = as_path(path).resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     if not target.parent.is_dir():
         raise InputError(f"The folder {target.parent} doesn't exist. Create it first.")
@@ -99,17 +184,18 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read(path: Location) -> dict[str, Any]:
     """The content of a saved design of a version that we know."""
+    source = as_path(path)
     try:
-        content = json.loads(Path(path).read_bytes())
-    except (OSError, ValueError, RecursionError, TypeError) as error:
+        content = json.loads(source.read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path} can't be read as a saved design: {error}") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is not a design saved by plan.save().")
     if content.get("version") != VERSION:
         raise InputError(
-            f"{path} is a design of version {content.get('version')!r}, and this aggdid reads "
-            f"version {VERSION}. Upgrade aggdid."
+            f"{path} is a design of version {content.get('version')!r}, "
+            f"and this aggdid reads version {VERSION}. Upgrade aggdid."
         )
     return content

@@ -6,72 +6,123 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['STEPS', 'minimax_strata']
+__all__ = ['SMALLEST_GROUP', 'UNPLACED', 'STEPS', 'width', 'minimax_strata']
 
 # %% ../../nbs/experiments/strata.ipynb #fd20e471
 import numpy as np
 
 from ..numerics._arrays import Floats, Ints
 
-# %% ../../nbs/experiments/strata.ipynb #481680ce
+# %% ../../nbs/experiments/strata.ipynb #40424cf8
+SMALLEST_GROUP = 2  # One unit to treat, and one to compare it with
+UNPLACED = -1
+
+# %% ../../nbs/experiments/strata.ipynb #79593399
+class _Groups:
+    """Some of the units, placed in `count` groups that are no wider than `limit`."""
+
+    def __init__(self, distances: Floats, limit: float, count: int) -> None:
+        units = len(distances)
+        self.distances = distances
+        self.too_far = distances > limit
+        self.share_too_far = self.too_far.mean(axis=0)
+        self.group = np.full(units, UNPLACED)
+        self.sizes = np.zeros(count, int)
+        # For each group (down) and unit (across): the members too far from it, and their distance
+        self.clashes = np.zeros((count, units), int)
+        self.total_distance = np.zeros((count, units))
+
+    def place(self, unit: int, group: int) -> None:
+        self.group[unit] = group
+        self.sizes[group] += 1
+        self.clashes[group] += self.too_far[unit]
+        self.total_distance[group] += self.distances[unit]
+
+    def remove(self, unit: int) -> None:
+        group = self.group[unit]
+        self.group[unit] = UNPLACED
+        self.sizes[group] -= 1
+        self.clashes[group] -= self.too_far[unit]
+        self.total_distance[group] -= self.distances[unit]
+
+    def is_complete(self) -> bool:
+        return UNPLACED not in self.group and bool(self.sizes.min() >= SMALLEST_GROUP)
+
+    def can_fill(self) -> bool:
+        """Whether enough units are left for the groups that are still too small."""
+        waiting = self.group == UNPLACED
+        wanted = np.maximum(SMALLEST_GROUP - self.sizes, 0)
+        available = ((self.clashes == 0) & waiting).sum(axis=1)
+        return bool(wanted.sum() <= waiting.sum() and (available >= wanted).all())
+
+    def hardest_unit(self) -> int:
+        """The unplaced unit with the most groups closed to it, and then the most units too far."""
+        closed = (self.clashes > 0).sum(axis=0)
+        difficulty = np.where(self.group == UNPLACED, closed + self.share_too_far, -np.inf)
+        return int(difficulty.argmax())
+
+    def open_to(self, unit: int) -> list[int]:
+        """The groups that a unit could join, nearest last. Empty ones are alike, so one is listed."""
+        distinct = min(int(np.count_nonzero(self.sizes)) + 1, len(self.sizes))
+        groups = [group for group in range(distinct) if self.clashes[group, unit] == 0]
+        mean_distance = self.total_distance[:, unit] / np.maximum(self.sizes, 1)
+        return sorted(groups, key=lambda group: -mean_distance[group])
+
+# %% ../../nbs/experiments/strata.ipynb #ce26cbfa
 STEPS = 20_000
+
+
+def _try_next(groups: _Groups, trail: list[tuple[int, list[int]]]) -> bool:
+    """Move the latest unit that has an untried group into it. Return whether there was one."""
+    while trail:
+        unit, untried = trail[-1]
+        if groups.group[unit] != UNPLACED:
+            groups.remove(unit)
+        if untried:
+            groups.place(unit, untried.pop())
+            return True
+        trail.pop()
+    return False
 
 
 def _colour(distances: Floats, limit: float, count: int) -> tuple[Ints | None, bool]:
     """Groups no wider than `limit`, if any were found, and whether the search was complete."""
-    apart, units = 1 * (distances > limit), len(distances)
-    group, sizes, clashes = np.full(units, -1), np.zeros(count, int), np.zeros((count, units), int)
-    pull, awkward = np.zeros((count, units)), apart.sum(axis=0) / units
+    groups = _Groups(distances, limit, count)
     trail: list[tuple[int, list[int]]] = []
-
-    def move(unit: int, k: int, sign: int) -> None:
-        group[unit] = k if sign > 0 else -1
-        sizes[k] += sign
-        clashes[k] += sign * apart[unit]
-        pull[k] += sign * distances[unit]
-
     for _ in range(STEPS):
-        waiting, wanted = group < 0, np.maximum(2 - sizes, 0)
-        if not waiting.any() and not wanted.any():
-            return group, True
-        if (
-            wanted.sum() <= waiting.sum()
-            and (((clashes == 0) & waiting).sum(axis=1) >= wanted).all()
-        ):
-            unit = int(np.where(waiting, (clashes > 0).sum(axis=0) + awkward, -1).argmax())
-            open_groups = [
-                k
-                for k in range(min(int(np.count_nonzero(sizes)) + 1, count))
-                if not clashes[k, unit]
-            ]
-            trail.append(
-                (unit, sorted(open_groups, key=lambda k: -pull[k, unit] / max(sizes[k], 1)))
-            )
-        while trail:
-            unit, options = trail[-1]
-            if group[unit] >= 0:
-                move(unit, group[unit], -1)
-            if options:
-                move(unit, options.pop(), +1)
-                break
-            trail.pop()
-        else:
+        if groups.is_complete():
+            return groups.group, True
+        if groups.can_fill():
+            unit = groups.hardest_unit()
+            trail.append((unit, groups.open_to(unit)))
+        if not _try_next(groups, trail):
             return None, True
     return None, False
+
+# %% ../../nbs/experiments/strata.ipynb #33a4c7b2
+def width(distances: Floats, strata: Ints) -> float:
+    """The largest distance between two units of one stratum."""
+    together = np.equal.outer(strata, strata)
+    return float(distances[together].max())
 
 
 def minimax_strata(distances: Floats, count: int) -> tuple[Ints, bool]:
     """Each unit's stratum, and whether the strata are proven narrowest. It needs 2 units a stratum."""
-    limits, best, proven = np.unique(distances), np.arange(len(distances)) % count, True
-    low, high = 0, len(limits) if count > 1 else 0
+    best = np.arange(len(distances)) % count
+    proven = True
+    if count == 1:
+        return best, proven
+
+    limits = np.unique(distances)
+    low = 0
+    high = len(limits)
     while low < high:
         middle = (low + high) // 2
-        groups, complete = _colour(distances, limits[middle], count)
-        if groups is None:
-            low, proven = middle + 1, complete
+        strata, complete = _colour(distances, limits[middle], count)
+        if strata is None:
+            low = middle + 1
+            proven = complete
         else:
-            best, high = (
-                groups,
-                int(limits.searchsorted(distances[groups[:, None] == groups].max())),
-            )
+            best = strata
+            high = int(limits.searchsorted(width(distances, strata)))
     return best, proven

@@ -6,30 +6,35 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LANES', 'treated_form', 'sweep']
+__all__ = ['LEAST_PIVOT', 'LANES', 'END', 'TOO_MANY', 'treated_form', 'sweep']
 
-# %% ../../nbs/experiments/sweep.ipynb #5b80da28
+# %% ../../nbs/experiments/sweep.ipynb #ec88de77
 import numpy as np
 
-from ._objectives import Objective
+from ._relaxation import Layout
 from ..numerics._arrays import Floats, Ints
 from ..numerics._compiled import compiled
 
-# %% ../../nbs/experiments/sweep.ipynb #a33e1cac
-def treated_form(objective: Objective) -> Floats:
-    """H, such that `w @ H @ w` is at most the part of the loss that depends on w alone."""
-    columns = objective.columns[:, :-1]
-    costs = objective.costs[: len(columns)] + objective.trade * objective.own_loss
-    form = columns @ columns.T + (costs[:, None] + costs) / 2
-    tiny = 1e-8 * objective.columns[0, -1] ** 2
-    return np.ascontiguousarray(form + tiny * np.eye(len(form)) - 2 * tiny)
+# %% ../../nbs/experiments/sweep.ipynb #5454b2d8
+LEAST_PIVOT = 1e-8  # Epsilon, as a share of a typical unit's loss
 
-# %% ../../nbs/experiments/sweep.ipynb #8fc11f40
+
+def treated_form(layout: Layout) -> Floats:
+    """H, such that `w @ H @ w` is at most the part of the loss that depends on w alone."""
+    units = len(layout.columns)
+    columns = layout.columns[:, :-1]  # All but the constant that fixes the sum
+    costs = layout.costs[:units] + layout.trade * layout.own_loss
+    form = columns @ columns.T + (costs[:, None] + costs) / 2
+    epsilon = LEAST_PIVOT * layout.typical_loss
+    return np.ascontiguousarray(form + epsilon * np.eye(units) - 2 * epsilon)
+
+# %% ../../nbs/experiments/sweep.ipynb #a90bc0b5
 LANES = 16
 
 
 @compiled
 def _padded(count: int) -> int:
+    """The count, rounded up to a multiple of `LANES`."""
     return (count + LANES - 1) // LANES * LANES
 
 
@@ -44,70 +49,107 @@ def _eliminate(g: Floats, C: Floats, diagonal: Floats, old: int, new: int, i: in
         for k in range(_padded(j)):
             C[new, j, k] = C[old, j, k] - ratio * C[old, i, k]
 
-# %% ../../nbs/experiments/sweep.ipynb #78fc652e
+# %% ../../nbs/experiments/sweep.ipynb #e29abea8
+@compiled
+def _start(form: Floats, units: Ints, free: int, g: Floats, C: Floats, diagonal: Floats) -> float:
+    """Put in layer 0 the regression on the treated units alone, and return its f."""
+    count = len(units) - 1
+    anchor = units[count]
+    layer = (count - free) % 2  # Each step swaps layers 0 and 1, and the last must end in 0.
+
+    f = float(form[anchor, anchor])
+    for j in range(count):  # Equation (1)
+        g[layer, j] = form[anchor, units[j]] - f
+        for k in range(j + 1):
+            C[layer, j, k] = form[units[j], units[k]] - g[layer, j] - g[layer, k] - f
+        diagonal[layer, j] = C[layer, j, j]
+
+    for i in range(count - 1, free - 1, -1):  # Equation (2)
+        f -= g[layer, i] ** 2 / diagonal[layer, i]
+        _eliminate(g, C, diagonal, layer, 1 - layer, i)
+        layer = 1 - layer
+    return f
+
+# %% ../../nbs/experiments/sweep.ipynb #be655a8b
 @compiled
 def _any_last(g: Floats, C: Floats, diagonal: Floats, layer: int, i: int, excess: float) -> bool:
     """After adding i, could one more unit below it lower the loss by `excess`?"""
     inverse = 1 / diagonal[layer, i]
-    step, hits = g[layer, i] * inverse, 0
-    for j in range(_padded(i)):
+    step = g[layer, i] * inverse
+    hits = 0
+    for j in range(_padded(i)):  # With no early exit and no `and`, this loop works on vectors.
         cross = C[layer, i, j]
         slope = g[layer, j] - cross * step
-        hits += (slope * slope >= excess * (diagonal[layer, j] - cross * cross * inverse)) & (j < i)
+        curvature = diagonal[layer, j] - cross * cross * inverse
+        if (slope * slope >= excess * curvature) & (j < i):
+            hits += 1
     return hits > 0
 
+# %% ../../nbs/experiments/sweep.ipynb #2e3d0d53
+END = -1  # Ends a row of units
+TOO_MANY = -1  # In place of a count of subsets
 
+# %% ../../nbs/experiments/sweep.ipynb #3baacf79
 @compiled
 def sweep(
     form: Floats,
-    units: Ints,  # The free units, then those already treated
-    free: int,  # How many are free; at least one is treated
-    slots: int,  # How many more may be treated
-    prices: Floats,  # Each unit's cost
-    spare: float,  # What is left of the budget
+    units: Ints,
+    free: int,
+    slots: int,
+    prices: Floats,
+    spare: float,
     cutoff: float,
-    found: Ints,  # Filled with one passing set to a row, ended by -1
-    bounds: Floats,  # and its bound
+    found: Ints,
+    bounds: Floats,
 ) -> int:
-    """List the sets of free units whose bound is within `cutoff`. Return -1 if they overflow."""
-    count, anchor = len(units) - 1, units[-1]
-    shape = (slots + 2, _padded(count))
-    g, diagonal, C = np.zeros(shape), np.zeros(shape), np.zeros((slots + 2, count, shape[1]))
-    f, left = np.full(slots + 1, form[anchor, anchor]), np.full(slots + 1, spare)
-    layer = (count - free) % 2
-    for j in range(count):  # Equation (1)
-        g[layer, j] = form[anchor, units[j]] - f[0]
-        for k in range(j + 1):
-            C[layer, j, k] = form[units[j], units[k]] - g[layer, j] - g[layer, k] - f[0]
-        diagonal[layer, j] = C[layer, j, j]
-    for i in range(count - 1, free - 1, -1):  # The other treated units; this ends in layer 0.
-        f[0] -= g[layer, i] ** 2 / diagonal[layer, i]
-        _eliminate(g, C, diagonal, layer, 1 - layer, i)
-        layer = 1 - layer
+    """List the sets of free units whose bound is within `cutoff`, and return their number.
 
-    found[0, 0], bounds[0], total = -1, f[0], int(f[0] <= cutoff)
-    path, depth = np.full(slots + 1, free), layer
+    The first `free` of `units` are free, and the rest, at least one, are treated. A set has at
+    most `slots` units, whose `prices` sum to at most `spare`. Each set fills a row of `found` and
+    an entry of `bounds`; if those run out, the answer is `TOO_MANY`.
+    """
+    count = len(units) - 1
+    layers = slots + 2
+    g = np.zeros((layers, _padded(count)))
+    diagonal = np.zeros((layers, _padded(count)))
+    C = np.zeros((layers, count, _padded(count)))
+    f = np.full(layers, _start(form, units, free, g, C, diagonal))
+    money = np.full(layers, spare)
+
+    total = 0
+    if f[0] <= cutoff:  # The empty set
+        found[0, 0] = END
+        bounds[0] = f[0]
+        total = 1
+
+    path = np.full(layers, free)
+    depth = int(np.intp(0))  # Not a literal, for which numba would compile the callees again
     while depth >= 0:
         path[depth] -= 1
         i = path[depth]
         if i < 0:
             depth -= 1
             continue
-        if prices[units[i]] > left[depth]:
+        if prices[units[i]] > money[depth]:
             continue
+
         loss = f[depth] - g[depth, i] ** 2 / diagonal[depth, i]
         if loss <= cutoff:
             if total == len(found):
-                return -1
+                return TOO_MANY
             for k in range(depth + 1):
                 found[total, k] = units[path[k]]
-            found[total, depth + 1], bounds[total] = -1, loss
+            found[total, depth + 1] = END
+            bounds[total] = loss
             total += 1
-        if depth + 2 < slots or (
-            depth + 2 == slots and _any_last(g, C, diagonal, depth, i, loss - cutoff)
+
+        slots_left = slots - depth - 1
+        if slots_left > 1 or (
+            slots_left == 1 and _any_last(g, C, diagonal, depth, i, loss - cutoff)
         ):
             _eliminate(g, C, diagonal, depth, depth + 1, i)
-            f[depth + 1], left[depth + 1] = loss, left[depth] - prices[units[i]]
+            f[depth + 1] = loss
+            money[depth + 1] = money[depth] - prices[units[i]]
             depth += 1
             path[depth] = i
     return total

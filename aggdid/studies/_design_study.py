@@ -6,24 +6,32 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['UNITS', 'FITTED', 'BEFORE', 'AFTER', 'DESIGNS', 'Market', 'draw_market', 'best_weights', 'outputs', 'scenarios']
+__all__ = ['UNITS', 'FITTED', 'BEFORE', 'AFTER', 'DESIGNS', 'Row', 'REJECTED', 'DECIMALS', 'Market', 'draw_market',
+           'best_weights', 'outputs', 'scenarios']
 
-# %% ../../nbs/studies/design_study.ipynb #0aa3cef7
+# %% ../../nbs/studies/design_study.ipynb #a825ba69
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..experiments._baselines import baselines
+from ..experiments._branching import at_most
+from ..experiments._objectives import Kind, Objective, control_weights
 from ..experiments._permutation import permutation_test
-from ..experiments._randomised import baselines
-from ..experiments._settings import scaled
-from ..numerics._arrays import Floats
+from ..experiments._relaxation import make_layout, treated_weights
+from ..experiments._search import search
+from ..experiments._synthetic_design import scaled
+from ..numerics._arrays import Floats, root_mean_square
 from ._measures import mean, rate
 from ._scenarios import Cell, Scenario, scenario
 
-# %% ../../nbs/studies/design_study.ipynb #4069d30f
-UNITS, FITTED, BEFORE, AFTER = 15, 20, 25, 5
+# %% ../../nbs/studies/design_study.ipynb #dd2fe00d
+UNITS = 15
+FITTED = 20  # Periods that fit the design
+BEFORE = 25  # Periods before the experiment
+AFTER = 5  # Periods of experiment
 
 
 class Market(NamedTuple):
@@ -35,146 +43,183 @@ class Market(NamedTuple):
     covariates: Floats
     population: Floats
 
+    @property
+    def future(self) -> Floats:
+        """The untreated outcomes in the experimental periods."""
+        return self.untreated[BEFORE:]
+
+    def predictors(self, periods: int) -> Floats:
+        """Each unit's outcomes in the first `periods` and its characteristics, standardised."""
+        table = np.vstack([self.untreated[:periods], self.covariates])
+        return scaled(table.T)
+
+# %% ../../nbs/studies/design_study.ipynb #6d3ab54e
+def _expected(
+    periods: int, traits: list[Floats], nonlinear: bool, rng: np.random.Generator
+) -> Floats:
+    """Outcomes without their noise, from new coefficients on the traits and new intercepts."""
+    largest_coefficient = 3 if nonlinear else 10
+    total = np.zeros((periods, UNITS))
+    for values in traits:
+        coefficients = rng.uniform(0, largest_coefficient, (periods, len(values)))
+        product = coefficients @ values
+        total += np.exp(product) if nonlinear else product
+    intercepts = np.sort(rng.uniform(0, 20, periods))
+    return intercepts[:, None] + total
+
 
 def draw_market(nonlinear: bool, rng: np.random.Generator) -> Market:
     """One draw of the process."""
-    traits = [rng.uniform(size=(count, UNITS)) - nonlinear / 2 for count in (7, 11)]
+    lowest_trait = -0.5 if nonlinear else 0.0
+    observed = lowest_trait + rng.uniform(size=(7, UNITS))
+    unobserved = lowest_trait + rng.uniform(size=(11, UNITS))
+    untreated_mean = _expected(BEFORE + AFTER, [observed, unobserved], nonlinear, rng)
+    treated_mean = _expected(AFTER, [observed, unobserved], nonlinear, rng)
 
-    def expected(periods: int) -> Floats:
-        terms = [
-            rng.uniform(0, 3 if nonlinear else 10, (periods, len(values))) @ values
-            for values in traits
-        ]
-        return np.asarray(
-            np.sort(rng.uniform(0, 20, periods))[:, None]
-            + np.sum(np.exp(terms) if nonlinear else terms, axis=0)
-        )
-
-    without = expected(BEFORE + AFTER)
-    noisy = [
-        means + rng.standard_normal(means.shape)
-        for means in (without, expected(AFTER), without[BEFORE:])
-    ]
+    untreated = untreated_mean + rng.standard_normal((BEFORE + AFTER, UNITS))
+    treated = treated_mean + rng.standard_normal((AFTER, UNITS))
+    placebo = untreated_mean[BEFORE:] + rng.standard_normal((AFTER, UNITS))
     sizes = rng.uniform(size=UNITS) if nonlinear else np.ones(UNITS)
-    return Market(noisy[0], noisy[1], noisy[2], traits[0], sizes / sizes.sum())
+    return Market(
+        untreated=untreated,
+        treated=treated,
+        placebo=placebo,
+        covariates=observed,
+        population=sizes / sizes.sum(),
+    )
 
-# %% ../../nbs/studies/design_study.ipynb #ce3ea014
-_GRID = [0.01, 0.1, 1, 10, 100]
-DESIGNS: dict[str, dict[str, Any]] = {
-    "Unconstrained": {},
-    **{f"Constrained, m={most}": {"most": most} for most in range(1, 8)},
-    **{f"Weakly targeted, beta={value}": {"kind": 1, "trade": value} for value in _GRID},
-    **{f"Unit-level, xi={value}": {"kind": 2, "trade": value} for value in _GRID},
-    **{f"Penalised, lambda={value}": {"penalties": (value, value)} for value in _GRID},
-}
+# %% ../../nbs/studies/design_study.ipynb #bd353541
+def _designs() -> dict[str, dict[str, Any]]:
+    """Each design's arguments for `best_weights`, by the name of its row."""
+    values = [0.01, 0.1, 1, 10, 100]
+    designs: dict[str, dict[str, Any]] = {"Unconstrained": {}}
+    for most in range(1, 8):
+        designs[f"Constrained, m={most}"] = {"most": most}
+    for beta in values:
+        designs[f"Weakly targeted, beta={beta}"] = {"kind": Kind.WEAKLY_TARGETED, "trade": beta}
+    for xi in values:
+        designs[f"Unit-level, xi={xi}"] = {"kind": Kind.UNIT_LEVEL, "trade": xi}
+    for penalty in values:
+        both_sides = {"treated_penalty": penalty, "control_penalty": penalty}
+        designs[f"Penalised, lambda={penalty}"] = both_sides
+    return designs
+
+
+DESIGNS = _designs()
 
 
 def best_weights(points: Floats, most: int = UNITS - 1, **options: Any) -> Floats:
-    """The treated and the control weights of the best design."""
-    from aggdid.experiments._branching import Limits
-    from aggdid.experiments._objectives import final_weights, make_objective
-    from aggdid.experiments._search import search
+    """The treated and the control weights, as two rows, of the best design for an `Objective`."""
+    objective = Objective(points, **options)
+    layout = make_layout(objective)
+    found = search(layout, at_most(most, UNITS), may_treat=np.ones(UNITS, bool))
+    chosen = found.treated[0]
+    treated = treated_weights(layout, chosen)
+    own_controls, _ = control_weights(objective, chosen, treated)
+    return np.array([treated, treated[chosen] @ own_controls])
 
-    objective, nobody = make_objective(points, **options), np.zeros(UNITS, bool)
-    chosen = search(objective, Limits(1, most, np.zeros(UNITS), np.inf, nobody), ~nobody).treated[0]
-    treated, controls, _ = final_weights(objective, chosen)
-    return np.array([treated, treated[chosen] @ controls])
-
-# %% ../../nbs/studies/design_study.ipynb #281c7a5c
-_PERIODS = [f"t={t}" for t in range(BEFORE + 1, BEFORE + AFTER + 1)]
+# %% ../../nbs/studies/design_study.ipynb #e51b41a4
+Row: TypeAlias = dict[str, float]
+REJECTED = "p < 0.05"
+DECIMALS = 2  # The authors round their weights.
 
 
-def _errors(estimates: Floats, truth: Floats) -> dict[str, float]:
+def _by_period(values: Floats, prefix: str = "") -> Row:
+    return {f"{prefix}t={period}": value for period, value in enumerate(values, BEFORE + 1)}
+
+
+def _errors(estimates: Floats, truth: Floats) -> Row:
+    errors = estimates - truth
+    return {"MAE": float(np.abs(errors).mean()), "RMSE": root_mean_square(errors)}
+
+
+def _estimates(market: Market, outcomes: Floats, weights: Floats) -> Floats:
+    """The synthetic treated unit less the synthetic control, in the experimental periods."""
+    w, v = weights
+    gaps: Floats = outcomes @ w - market.future @ v
+    return gaps
+
+# %% ../../nbs/studies/design_study.ipynb #8b6d2acb
+def _population_row(market: Market, outcomes: Floats, truth: Floats, weights: Floats) -> Row:
+    """A design's row in Table 2, 3 or 4."""
+    rounded = weights.round(DECIMALS)
+    estimates = _estimates(market, outcomes, rounded)
+    w, v = rounded
+    blank = market.untreated[FITTED:BEFORE] @ (w - v)
+    scores = np.abs(np.append(blank, estimates))
+    pvalue = permutation_test(scores, AFTER).pvalue
+    exact_estimates = _estimates(market, outcomes, weights)
     return {
-        "MAE": float(np.abs(estimates - truth).mean()),
-        "RMSE": float(np.sqrt(np.mean((estimates - truth) ** 2))),
+        **_by_period(estimates),
+        **_errors(estimates, truth),
+        "p": pvalue,
+        REJECTED: pvalue < 0.05,
+        "exact RMSE": root_mean_square(exact_estimates - truth),
     }
 
 
-def outputs(
-    nonlinear: bool, rng: np.random.Generator
-) -> Iterator[tuple[str, str, dict[str, float]]]:
+def _treated_row(market: Market, outcomes: Floats, weights: Floats) -> Row:
+    """A design's row in Table OA.1 or OA.2."""
+    rounded = weights.round(DECIMALS)
+    estimates = _estimates(market, outcomes, rounded)
+    w, _ = rounded
+    truth = (outcomes - market.future) @ w
+    return _by_period(truth, "true, ") | _by_period(estimates) | _errors(estimates, truth)
+
+
+def _randomised_row(market: Market, count: int, truth: Floats, rng: np.random.Generator) -> Row:
+    """The baselines' errors in Table 5, on one assignment."""
+    found, _ = baselines(market.predictors(BEFORE), market.covariates.T, count, draws=1, rng=rng)
+    row = {}
+    for name, baseline in found.items():
+        observed = np.where(baseline.treated[0], market.treated, market.future)
+        row[name] = root_mean_square(observed @ baseline.weights[0] - truth)
+    return row
+
+# %% ../../nbs/studies/design_study.ipynb #75fae601
+def outputs(nonlinear: bool, rng: np.random.Generator) -> Iterator[tuple[str, str, Row]]:
     """One replication, as a table's name, a row's name and that row's values."""
     market = draw_market(nonlinear, rng)
-    points, future = (
-        scaled(np.vstack([market.untreated[:FITTED], market.covariates]).T),
-        market.untreated[BEFORE:],
-    )
-    weights = {
-        name: best_weights(points - market.population @ points, **options)
-        for name, options in DESIGNS.items()
-    }
-    for table, outcomes in (
-        {"3": market.treated}.items()
-        if nonlinear
-        else {"2": market.treated, "4": market.placebo}.items()
-    ):
-        truth = (outcomes - future) @ market.population
-        yield table, "True effect", dict(zip(_PERIODS, truth, strict=True))
-        for name, exact in weights.items():
-            w, v = exact.round(2)
-            estimates, blank = outcomes @ w - future @ v, market.untreated[FITTED:BEFORE] @ (w - v)
-            by_period, errors = (
-                dict(zip(_PERIODS, estimates, strict=True)),
-                _errors(estimates, truth),
-            )
-            pvalue = permutation_test(np.abs(np.append(blank, estimates)), AFTER).pvalue
-            unrounded = _errors(outcomes @ exact[0] - future @ exact[1], truth)["RMSE"]
-            yield (
-                table,
-                name,
-                by_period
-                | errors
-                | {"p": pvalue, "p < 0.05": pvalue < 0.05, "exact RMSE": unrounded},
-            )
-            if table != "4":
-                own = (outcomes - future) @ w
-                true = {
-                    f"true, {period}": value for period, value in zip(_PERIODS, own, strict=True)
-                }
-                yield (
-                    "OA.2" if nonlinear else "OA.1",
-                    name,
-                    true | by_period | _errors(estimates, own),
-                )
-            if table == "2" and (most := DESIGNS[name].get("most")):
-                yield (
-                    "5",
-                    f"m={most}",
-                    {"SC": errors["RMSE"]} | _randomised(market, most, truth, rng),
-                )
+    points = market.predictors(FITTED)
+    points = points - market.population @ points
+    designs = {name: best_weights(points, **options) for name, options in DESIGNS.items()}
 
+    if nonlinear:
+        treatments = {"3": market.treated}
+    else:
+        treatments = {"2": market.treated, "4": market.placebo}
+    on_the_treated = {"2": "OA.1", "3": "OA.2"}
 
-def _randomised(
-    market: Market, count: int, truth: Floats, rng: np.random.Generator
-) -> dict[str, float]:
-    points, future = (
-        scaled(np.vstack([market.untreated[:BEFORE], market.covariates]).T),
-        market.untreated[BEFORE:],
-    )
-    found, _ = baselines(points, market.covariates.T, count, 1, rng)
-    return {
-        name: _errors(np.where(treated, market.treated, future) @ weights[0], truth)["RMSE"]
-        for name, (treated, weights) in found.items()
-    }
+    for table, outcomes in treatments.items():
+        truth = (outcomes - market.future) @ market.population
+        yield table, "True effect", _by_period(truth)
+        for name, weights in designs.items():
+            row = _population_row(market, outcomes, truth, weights)
+            yield table, name, row
+            if table in on_the_treated:
+                yield on_the_treated[table], name, _treated_row(market, outcomes, weights)
+            most = DESIGNS[name].get("most")
+            if table == "2" and most is not None:
+                randomised = _randomised_row(market, most, truth, rng)
+                yield "5", f"m={most}", {"SC": row["RMSE"], **randomised}
 
-
+# %% ../../nbs/studies/design_study.ipynb #d5687d7d
 def _draw(nonlinear: bool, rng: np.random.Generator) -> list[float]:
+    """One replication, as one list of numbers."""
     return [value for _, _, row in outputs(nonlinear, rng) for value in row.values()]
 
 
+def _cells(nonlinear: bool) -> list[Cell]:
+    """The place of each of those numbers. One trial replication supplies the names."""
+    cells: list[Cell] = []
+    for table, name, row in outputs(nonlinear, np.random.default_rng(0)):
+        for column in row:
+            measure = rate if column == REJECTED else mean
+            cells.append(Cell(table, name, column, output=len(cells), measure=measure))
+    return cells
+
+
 def scenarios() -> Iterator[Scenario]:
-    """Tables 2 to 5, OA.1 and OA.2. One trial replication supplies the cells' names."""
-    for nonlinear in (False, True):
-        places = [
-            (table, row, column)
-            for table, row, values in outputs(nonlinear, np.random.default_rng(0))
-            for column in values
-        ]
-        cells = [
-            Cell(*place, k, rate if place[2] == "p < 0.05" else mean)
-            for k, place in enumerate(places)
-        ]
-        yield scenario(
-            "nonlinear" if nonlinear else "linear", partial(_draw, nonlinear), cells, 1000, block=5
-        )
+    """Tables 2 to 5, OA.1 and OA.2."""
+    for name, nonlinear in [("linear", False), ("nonlinear", True)]:
+        yield scenario(name, partial(_draw, nonlinear), _cells(nonlinear), reps=1000, block=5)
