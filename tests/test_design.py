@@ -114,7 +114,7 @@ def test_the_weights_give_the_loss(objective):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_sweeps_and_threads_against_enumeration(seed, monkeypatch):
-    monkeypatch.setattr(_search.Search.turn, "__defaults__", (2e4,))  # Many short turns
+    monkeypatch.setattr(_search, "EFFORT", 2e4)  # Many short turns
     table = random_panel(18, [25, 5][seed % 2], seed).outcomes
     table[17] = table[0]
     X, costs = standardised(table), np.random.default_rng(seed).uniform(1, 2, 18)
@@ -172,7 +172,7 @@ def test_covariates_and_scaling(wide):
 def test_stopping_early_gives_a_design_and_a_valid_gap(clusters, monkeypatch):
     panel = random_panel(70, 90, 0)
     best = ad.design(panel, 5, fit_end=89, clusters=clusters)
-    monkeypatch.setattr(_search.Search.turn, "__defaults__", (2e5,))
+    monkeypatch.setattr(_search, "EFFORT", 2e5)
     with pytest.warns(ad.InferenceWarning, match="time_limit"):
         timed = ad.design(panel, 5, fit_end=89, clusters=clusters, time_limit=0)
     # Python's own answer to Ctrl-C, called directly because a background job ignores the signal.

@@ -10,8 +10,8 @@ import pytest
 
 import aggdid as ad
 from aggdid.experiments import _permutation
-from aggdid.experiments._analysis import unexplained
-from aggdid.experiments._randomised import baselines
+from aggdid.experiments._baselines import baselines
+from aggdid.experiments._effects import unexplained
 
 
 @pytest.fixture
@@ -185,6 +185,15 @@ def test_a_failed_save_leaves_the_old_file(planned, tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+def test_a_path_can_start_at_the_home_folder(planned, tmp_path, monkeypatch):
+    plan, _ = planned
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    plan.save("~/plan.json")
+    assert (tmp_path / "plan.json").is_file()
+    assert_same(plan, ad.load_design("~/plan.json"))
+
+
 def test_a_later_version_is_refused(tmp_path):
     (tmp_path / "plan.json").write_text('{"format": "aggdid design", "version": 2}')
     with pytest.raises(ad.InputError, match="Upgrade"):
@@ -196,7 +205,7 @@ def test_baseline_weights_are_the_estimators():
     points, y = rng.normal(size=(12, 5)), rng.normal(size=12)
     found, _ = baselines(points, points[:, :2], 3, 20, rng)
     for draw in range(20):
-        d = found["RND"][0][draw] > 0
+        d = found["RND"].treated[draw]
         expected = {"RND": y[d].mean() - y[~d].mean()}
         expected["REG"] = np.linalg.lstsq(
             np.column_stack([d, np.ones(12), points[:, :2]]), y, rcond=None
@@ -206,7 +215,7 @@ def test_baseline_weights_are_the_estimators():
                 np.argsort(np.linalg.norm(points[~d] - point, axis=1))[:k] for point in points[d]
             ]
             expected[f"{k}-NN"] = y[d].mean() - y[~d][nearest].mean()
-        assert {name: found[name][1][draw] @ y for name in expected} == pytest.approx(expected)
+        assert {name: found[name].weights[draw] @ y for name in expected} == pytest.approx(expected)
     treated, weights = found["STR"]
     np.testing.assert_allclose(
         [(treated * weights).sum(axis=1) - 1, weights.sum(axis=1)], 0, atol=1e-12

@@ -41,7 +41,7 @@ from ..results._tables import number, percent
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/experiments/analysis.ipynb #8c475862
+# %% ../../nbs/experiments/analysis.ipynb #de60ce41
 @dataclass(kw_only=True, eq=False, repr=False)
 class Experiment(Estimate):
     """The result of a designed experiment, from `Design.analyze`.
@@ -62,7 +62,7 @@ class Experiment(Estimate):
     >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
     >>> result = plan.analyze(smoking, start=1996, level=0.9)
     >>> result.band.loc[2000].round(1).to_dict()
-    XXX6
+    {'effect': 1.9, 'lower': -3.1, 'upper': 6.9}
     """
 
     treated_weights: pd.Series[float]

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['NO_GAP', 'design']
 
-# %% ../../nbs/experiments/design.ipynb #761df7f7
+# %% ../../nbs/experiments/design.ipynb #39277535
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -45,6 +45,7 @@ from aggdid.experiments._settings import (
 )
 from ._synthetic_design import from_population, scaled
 from ..numerics._arrays import Floats, Ints
+from ..numerics._compiled import working_clock
 
 # %% ../../nbs/experiments/design.ipynb #7203ca89
 def _sorted_units(panel: Panel) -> pd.Index[Any]:
@@ -135,7 +136,7 @@ def _plans(
             _fingerprints=hashes,
         )
 
-# %% ../../nbs/experiments/design.ipynb #2bf1ec83
+# %% ../../nbs/experiments/design.ipynb #92358ea4
 def _best_design(
     panel: Panel,
     units: pd.Index[Any],
@@ -153,9 +154,12 @@ def _best_design(
     last_row = locate(grid_of(panel).periods, fit_end, "fit_end", last=True)
     rows = np.arange(last_row + 1)
     table = predictors(panel, units, rows, settings["covariates"])
-    clusters = _clusters(scaled(table, settings["scaling"]), groups, rules, settings)
+    points = scaled(table, settings["scaling"])
 
-    found = search_clusters(clusters, rules, keep, time_limit, workers)
+    deadline = working_clock() + time_limit  # Setting up a unit-level design takes time too.
+    clusters = _clusters(points, groups, rules, settings)
+    time_left = max(deadline - working_clock(), 0.0)
+    found = search_clusters(clusters, rules, keep, time_left, workers)
     if len(found.losses) == 0:
         raise contradiction("no design meets min_treated and the budget together")
 
@@ -163,7 +167,7 @@ def _best_design(
     warn(best.warnings)
     return replace(best, alternatives=runners_up)
 
-# %% ../../nbs/experiments/design.ipynb #ddf9c0b9
+# %% ../../nbs/experiments/design.ipynb #3c3530cb
 def design(
     panel: Panel,
     max_treated: int | None = None,
@@ -262,7 +266,7 @@ def design(
     --------
     >>> plan = ad.design(ad.datasets.prop99(), max_treated=2, fit_end=1980)
     >>> plan.treated.round(2).to_dict()
-    XXX1
+    {'North Carolina': 0.2, 'Pennsylvania': 0.8}
     >>> plan.optimal
     True
     """

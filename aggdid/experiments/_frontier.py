@@ -45,7 +45,7 @@ def _draw(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.set(xticks=table.index, ylim=(0, None))
     return legend(ax)
 
-# %% ../../nbs/experiments/frontier.ipynb #cccc0189
+# %% ../../nbs/experiments/frontier.ipynb #838e32b3
 def design_frontier(
     panel: Panel,
     sizes: Iterable[int] = (1, 2, 3, 4, 5),
@@ -81,7 +81,7 @@ def design_frontier(
     --------
     >>> frontier = ad.design_frontier(ad.datasets.prop99(), [1, 2], fit_end=1980, start=1989)
     >>> frontier.to_frame()["blank_rmse"].round(1).to_dict()
-    XXX7
+    {1: 8.1, 2: 2.0}
     """
     rows = {}
     doubts = []

@@ -52,7 +52,7 @@ from ..results._estimate import weight_list
 from ..results._report import Report
 from ..results._tables import Summarised, Summary, number
 
-# %% ../../nbs/experiments/plan.ipynb #add71dcf
+# %% ../../nbs/experiments/plan.ipynb #9def4d5a
 @dataclass(kw_only=True, eq=False, repr=False)
 class Design(Summarised):
     """The units to treat, their weights, and the weights of their controls.
@@ -96,7 +96,7 @@ class Design(Summarised):
     --------
     >>> plan = ad.design(ad.datasets.prop99(), max_treated=1, fit_end=1980, keep=2)
     >>> plan.treated.index.tolist(), plan.alternatives[0].treated.index.tolist()
-    XXX2
+    (['Missouri'], ['Louisiana'])
     """
 
     treated: pd.Series[float]
@@ -184,8 +184,9 @@ class Design(Summarised):
         --------
         >>> smoking = ad.datasets.prop99()
         >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
-        >>> plan.balance(smoking).loc["1980"].round(1).to_dict()
-        XXX3
+        >>> table = plan.balance(smoking)
+        >>> table.loc["1980", ["population", "treated", "control"]].round(1).tolist()
+        [137.6, 136.6, 137.6]
         """
         rows = self._fitting_rows(panel)
         table = self._predictors(panel)
@@ -249,7 +250,7 @@ class Design(Summarised):
         >>> smoking = ad.datasets.prop99()
         >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
         >>> plan.power(smoking, durations=[4, 8]).to_frame()["mde"].round().to_dict()
-        XXX4
+        {4: 3.0, 8: 3.0}
         """
         rows = blank_rows(panel, self.fit_end, start)
         treated = synthetic_outcome(panel, self.treated, rows)
@@ -322,7 +323,7 @@ class Design(Summarised):
         >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
         >>> result = plan.analyze(smoking, start=1996, level=0.9)
         >>> round(result.att, 1), round(result.pvalue, 2)
-        XXX5
+        (0.3, 0.95)
         """
         check_level(level)
         study = two_sides(panel, self.treated, self.control, start)

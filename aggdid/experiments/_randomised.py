@@ -62,7 +62,7 @@ def _draw(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.barh(bottom_up.index, bottom_up["rmse"], color=BLUE)
     return ax
 
-# %% ../../nbs/experiments/randomised.ipynb #df1c7960
+# %% ../../nbs/experiments/randomised.ipynb #f6c86210
 def randomized(
     panel: Panel,
     count: int,
@@ -106,7 +106,7 @@ def randomized(
     --------
     >>> report = ad.randomized(ad.datasets.prop99().select(end=1988), count=3, start=1984)
     >>> report.to_frame()["rmse"].round().to_dict()
-    XXX8
+    {'RND': 11.0, 'STR': 9.0, 'REG': 11.0, '1-NN': 6.0, '5-NN': 7.0}
     """
     check_panel(panel)
     check_count("count", count, least=1)

@@ -210,13 +210,15 @@ def relax(layout: Layout, state: State, node: Floats, cutoff: float) -> float:
     node[BOUND] = loss + node[CONTROL_LOSS]
     return float(node[BOUND])
 
-# %% ../../nbs/experiments/relaxation.ipynb #3306e209
+# %% ../../nbs/experiments/relaxation.ipynb #3ab76674
 def treated_weights(layout: Layout, treated: Bools) -> Floats:
     """The best w when these units, and no others, are treated."""
     units = len(treated)
     state = np.where(treated, TREATED, BARRED).astype(np.int8)
     node = new_node(units)
-    relax(layout, state, node, np.inf)
+    # In a base design w doesn't depend on v, and this cutoff skips the control side.
+    cutoff = -np.inf if layout.kind == Kind.BASE else np.inf
+    relax(layout, state, node, cutoff)
     return node[:units]
 
 # %% ../../nbs/experiments/relaxation.ipynb #f40934c8

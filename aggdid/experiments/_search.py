@@ -73,7 +73,7 @@ class Stack(NamedTuple):
         nodes = np.concatenate([self.nodes, blank_nodes])
         return Stack(states, nodes)
 
-# %% ../../nbs/experiments/search.ipynb #566499c8
+# %% ../../nbs/experiments/search.ipynb #f1938c2b
 class Search:
     """The state of one search."""
 
@@ -126,11 +126,20 @@ class Search:
                 offer(best, loss, treated)
         self.best = best
 
-    def dive(self) -> None:
+    def dive(self, time_limit: float) -> None:
         """Work on one core for a turn, and for as long as it takes to find some design."""
         while self.waiting and self.loss == np.inf:
             left, self.best = self.turn(self.waiting[0])
             self.waiting = [left] if left.height else []
+            still_diving = self.waiting and self.loss == np.inf
+            if still_diving and self.seconds > time_limit and always_interpreted():
+                self._cut_short(left)
+
+    def _cut_short(self, stack: Stack) -> None:
+        """Try the latest partial design as it stands, with no more units treated."""
+        latest = stack.rows(stack.height - 1, stack.height)
+        latest.states[latest.states == FREE] = BARRED
+        _, self.best = self.turn(latest)
 
     def polish(self, time_limit: float) -> None:
         """Improve the best design by replacing up to two units at a time."""
@@ -185,7 +194,7 @@ class Found(NamedTuple):
     interrupted: bool
     seconds: float
 
-# %% ../../nbs/experiments/search.ipynb #f33da921
+# %% ../../nbs/experiments/search.ipynb #8069e55e
 POLISH_SHARE = 0.25  # The most of the time limit that goes to polishing
 POLISH_SECONDS = 15.0  # And the most time, whatever the limit
 
@@ -201,9 +210,9 @@ def search(
     """The `keep` best designs, or the best found in `time_limit` seconds, not counting compiling."""
     job = Search(layout, limits, may_treat, keep)
     with stoppable() as stop:
-        job.dive()
+        job.dive(time_limit)
         if job.waiting and job.seconds < time_limit:
-            total = time_limit if time_limit < math.inf else None
+            total = math.ceil(time_limit) if time_limit < math.inf else None
             with Progress("Searching, seconds", total) as progress:
                 job.polish(min(POLISH_SHARE * time_limit, POLISH_SECONDS))
                 # Interpreted kernels hold Python's lock, so threads would only take turns.
