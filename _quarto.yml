@@ -33,126 +33,61 @@ website:
         contents:
           - temporal/parallel_trends.ipynb
           - temporal/regression.ipynb
+          - numerics/hac.ipynb
           - temporal/period_weights.ipynb
           - temporal/moving_average.ipynb
           - temporal/persistence.ipynb
+          - temporal/adjustments.ipynb
           - temporal/controls.ipynb
-          - temporal/result.ipynb
-          - temporal/tdid.ipynb
           - temporal/several_treated.ipynb
           - temporal/diagnostics.ipynb
-          - temporal/identification.ipynb
-          - temporal/comparators.ipynb
-          - temporal/sensitivity.ipynb
+          - temporal/testing_identification.ipynb
+          - temporal/simpler_estimators.ipynb
       - section: "Synthetic controls"
         contents:
           - synthetic/weights.ipynb
+          - numerics/least_squares.ipynb
           - synthetic/regularised.ipynb
           - synthetic/predictors.ipynb
-          - synthetic/custom.ipynb
-          - synthetic/synth.ipynb
-          - synthetic/crossfit.ipynb
+          - synthetic/cross_fitting.ipynb
           - synthetic/subsampling.ipynb
           - synthetic/placebo.ipynb
           - synthetic/conformal.ipynb
-          - synthetic/robustness.ipynb
-          - synthetic/sdid.ipynb
-          - synthetic/arco.ipynb
-          - synthetic/doubts.ipynb
-          - synthetic/result.ipynb
+          - synthetic/refitting.ipynb
+          - synthetic/synthetic_did.ipynb
+          - synthetic/artificial_counterfactual.ipynb
       - section: "Designing experiments"
         contents:
-          - experiments/design.ipynb
+          - experiments/synthetic_design.ipynb
           - experiments/objectives.ipynb
-          - experiments/constraints.ipynb
-          - experiments/settings.ipynb
-          - experiments/plan.ipynb
-          - experiments/frontier.ipynb
-          - experiments/permutation.ipynb
-          - experiments/analysis.ipynb
-          - experiments/planning.ipynb
-          - experiments/randomised.ipynb
-          - experiments/strata.ipynb
-          - experiments/storage.ipynb
-          - experiments/sweep.ipynb
-          - experiments/branching.ipynb
-          - experiments/search.ipynb
           - experiments/clusters.ipynb
+          - experiments/permutation.ipynb
+          - experiments/effects.ipynb
+          - experiments/planning.ipynb
+          - experiments/baselines.ipynb
+          - experiments/strata.ipynb
           - experiments/mixed_integer.ipynb
+          - experiments/branching.ipynb
+          - experiments/sweep.ipynb
       - section: "Simulations"
         contents:
           - chapters/simulating_tdid.ipynb
           - chapters/simulating_designs.ipynb
           - chapters/simulating_crossfit.ipynb
           - chapters/simulating_trends.ipynb
-      - section: "Across methods"
-        contents:
-          - studies/compare.ipynb
-          - studies/stress_test.ipynb
-          - studies/calibration.ipynb
-          - studies/simulate.ipynb
-          - studies/runner.ipynb
-          - studies/measures.ipynb
-          - studies/processes.ipynb
-          - studies/replicate.ipynb
-          - studies/published.ipynb
-          - studies/scenarios.ipynb
           - studies/tdid_study.ipynb
-          - studies/many_regressions.ipynb
           - studies/design_study.ipynb
           - studies/crossfit_study.ipynb
           - studies/trend_study.ipynb
-      - section: "Results"
+      - section: "Across methods"
         contents:
-          - results/estimate.ipynb
-          - results/side_by_side.ipynb
-          - results/plots.ipynb
-          - results/tables.ipynb
-          - results/derived.ipynb
-          - results/comparison.ipynb
-          - results/report.ipynb
-      - section: "Data"
-        contents:
-          - data/panel.ipynb
-          - data/reading.ipynb
-          - data/repairs.ipynb
-          - data/datasets.ipynb
-          - data/downloads.ipynb
-          - data/study.ipynb
-          - data/grid.ipynb
-          - data/periods.ipynb
-          - data/calendar.ipynb
-          - data/period_text.ipynb
-          - data/number_text.ipynb
-          - data/text.ipynb
-          - data/files.ipynb
-          - data/layout.ipynb
-          - data/frames.ipynb
-          - data/reshape.ipynb
-      - section: "Numerics"
-        contents:
-          - numerics/least_squares.ipynb
-          - numerics/active_set.ipynb
-          - numerics/least_norm.ipynb
-          - numerics/conic.ipynb
-          - numerics/hac.ipynb
-          - numerics/series.ipynb
-          - numerics/tests.ipynb
-          - numerics/compiled.ipynb
-          - numerics/machine_code.ipynb
-          - numerics/arrays.ipynb
-      - section: "Base"
-        contents:
-          - base/errors.ipynb
-          - base/checks.ipynb
-          - base/palette.ipynb
-          - base/canvas.ipynb
-          - base/steps.ipynb
-          - base/progress.ipynb
-          - base/workers.ipynb
-          - base/paths.ipynb
-          - base/checkpoints.ipynb
-          - base/fingerprint.ipynb
+          - studies/compare.ipynb
+          - studies/measures.ipynb
+          - studies/metrics.ipynb
+          - studies/calibration.ipynb
+          - studies/trials.ipynb
+          - studies/printed.ipynb
+          - studies/applications.ipynb
       - section: "Teaching"
         contents:
           - chapters/syllabus.ipynb
@@ -170,5 +105,114 @@ website:
           - reference/agreement.ipynb
           - reference/performance.ipynb
           - chapters/bibliography.ipynb
+      - section: "Workshop: T-DiD"
+        contents:
+          - temporal/tdid.ipynb
+          - temporal/options.ipynb
+          - temporal/fitting.ipynb
+          - temporal/doubts.ipynb
+          - temporal/result.ipynb
+          - temporal/joint_result.ipynb
+          - temporal/diagnostics_result.ipynb
+          - temporal/plots.ipynb
+          - temporal/identification.ipynb
+          - temporal/comparators.ipynb
+          - temporal/sensitivity.ipynb
+      - section: "Workshop: synthetic controls"
+        contents:
+          - synthetic/synth.ipynb
+          - synthetic/method.ipynb
+          - synthetic/custom.ipynb
+          - synthetic/predictor_lists.ipynb
+          - synthetic/doubts.ipynb
+          - synthetic/result.ipynb
+          - synthetic/crossfit.ipynb
+          - synthetic/subsampling_result.ipynb
+          - synthetic/placebo_result.ipynb
+          - synthetic/conformal_result.ipynb
+          - synthetic/robustness.ipynb
+          - synthetic/sdid.ipynb
+          - synthetic/arco.ipynb
+      - section: "Workshop: experiments"
+        contents:
+          - experiments/design.ipynb
+          - experiments/settings.ipynb
+          - experiments/fitting_data.ipynb
+          - experiments/constraints.ipynb
+          - experiments/relaxation.ipynb
+          - experiments/search.ipynb
+          - experiments/cluster_search.ipynb
+          - experiments/plan.ipynb
+          - experiments/storage.ipynb
+          - experiments/analysis.ipynb
+          - experiments/power_table.ipynb
+          - experiments/frontier.ipynb
+          - experiments/randomised.ipynb
+      - section: "Workshop: studies"
+        contents:
+          - studies/simulate.ipynb
+          - studies/simulation_result.ipynb
+          - studies/runner.ipynb
+          - studies/stress_test.ipynb
+          - studies/processes.ipynb
+          - studies/replicate.ipynb
+          - studies/published.ipynb
+          - studies/scenarios.ipynb
+          - studies/many_regressions.ipynb
+      - section: "Workshop: results"
+        contents:
+          - results/estimate.ipynb
+          - results/derived.ipynb
+          - results/side_by_side.ipynb
+          - results/comparison.ipynb
+          - results/report.ipynb
+          - results/plots.ipynb
+          - results/tables.ipynb
+      - section: "Workshop: data"
+        contents:
+          - data/panel.ipynb
+          - data/reading.ipynb
+          - data/repairs.ipynb
+          - data/aggregation.ipynb
+          - data/datasets.ipynb
+          - data/downloads.ipynb
+          - data/study.ipynb
+          - data/grid.ipynb
+          - data/periods.ipynb
+          - data/calendar.ipynb
+          - data/period_text.ipynb
+          - data/period_spellings.ipynb
+          - data/number_text.ipynb
+          - data/text.ipynb
+          - data/files.ipynb
+          - data/sheets.ipynb
+          - data/delimited.ipynb
+          - data/layout.ipynb
+          - data/data_rows.ipynb
+          - data/sheet_contents.ipynb
+          - data/frames.ipynb
+          - data/reshape.ipynb
+      - section: "Workshop: numerics"
+        contents:
+          - numerics/active_set.ipynb
+          - numerics/least_norm.ipynb
+          - numerics/conic.ipynb
+          - numerics/series.ipynb
+          - numerics/tests.ipynb
+          - numerics/arrays.ipynb
+          - numerics/compiled.ipynb
+          - numerics/machine_code.ipynb
+      - section: "Workshop: base"
+        contents:
+          - base/errors.ipynb
+          - base/checks.ipynb
+          - base/palette.ipynb
+          - base/canvas.ipynb
+          - base/steps.ipynb
+          - base/progress.ipynb
+          - base/workers.ipynb
+          - base/paths.ipynb
+          - base/checkpoints.ipynb
+          - base/fingerprint.ipynb
           - api.ipynb
           - cli.ipynb
