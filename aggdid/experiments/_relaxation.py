@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['State', 'FREE', 'TREATED', 'BARRED', 'CONTROL_LOSS', 'BOUND', 'NO_WEIGHT', 'POPULATION', 'new_node', 'Layout',
            'relax', 'treated_weights', 'make_layout']
 
-# %% ../../nbs/experiments/relaxation.ipynb #e75ce8b4
+# %% ../../nbs/experiments/relaxation.ipynb #de81afd9
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from ._objectives import Kind, Objective
 from ..numerics._active_set import active_set
-from ..numerics._arrays import Bools, Floats
+from ..numerics._arrays import Bools, Floats, whole
 from ..numerics._compiled import compiled
 
 # %% ../../nbs/experiments/relaxation.ipynb #da85ff33
@@ -109,7 +109,7 @@ def _fit_treated(
             weights[j] += floor
     return cost_of_floors + loss
 
-# %% ../../nbs/experiments/relaxation.ipynb #28b53816
+# %% ../../nbs/experiments/relaxation.ipynb #e25c82a1
 POPULATION = -1  # In place of a unit's position
 
 
@@ -126,7 +126,7 @@ def _fit_control(layout: Layout, tracked: int, allowed: Bools, weights: Floats) 
         costs = layout.pair_costs[tracked]
         for t in range(layout.dimensions):
             target[t] = columns[tracked, t]
-    sums = int(np.intp(1))
+    sums = whole(1)
     loss, _ = active_set(columns, target, costs, sums, allowed, weights)
     return loss
 
@@ -178,7 +178,7 @@ def _fit_unit_level(
     _mix(treated, own_weights, weights[units:])
     return loss
 
-# %% ../../nbs/experiments/relaxation.ipynb #cd519611
+# %% ../../nbs/experiments/relaxation.ipynb #e26523cf
 @compiled
 def relax(layout: Layout, state: State, node: Floats, cutoff: float) -> float:
     """A lower bound on the loss of every design that completes `state`.
@@ -204,7 +204,7 @@ def relax(layout: Layout, state: State, node: Floats, cutoff: float) -> float:
             if layout.kind == Kind.WEAKLY_TARGETED:
                 loss = _fit_treated(layout.joint, costs, allowed, weights, state, floor)
             elif moved:
-                tracked = int(np.intp(POPULATION))
+                tracked = whole(POPULATION)
                 node[CONTROL_LOSS] = _fit_control(layout, tracked, allowed[units:], control)
 
     node[BOUND] = loss + node[CONTROL_LOSS]

@@ -8,11 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['LEAST_PIVOT', 'LANES', 'END', 'TOO_MANY', 'treated_form', 'sweep']
 
-# %% ../../nbs/experiments/sweep.ipynb #ec88de77
+# %% ../../nbs/experiments/sweep.ipynb #ecf3813e
 import numpy as np
 
 from ._relaxation import Layout
-from ..numerics._arrays import Floats, Ints
+from ..numerics._arrays import Floats, Ints, whole
 from ..numerics._compiled import compiled
 
 # %% ../../nbs/experiments/sweep.ipynb #5454b2d8
@@ -89,7 +89,7 @@ def _any_last(g: Floats, C: Floats, diagonal: Floats, layer: int, i: int, excess
 END = -1  # Ends a row of units
 TOO_MANY = -1  # In place of a count of subsets
 
-# %% ../../nbs/experiments/sweep.ipynb #3baacf79
+# %% ../../nbs/experiments/sweep.ipynb #daa6a70f
 @compiled
 def sweep(
     form: Floats,
@@ -123,7 +123,7 @@ def sweep(
         total = 1
 
     path = np.full(layers, free)
-    depth = int(np.intp(0))  # Not a literal, for which numba would compile the callees again
+    depth = whole(0)
     while depth >= 0:
         path[depth] -= 1
         i = path[depth]
