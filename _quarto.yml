@@ -214,5 +214,6 @@ website:
           - base/paths.ipynb
           - base/checkpoints.ipynb
           - base/fingerprint.ipynb
+          - base/libraries.ipynb
           - api.ipynb
           - cli.ipynb

@@ -16,12 +16,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import aggdid as ad
 from aggdid.base import _progress
 from aggdid.base._fingerprint import fingerprint
-from aggdid.base._workers import count_workers
+from aggdid.base._workers import count_workers, one_algebra_thread
 from aggdid.studies._runner import Job, run
 from tools.notebooks import ROOT
 
@@ -130,7 +130,8 @@ def test_a_job_without_a_fingerprint_is_never_trusted(drawn, tmp_path):
 
     for _ in range(3):
         drawn.clear()
-        lasso(1, tmp_path, locked)
+        with pytest.warns(UserWarning, match="can't be pickled"):
+            lasso(1, tmp_path, locked)
         assert len(drawn) == 100
 
 
@@ -192,7 +193,7 @@ def test_a_file_is_no_folder(tmp_path):
 # Fingerprints
 
 SCRIPT = """
-import dataclasses, enum, functools, numpy as np, pandas as pd, aggdid as ad
+import dataclasses, functools, numba, numpy as np, pandas as pd, aggdid as ad
 from scipy.stats import norm
 from aggdid.base._fingerprint import fingerprint
 
@@ -212,12 +213,21 @@ class Model:
     @property
     def name(self):
         return "first"
+    @functools.cached_property
+    def size(self):
+        return 555
+
+@numba.njit
+def fast(x):
+    return x / 777
+
+fit = "a later cell's variable"
 
 model = Model(strength=0.4)
 
 def job(rng, cut=30):
     def inner():
-        return np.sqrt(weights) + shift(1) + model.fit() + norm.cdf(0) + job(rng)
+        return np.sqrt(weights) + shift(1) + model.fit() + norm.cdf(0) + fast(1) + job(rng)
     return inner(), panel, table, {"x", "y"}, process
 
 process = ad.processes.li_shankar(dgp=2)
@@ -246,6 +256,8 @@ def fingerprint_of(script):
         ("* 20", "* 21"),
         ('"first"', '"second"'),
         ("strength=0.4", "strength=0.5"),
+        ("555", "556"),
+        ("777", "778"),
         ("np.sqrt", "np.log"),
         ("import norm", "import cauchy as norm"),
         ('"y"', '"z"'),
@@ -263,6 +275,43 @@ def test_a_fingerprint_survives_a_restart_and_moved_lines():
     }
     [mark] = marks
     assert len(mark) == 64
+
+
+OUR_JOBS = """
+import importlib, tempfile, pathlib, numpy as np, aggdid as ad
+from aggdid.base._fingerprint import fingerprint
+from aggdid.studies._published import STUDIES
+for module in STUDIES.values():
+    scenarios = importlib.import_module(f"aggdid.studies.{module}").scenarios()
+    print(fingerprint([scenario.job for scenario in scenarios]))
+with tempfile.TemporaryDirectory() as folder:
+    few = ad.datasets.prop99().select(["California", "Idaho", "Montana", "Utah"])
+    ad.stress_test(few, "California", 1989, reps=2, workers=1, checkpoint=folder)
+    for path in sorted(pathlib.Path(folder).iterdir()):
+        print(np.load(path)["fingerprint"] or None)
+"""
+
+
+def test_the_packages_own_jobs_have_lasting_fingerprints(basque):
+    first, second = (python(OUR_JOBS, PYTHONHASHSEED=seed) for seed in "12")
+    assert "None" not in first
+    assert first == second
+
+
+def test_a_variable_named_like_an_attribute_is_no_part_of_a_job():
+    assert fingerprint_of(SCRIPT.replace("a later cell", "another cell")) == fingerprint_of(SCRIPT)
+
+
+def test_an_installed_package_without_a_version_is_known_by_its_source(tmp_path):
+    package = tmp_path / "site-packages" / "mytools"
+    package.mkdir(parents=True)
+    (package / "__init__.py").write_text("from mytools.rules import estimator")
+    code = "import mytools, aggdid.base._fingerprint as f; print(f.fingerprint(mytools.estimator))"
+    marks = set()
+    for body in ("1", "22"):
+        (package / "rules.py").write_text(f"def estimator(): return {body}")
+        marks.add(python(code, PYTHONPATH=str(package.parent)))
+    assert len(marks - {"None"}) == 2
 
 
 def test_using_a_panel_leaves_its_fingerprint():
@@ -309,6 +358,52 @@ def test_affinity_is_respected():
         assert processes_used() == {os.getpid()}
     finally:
         os.sched_setaffinity(0, allowed)
+
+
+EDITED_MODULE = """
+import importlib, pathlib, sys, aggdid as ad, mytools
+folder = pathlib.Path(mytools.__file__).parent
+process = ad.processes.li_shankar(before=5, after=5, units=3)
+ad.simulate(process, mytools.estimator, 100, workers=2, checkpoint=folder / "progress")
+(folder / "mytools.py").write_text("def estimator(*study): return 22.0")
+importlib.reload(mytools)
+try:
+    ad.simulate(process, mytools.estimator, 100, workers=2, checkpoint=folder / "progress")
+except ad.InputError as error:
+    print(error)
+"""
+
+
+def test_idle_workers_cannot_vouch_for_an_edited_module(tmp_path):
+    (tmp_path / "mytools.py").write_text("def estimator(*study): return 1.0")
+    assert "other results" in python(EDITED_MODULE, PYTHONPATH=str(tmp_path))
+
+
+INTERRUPTED = """
+import os, pathlib, signal, threading, time, aggdid as ad
+signal.signal(signal.SIGINT, signal.default_int_handler)
+folder = pathlib.Path(os.environ["FOLDER"])
+
+def press_once_a_block_is_stored():
+    while not [path for path in folder.iterdir() if "part" not in path.name]:
+        time.sleep(0.05)
+    os.kill(os.getpid(), signal.SIGINT)
+
+def slow(panel, treated, start):
+    time.sleep(0.01)
+    return 0.0
+
+threading.Thread(target=press_once_a_block_is_stored, daemon=True).start()
+try:
+    ad.simulate(ad.processes.li_shankar(), slow, 10_000, workers=2, checkpoint=folder)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+
+
+def test_ctrl_c_stops_several_workers_and_keeps_their_blocks(tmp_path):
+    assert python(INTERRUPTED, FOLDER=str(tmp_path)) == "stopped"
+    assert 1 <= len(contents(tmp_path)) < 400
 
 
 def simulate_and_count_children(queue):
@@ -362,6 +457,22 @@ def test_threads_leave_the_warning_filters_and_the_algebra_alone(backend, prop99
         ad.synth(prop99, "New Hampshire", 1989)
         assert "convex hull" in str(caught[-1].message)
     assert algebra_threads() == threads
+
+
+def test_overlapping_runs_lift_the_limit_on_the_algebra_once():
+    def threads():
+        return [library["num_threads"] for library in threadpool_info()]
+
+    with threadpool_limits(2):
+        before = threads()
+        first = ExitStack()
+        second = ExitStack()
+        first.enter_context(one_algebra_thread)
+        second.enter_context(one_algebra_thread)
+        first.close()
+        assert sum(threads()) < sum(before)
+        second.close()
+        assert threads() == before
 
 
 # Progress

@@ -8,46 +8,27 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['BOOKKEEPING', 'PLAIN', 'fingerprint']
 
-# %% ../../nbs/base/fingerprint.ipynb #2f89c0c9
+# %% ../../nbs/base/fingerprint.ipynb #cc4f32a3
+import dis
 import hashlib
-import inspect
 import sys
 from collections.abc import Iterator
-from functools import cache, cached_property
-from pathlib import Path
+from contextlib import suppress
+from functools import cached_property
+from operator import attrgetter
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-import aggdid
+from ._libraries import library_version
 
-# %% ../../nbs/base/fingerprint.ipynb #212478b4
-@cache
-def _own_source() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(aggdid.__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def _library_version(module_name: str | None) -> str | None:
-    """The version of the library that a module is in, or `None` if it is the user's own."""
-    package_name = (module_name or "").partition(".")[0]
-    if package_name == "aggdid":
-        return _own_source()
-    if package_name in sys.stdlib_module_names:
-        return "standard library"
-    package = sys.modules.get(package_name)
-    folders = Path(getattr(package, "__file__", None) or "").parts
-    if package_name != "__main__" and {"site-packages", "dist-packages"} & set(folders):
-        return str(getattr(package, "__version__", "unknown"))
-    return None
-
-# %% ../../nbs/base/fingerprint.ipynb #415e4229
+# %% ../../nbs/base/fingerprint.ipynb #4f8254e3
 def _names_in(code: CodeType) -> Iterator[str]:
-    """The names that some code uses, those in its inner functions included."""
-    yield from code.co_names
+    """The outside variables that some code reads, in its inner functions too."""
+    for instruction in dis.get_instructions(code):
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+            yield instruction.argval
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names_in(constant)
@@ -56,13 +37,13 @@ def _names_in(code: CodeType) -> Iterator[str]:
 def _parts_of_function(function: FunctionType) -> list[Any]:
     enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
     parts = [function.__defaults__, function.__kwdefaults__, enclosed, vars(function)]
-    if version := _library_version(function.__globals__.get("__name__")):
+    if version := library_version(function.__globals__.get("__name__")):
         return [version, function.__module__, function.__qualname__, *parts]
     outside = function.__globals__
     read = {name: outside[name] for name in _names_in(function.__code__) if name in outside}
     return [function.__code__, read, *parts]
 
-# %% ../../nbs/base/fingerprint.ipynb #cf756014
+# %% ../../nbs/base/fingerprint.ipynb #a65943c2
 BOOKKEEPING = {
     "__builtins__",
     "__cached__",
@@ -88,23 +69,31 @@ def _members(owner: type | ModuleType) -> dict[str, Any]:
 
 
 def _parts_of_class(kind: type) -> list[Any]:
-    if version := _library_version(kind.__module__):
+    if version := library_version(kind.__module__):
         return [version, kind.__module__, kind.__qualname__]
     return [kind.__bases__, _members(kind)]
 
 
 def _parts_of_module(module: ModuleType) -> list[Any]:
-    if version := _library_version(module.__name__):
+    if version := library_version(module.__name__):
         return [version, module.__name__]
     return [_members(module)]
 
-# %% ../../nbs/base/fingerprint.ipynb #fd01ea80
-def _name_in_library(thing: object) -> str | None:
-    module_name = type(thing).__module__
-    if _library_version(module_name) and module_name in sys.modules:
-        for name, member in vars(sys.modules[module_name]).items():
-            if member is thing:
-                return name
+# %% ../../nbs/base/fingerprint.ipynb #d03be0eb
+def _address_in_library(thing: object) -> list[str] | None:
+    """The version, module and name under which a library offers this very object, if one does."""
+    module_name = getattr(thing, "__module__", None) or type(thing).__module__
+    version = library_version(module_name)
+    module = sys.modules.get(module_name)
+    if version is None or module is None:
+        return None
+    qualified_name = getattr(thing, "__qualname__", "")
+    with suppress(AttributeError):
+        if attrgetter(qualified_name)(module) is thing:
+            return [version, module_name, qualified_name]
+    for name, member in vars(module).items():
+        if member is thing:
+            return [version, module_name, name]
     return None
 
 
@@ -119,8 +108,8 @@ def _without_memory(state: Any, kind: type) -> Any:
 
 
 def _parts_of_object(thing: Any) -> list[Any]:
-    if name := _name_in_library(thing):
-        return [name]
+    if hasattr(thing, "py_func"):  # Compiled by numba
+        return [thing.py_func]
     if isinstance(thing, property):
         return [thing.fget]
     if isinstance(thing, cached_property):
@@ -135,7 +124,7 @@ def _parts_of_object(thing: Any) -> list[Any]:
     steps = [list(step) if isinstance(step, Iterator) else step for step in recipe]
     return [_without_memory(step, type(thing)) for step in steps]
 
-# %% ../../nbs/base/fingerprint.ipynb #8f294e2d
+# %% ../../nbs/base/fingerprint.ipynb #9dd396ed
 def _parts(thing: Any) -> list[Any]:
     """What `thing` is made of."""
     if type(thing) in (list, tuple):
@@ -155,11 +144,8 @@ def _parts(thing: Any) -> list[Any]:
         return _parts_of_class(thing)
     if isinstance(thing, ModuleType):
         return _parts_of_module(thing)
-    module_name = getattr(thing, "__module__", None)
-    version = _library_version(module_name)
-    if inspect.isroutine(thing) and version:  # A library's compiled function, or a bound method
-        owner = getattr(thing, "__self__", None)
-        return [version, module_name, getattr(thing, "__qualname__", None), owner]
+    if address := _address_in_library(thing):
+        return address
     return [type(thing), *_parts_of_object(thing)]
 
 # %% ../../nbs/base/fingerprint.ipynb #d5bb955d

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Result', 'check_workers', 'count_workers', 'thread_pool', 'one_algebra_thread', 'in_parallel']
+__all__ = ['Result', 'one_algebra_thread', 'check_workers', 'count_workers', 'thread_pool', 'dismiss_processes', 'in_parallel']
 
 # %% ../../nbs/base/workers.ipynb #cba13dfe
 import threading
@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 
 from ._checks import check_count
 
-# %% ../../nbs/base/workers.ipynb #ac0ef65e
+# %% ../../nbs/base/workers.ipynb #350cba45
 def check_workers(workers: int | None) -> None:
     """Require a number of workers, or `None` for the default."""
     if workers is not None:
@@ -34,8 +34,8 @@ def _has_threads() -> bool:
     return True
 
 
-def count_workers(workers: int | None) -> int:
-    """How many workers to use. This imports joblib, so ask only when there is work to share."""
+def _requested(workers: int | None) -> int:
+    """The number of workers in joblib's terms, in which -1 is every core and -2 all but one."""
     if not _has_threads():
         return 1
     if workers is not None:
@@ -44,8 +44,18 @@ def count_workers(workers: int | None) -> int:
     import joblib
 
     _, configured = joblib.parallel.get_active_backend()
-    every_core = -1
-    return int(joblib.effective_n_jobs(every_core if configured is None else configured))
+    return -1 if configured is None else int(configured)
+
+
+def count_workers(workers: int | None) -> int:
+    """How many to use on this machine. It imports joblib, so ask only when there is work to share."""
+    requested = _requested(workers)
+    if requested > 0:
+        return requested
+
+    import joblib
+
+    return max(int(joblib.cpu_count()) + 1 + requested, 1)
 
 # %% ../../nbs/base/workers.ipynb #3541b6f8
 Result = TypeVar("Result")
@@ -64,7 +74,7 @@ def thread_pool(count: int) -> Executor:
     """A pool of `count` threads, to be used in a `with` statement."""
     return ThreadPoolExecutor(count) if count > 1 else _InTurn()
 
-# %% ../../nbs/base/workers.ipynb #d78ded9c
+# %% ../../nbs/base/workers.ipynb #b1f09c7e
 @cache
 def _algebra_libraries() -> Any:
     import scipy.linalg  # noqa: F401  (Loaded first, so that its own BLAS is found.)
@@ -73,32 +83,55 @@ def _algebra_libraries() -> Any:
     return ThreadpoolController()
 
 
-def one_algebra_thread() -> Any:
-    """A context in which linear algebra uses one thread."""
-    return _algebra_libraries().limit(limits=1)
+class _AlgebraLimit:
+    """A context in which linear algebra uses one thread. The last user to leave lifts the limit."""
 
-# %% ../../nbs/base/workers.ipynb #447679ea
-def _dismiss_idle_processes() -> None:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limit = _algebra_libraries().limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
+
+
+one_algebra_thread = _AlgebraLimit()
+
+# %% ../../nbs/base/workers.ipynb #1ef7b836
+def dismiss_processes() -> None:
+    """End joblib's idle processes. The next job gets new ones, which import every module afresh."""
     import multiprocessing
 
-    from joblib.externals.loky import get_reusable_executor
+    if multiprocessing.active_children():
+        from joblib.externals.loky import get_reusable_executor
 
-    if multiprocessing.parent_process() and multiprocessing.active_children():
         get_reusable_executor(reuse=True).shutdown()
 
 
 def in_parallel(tasks: Sequence[Callable[[], Result]], workers: int | None) -> Iterator[Result]:
     """Each task's result, in the order in which they finish."""
-    count = count_workers(workers)
-    if count == 1 or not tasks:
+    requested = _requested(workers)
+    if requested == 1 or not tasks:
         for task in tasks:
             yield task()
         return
 
+    import multiprocessing
+
     from joblib import Parallel, delayed
 
-    pool = Parallel(count, return_as="generator_unordered")
+    pool = Parallel(requested, return_as="generator_unordered")
     try:
         yield from pool(delayed(task)() for task in tasks)
     finally:
-        _dismiss_idle_processes()
+        if multiprocessing.parent_process():
+            dismiss_processes()

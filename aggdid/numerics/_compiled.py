@@ -8,10 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['ALLOWANCE', 'LARGE', 'Function', 'always_interpreted', 'compiling_at_once', 'working_clock', 'Kernel', 'compiled']
 
-# %% ../../nbs/numerics/compiled.ipynb #d69e724c
+# %% ../../nbs/numerics/compiled.ipynb #972c8b16
 import functools
 import math
 import os
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -53,23 +54,36 @@ def compiling_at_once() -> Iterator[None]:
     finally:
         _long_work.reset(token)
 
-# %% ../../nbs/numerics/compiled.ipynb #5a8bced5
-_interpreting: dict[str, float] = defaultdict(float)  # Seconds so far, by folder
-_compiling: dict[str, float] = defaultdict(float)
+# %% ../../nbs/numerics/compiled.ipynb #e0e1b4fd
+class _Stopwatch:
+    """The time during which at least one thread was inside this context."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._inside = 0
+        self._began = 0.0
+        self.seconds = 0.0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._inside == 0:
+                self._began = time.monotonic()
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if self._inside == 0:
+                self.seconds += time.monotonic() - self._began
 
 
-@contextmanager
-def _charged_to(account: dict[str, float], folder: str) -> Iterator[None]:
-    began = time.monotonic()
-    try:
-        yield
-    finally:
-        account[folder] += time.monotonic() - began
+_slow_start = _Stopwatch()  # For compiling, and for interpreting on the allowance
+_interpreting: dict[str, _Stopwatch] = defaultdict(_Stopwatch)  # By folder
 
 
 def working_clock() -> float:
     """Seconds since some fixed moment, not counting those lost to the kernels' slow start."""
-    return time.monotonic() - sum(_interpreting.values()) - sum(_compiling.values())
+    return time.monotonic() - _slow_start.seconds
 
 # %% ../../nbs/numerics/compiled.ipynb #40c84a25
 _deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
@@ -102,7 +116,7 @@ def _interpret(function: Callable[..., Any], arguments: tuple[Any, ...], seconds
     finally:
         _deadline.reset(token)
 
-# %% ../../nbs/numerics/compiled.ipynb #ed35db7c
+# %% ../../nbs/numerics/compiled.ipynb #ccb8332f
 class Kernel:
     """A function that is interpreted at first, and compiled once that is worth the wait."""
 
@@ -126,11 +140,11 @@ class Kernel:
         """A call from ordinary Python, before there is machine code."""
         seconds = self._allowance(arguments)
         if seconds > 0:
-            with suppress(_OutOfTime), _charged_to(_interpreting, self.folder):
+            with suppress(_OutOfTime), _slow_start, _interpreting[self.folder]:
                 return _interpret(self.function, arguments, seconds)
         if always_interpreted() or not load_numba():
             return _interpret(self.function, arguments, math.inf)
-        with _charged_to(_compiling, self.folder):
+        with _slow_start:
             self.dispatcher.compile(tuple(map(self.dispatcher.typeof_pyval, arguments)))
         self.machine_code = self.dispatcher
         return self.dispatcher(*arguments)
@@ -141,7 +155,7 @@ class Kernel:
             return 0.0
         if sum(array.size for array in _arrays_in(arguments)) > LARGE:
             return 0.0
-        return ALLOWANCE - _interpreting[self.folder]
+        return ALLOWANCE - _interpreting[self.folder].seconds
 
     @functools.cached_property
     def _in_cache(self) -> bool:

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['BEFORE', 'AFTER', 'FACTORS', 'LEVEL', 'ALPHA', 'FOLDS', 'METHODS', 'Economy', 'yule_walker', 'calibrate', 'scenarios']
 
-# %% ../../nbs/studies/crossfit_study.ipynb #e23b6425
+# %% ../../nbs/studies/crossfit_study.ipynb #da12aae6
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
@@ -19,6 +19,7 @@ import numpy as np
 from ..data._study import prepare
 from ..data.datasets import basque
 from ..numerics._arrays import Floats, centred
+from ..numerics._compiled import compiling_at_once
 from ..numerics._least_squares import Fit
 from ..numerics._series import autocorrelations
 from ..numerics._tests import Inference, t_test
@@ -84,13 +85,14 @@ def _factor_model(donors: Floats) -> tuple[Floats, Floats]:
     spreads = factors.std(axis=0, ddof=1)
     return spreads[:, None] * directions * signs, noise
 
-# %% ../../nbs/studies/crossfit_study.ipynb #ccd8d3eb
+# %% ../../nbs/studies/crossfit_study.ipynb #eb80c1d7
 def _fit_before(method: str, donors: Floats, treated: Floats) -> Fit:
     """A method's fit on the pre-treatment periods."""
     rule = Method(method).weighting()
     return rule.fit(donors, treated, slice(BEFORE))
 
 
+@compiling_at_once()  # So that every run draws from the same model, to the last bit
 def calibrate() -> Economy:
     """Fit the model to the Basque data."""
     donors, treated = _detrended_basque()

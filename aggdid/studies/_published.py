@@ -122,7 +122,7 @@ def _failure_doubts(scenario: Scenario, draws: Draws) -> list[str]:
     examples = listing(np.unique(errors), most=2)
     return [f"{scenario.job.name}: {len(errors)} replications failed, with {examples}"]
 
-# %% ../../nbs/studies/published.ipynb #1bcd7ab6
+# %% ../../nbs/studies/published.ipynb #451ebe4e
 def simulation_study(
     name: str,
     tables: str | list[str] | None = None,
@@ -153,7 +153,8 @@ def simulation_study(
         `joblib.parallel_config`, or else every core that this process may use.
     checkpoint : str or path, optional
         A folder in which to keep finished replications, so that the same call can resume.
-        Results of another job are refused.
+        Results of another job are refused. A folder in format 1 doesn't say whose it is, so it
+        is checked by a sample, with a warning.
 
     Returns
     -------

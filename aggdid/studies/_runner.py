@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Job', 'Draws', 'run_block', 'Piece', 'run']
 
-# %% ../../nbs/studies/runner.ipynb #771bd9cb
+# %% ../../nbs/studies/runner.ipynb #50f8337a
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,12 +19,12 @@ import numpy as np
 
 from ..base._checkpoints import SAMPLING, Block, Checkpoint, same_values, to_rerun
 from ..base._checks import check_count
-from ..base._errors import InputError, warn, without_warnings
+from ..base._errors import InputError, listing, warn, without_warnings
 from ..base._fingerprint import fingerprint
 from ..base._paths import Location
 from ..base._progress import Progress
 from ..base._steps import as_step
-from ..base._workers import check_workers, in_parallel, one_algebra_thread
+from ..base._workers import check_workers, dismiss_processes, in_parallel, one_algebra_thread
 from ..numerics._arrays import Floats
 from ..numerics._compiled import compiling_at_once
 
@@ -47,14 +47,14 @@ class Draws(NamedTuple):
     values: Floats
     errors: Any
 
-# %% ../../nbs/studies/runner.ipynb #a80be3aa
+# %% ../../nbs/studies/runner.ipynb #ab17bb53
 def run_block(job: Job, seed: int, reps: range) -> Draws:
     """Run some of a job's replications."""
     values = np.full((len(reps), job.width), np.nan)
     errors = np.full(len(reps), "", dtype=object)
     stream = zlib.crc32((job.stream or job.name).encode())
     at_once = len(reps) if job.vectorised else 1
-    with as_step(), without_warnings(), one_algebra_thread(), compiling_at_once():
+    with as_step(), without_warnings(), one_algebra_thread, compiling_at_once():
         for first in range(0, len(reps), at_once):
             rng = np.random.default_rng([seed, stream, reps[first]])
             rows = slice(first, first + at_once)
@@ -86,20 +86,22 @@ def _compute(piece: Piece, seed: int, place: int) -> tuple[int, Block]:
     values, errors = run_block(piece.job, seed, piece.reps)
     return place, Block(values, errors, piece.fingerprint)
 
-# %% ../../nbs/studies/runner.ipynb #70c1b94c
-def _check(job: Job, reps: range, rows: range, stored: Floats, store: Checkpoint) -> None:
+# %% ../../nbs/studies/runner.ipynb #957e0f0e
+def _check(piece: Piece, rows: range, store: Checkpoint, place: int) -> int:
     """A task for a worker: rerun some `rows` of a stored block, and refuse it if they differ."""
+    assert piece.block is not None
     chosen = slice(rows.start, rows.stop, rows.step)
-    rerun = run_block(job, store.seed, reps[chosen])
-    if not same_values(stored[chosen], rerun.values):
+    rerun = run_block(piece.job, store.seed, piece.reps[chosen])
+    if not same_values(piece.block.values[chosen], rerun.values):
         raise InputError(
-            f"The checkpoint {store.folder} holds other results for {job.name!r}. "
+            f"The checkpoint {store.folder} holds other results for {piece.job.name!r}. "
             "Use a new folder, or empty this one."
         )
+    return place
 
 
-def _load(pieces: list[Piece], store: Checkpoint) -> Iterator[Callable[[], None]]:
-    """Fill one job's pieces from the folder, and yield the checks that they need."""
+def _load(pieces: list[Piece], store: Checkpoint) -> Iterator[tuple[Piece, range]]:
+    """Fill one job's pieces from the folder. Yield those to be checked, and in which rows."""
     found = 0
     for piece in pieces:
         piece.block = store.load(piece.job.name, piece.reps)
@@ -110,34 +112,47 @@ def _load(pieces: list[Piece], store: Checkpoint) -> Iterator[Callable[[], None]
             # Its rows can't be rerun apart, so the sample is of whole blocks.
             rows = range(len(piece.reps) if found % SAMPLING == 0 else 0)
         if rows:
-            yield partial(_check, piece.job, piece.reps, rows, piece.block.values, store)
+            yield piece, rows
         found += 1
 
-# %% ../../nbs/studies/runner.ipynb #3e4e9ad1
+# %% ../../nbs/studies/runner.ipynb #b2074069
+def _mark(piece: Piece, store: Checkpoint) -> None:
+    """Give a checked block its job's fingerprint. One in format 1 was only sampled, and gets none."""
+    if piece.block is None or piece.block.fingerprint is None:
+        return
+    if piece.fingerprint and piece.block.fingerprint != piece.fingerprint:
+        store.save(piece.job.name, piece.reps, piece.block._replace(fingerprint=piece.fingerprint))
+
+
 def _resume(jobs: list[list[Piece]], store: Checkpoint, workers: int | None) -> None:
     """Fill the pieces that the folder holds, or refuse the folder."""
-    checks = [check for pieces in jobs for check in _load(pieces, store)]
-    with Progress("Checking the checkpoint", len(checks)) as progress:
-        for done, _ in enumerate(in_parallel(checks, workers), start=1):
+    dismiss_processes()  # Idle ones may hold an older version of the user's modules.
+    doubtful = [entry for pieces in jobs for entry in _load(pieces, store)]
+    tasks = [
+        partial(_check, piece, rows, store, place) for place, (piece, rows) in enumerate(doubtful)
+    ]
+    with Progress("Checking the checkpoint", len(tasks)) as progress:
+        for done, place in enumerate(in_parallel(tasks, workers), start=1):
+            piece, _ = doubtful[place]
+            _mark(piece, store)
             progress.show(done)
 
-    sampled = False
-    for pieces in jobs:
-        for piece in pieces:
-            if piece.block is None:
-                continue
-            if piece.block.fingerprint is None:
-                sampled = True
-            elif piece.fingerprint and piece.block.fingerprint != piece.fingerprint:
-                marked = piece.block._replace(fingerprint=piece.fingerprint)
-                store.save(piece.job.name, piece.reps, marked)
-    if sampled:
-        message = (
+# %% ../../nbs/studies/runner.ipynb #a9cb105b
+def _checkpoint_doubts(pieces: list[Piece], store: Checkpoint) -> Iterator[str]:
+    """What the user should know about a folder that was accepted."""
+    if any(piece.block and piece.block.fingerprint is None for piece in pieces):
+        yield (
             f"The checkpoint {store.folder} is in format 1, which doesn't say what job wrote it. "
             "A fifth or more of it was rerun and agrees, so it is used. "
             "If the process or the estimators have changed since, use a new folder."
         )
-        warn([message], UserWarning)
+    unmarked = dict.fromkeys(piece.job.name for piece in pieces if piece.fingerprint is None)
+    if unmarked:
+        yield (
+            f"The checkpoint can't record which code ran {listing(unmarked)}, so resuming must "
+            "rerun all of it. That code uses an outside object that can't be pickled, such as an "
+            "open file or a lock. Make the object inside the function."
+        )
 
 # %% ../../nbs/studies/runner.ipynb #d3970326
 def _joined(pieces: list[Piece]) -> Draws:
@@ -161,7 +176,7 @@ def _finish(pieces: list[Piece], seed: int, workers: int | None, store: Checkpoi
             done += 1
             progress.show(done)
 
-# %% ../../nbs/studies/runner.ipynb #e17c9424
+# %% ../../nbs/studies/runner.ipynb #8f5b4e57
 def run(
     jobs: Sequence[Job],
     seed: int = 0,
@@ -179,8 +194,9 @@ def run(
     for job in jobs:
         mark = None if store is None else fingerprint(job._replace(reps=0))  # More may be asked.
         by_job.append(_cut(job, mark))
-    with one_algebra_thread():  # Workers that are threads can't then leave the limit behind.
-        if store is not None:
-            _resume(by_job, store, workers)
-        _finish([piece for pieces in by_job for piece in pieces], seed, workers, store)
+    every_piece = [piece for pieces in by_job for piece in pieces]
+    if store is not None:
+        _resume(by_job, store, workers)
+        warn(_checkpoint_doubts(every_piece, store), UserWarning)
+    _finish(every_piece, seed, workers, store)
     return [_joined(pieces) for pieces in by_job]

@@ -156,7 +156,7 @@ def _failure_doubts(pair: Pair, draws: Draws) -> list[str]:
         f"The first: {errors[0]}"
     ]
 
-# %% ../../nbs/studies/simulate.ipynb #a4cd0efe
+# %% ../../nbs/studies/simulate.ipynb #2f9784c3
 def simulate(
     process: Process | Mapping[Any, Process],
     estimators: Estimator | Mapping[Any, Estimator],
@@ -192,7 +192,8 @@ def simulate(
         `joblib.parallel_config`, or else every core that this process may use.
     checkpoint : str or path, optional
         A folder in which to keep finished replications, so that the same call can resume.
-        Results of another job are refused.
+        Results of another job are refused. A folder in format 1 doesn't say whose it is, so it
+        is checked by a sample, with a warning.
 
     Returns
     -------

@@ -126,7 +126,7 @@ def _plot(level: float, table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.legend(fontsize="small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return ax
 
-# %% ../../nbs/studies/stress_test.ipynb #4c7f3b13
+# %% ../../nbs/studies/stress_test.ipynb #690fedeb
 def stress_test(
     panel: Panel,
     treated: Units,
@@ -179,7 +179,8 @@ def stress_test(
         `joblib.parallel_config`, or else every core that this process may use.
     checkpoint : str or path, optional
         A folder in which to keep finished replications, so that the same call can resume.
-        Results of another job are refused.
+        Results of another job are refused. A folder in format 1 doesn't say whose it is, so it
+        is checked by a sample, with a warning.
 
     Returns
     -------
