@@ -463,6 +463,7 @@ def test_overlapping_runs_lift_the_limit_on_the_algebra_once():
     def threads():
         return [library["num_threads"] for library in threadpool_info()]
 
+    ad.simulate(noise, ad.before_after, 2, workers=1)  # So that every library is loaded
     with threadpool_limits(2):
         before = threads()
         first = ExitStack()
