@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PVALUE_SLACK', 'RANK_SLACK', 'Inference', 't_test', 'rejects', 'coarse', 'simulated_test', 'Equality', 'common_value',
-           'independence']
+__all__ = ['ROUNDING', 'PVALUE_SLACK', 'RANK_SLACK', 'Inference', 't_test', 'is_rounding', 'rejects', 'coarse', 'simulated_test',
+           'Equality', 'common_value', 'independence']
 
 # %% ../../nbs/numerics/tests.ipynb #e0c6abef
 import math
@@ -48,6 +48,14 @@ def t_test(
         critical = float(special.stdtrit(df, (1 + level) / 2))
     reach = float(critical * se)
     return Inference(se=float(se), pvalue=2 * tail, ci=(estimate - reach, estimate + reach))
+
+# %% ../../nbs/numerics/tests.ipynb #56fc0dad
+ROUNDING = 1e-12  # As a share of the largest outcome
+
+
+def is_rounding(spread: Any, size: float) -> Any:
+    """Whether a spread, or each of an array of them, is mere rounding in numbers of this size."""
+    return spread <= ROUNDING * size
 
 # %% ../../nbs/numerics/tests.ipynb #299a5892
 PVALUE_SLACK = 1e-12  # For comparing a p-value with one less the level

@@ -43,7 +43,7 @@ def weight_list(weights: pd.Series[float]) -> str:
     largest_first = used.sort_values(key=lambda values: -values.abs(), kind="stable")
     return listing([f"{unit} ({weight:.3f})" for unit, weight in largest_first.items()], most=6)
 
-# %% ../../nbs/results/estimate.ipynb #bae4506b
+# %% ../../nbs/results/estimate.ipynb #1d47bae5
 @dataclass(kw_only=True, eq=False, repr=False)
 class Estimate(Summarised):
     """An estimated effect, its uncertainty, and the counterfactual behind it.
@@ -101,6 +101,7 @@ class Estimate(Summarised):
     _study: Study
     _weights: Floats
     _counterfactual: Floats
+    _repeat: Callable[[Study], Estimate] | None = None  # The same call, testing for no effect
 
     def _series(self, values: Floats, name: str) -> pd.Series[float]:
         return pd.Series(values, self._study.periods, name=name, copy=True)

@@ -6,25 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ZERO_GAP', 'TIED_RATIO', 'placebo_groups', 'error_ratios', 'rank_of_first']
+__all__ = ['ZERO_GAP', 'TIED_RATIO', 'error_ratios', 'rank_of_first']
 
-# %% ../../nbs/synthetic/placebo.ipynb #d266bd95
-import math
-from itertools import combinations
-
+# %% ../../nbs/synthetic/placebo.ipynb #4e7007c7
 import numpy as np
 
 from ..numerics._arrays import Floats
-
-# %% ../../nbs/synthetic/placebo.ipynb #95dadf84
-def placebo_groups(donors: Floats, size: int, draws: int, seed: int) -> list[list[int]]:
-    """The donors to cast as the treated in each placebo. Single donors are never sampled."""
-    count = donors.shape[1]
-    if size == 1 or math.comb(count, size) <= draws:
-        return [list(group) for group in combinations(range(count), size)]
-    rng = np.random.default_rng(seed)
-    by_data = np.lexsort(donors)
-    return [rng.choice(by_data, size, replace=False).tolist() for _ in range(draws)]
 
 # %% ../../nbs/synthetic/placebo.ipynb #0eec5ef8
 ZERO_GAP = 1e-10  # As a share of the largest gap; anything smaller is rounding error

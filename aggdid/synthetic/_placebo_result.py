@@ -6,10 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_BARS', 'INFINITE_BAR', 'Placebo', 'placebo_studies', 'with_placebos']
+__all__ = ['MOST_BARS', 'INFINITE_BAR', 'Placebo', 'placebo_groups', 'with_placebos']
 
-# %% ../../nbs/synthetic/placebo_result.ipynb #e596f3ab
-from collections.abc import Callable, Iterator
+# %% ../../nbs/synthetic/placebo_result.ipynb #48c00a93
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -19,28 +19,22 @@ import pandas as pd
 from ..base._canvas import canvas, literal
 from ..base._progress import tracked
 from ..base.palette import BLACK, GREY
+from ..data._groups import group_label, groups_of_controls
 from ..data._study import Study
 from ..numerics._arrays import Floats
 from ..numerics._tests import coarse
 from ..results._plots import draw
-from ._placebo import error_ratios, placebo_groups, rank_of_first
+from ._placebo import error_ratios, rank_of_first
 from ._result import PointFit, Synthetic, every_effect_is
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/synthetic/placebo_result.ipynb #9c463682
+# %% ../../nbs/synthetic/placebo_result.ipynb #aaca06a6
 MOST_BARS = 40  # The plot of ratios shows only the largest.
 INFINITE_BAR = 1.1  # An infinite ratio is drawn this many times as long as the largest finite one.
 
-
-def _group_label(units: pd.Index[Any]) -> Any:
-    """One unit's own label, or several labels joined."""
-    if len(units) == 1:
-        return units[0]
-    return ", ".join(map(str, units))
-
-# %% ../../nbs/synthetic/placebo_result.ipynb #1ccaaf4d
+# %% ../../nbs/synthetic/placebo_result.ipynb #340eb6d7
 @dataclass(kw_only=True, eq=False, repr=False)
 class Placebo(Synthetic):
     """An estimate with a placebo test, as `synth(..., inference="placebo")` returns.
@@ -65,7 +59,7 @@ class Placebo(Synthetic):
         """The treated unit's label, then the placebos'."""
         units = self._study.grid.units
         groups = [self._study.treated_columns, *self._groups]
-        labels: pd.Index[Any] = pd.Index([_group_label(units[group]) for group in groups])
+        labels: pd.Index[Any] = pd.Index([group_label(units[group]) for group in groups])
         return labels
 
     @property
@@ -102,13 +96,13 @@ class Placebo(Synthetic):
     def _more_plots(self) -> dict[str, Callable[[Axes | None], Axes]]:
         return {"ratios": self._plot_ratios}
 
-# %% ../../nbs/synthetic/placebo_result.ipynb #cef88154
-def placebo_studies(study: Study, draws: int, seed: int) -> Iterator[Study]:
-    """The study with each control, or group of controls, cast as the treated."""
+# %% ../../nbs/synthetic/placebo_result.ipynb #f22afbb2
+def placebo_groups(study: Study, draws: int, seed: int) -> list[list[int]]:
+    """The controls to cast as the treated in each placebo. Single controls are never sampled."""
     size = len(study.treated_columns)
     study.require("A placebo test", controls=size + 1)
-    groups = placebo_groups(study.donors, size, draws, seed)
-    return (study.among_controls(group) for group in tracked(groups, "Placebos"))
+    most = len(study.control_columns) if size == 1 else draws
+    return groups_of_controls(study.donors, size, most, seed)
 
 
 def with_placebos(point: PointFit, null: float, draws: int, seed: int) -> Placebo:
@@ -116,7 +110,8 @@ def with_placebos(point: PointFit, null: float, draws: int, seed: int) -> Placeb
     point.require_residuals("the placebo test")
     groups = []
     placebo_gaps = []
-    for study in placebo_studies(point.study, draws, seed):
+    for group in tracked(placebo_groups(point.study, draws, seed), "Placebos"):
+        study = point.study.among_controls(group)
         rule = point.method.weighting(study)
         fit = rule.fit(study.donors, study.observed, slice(study.pre))
         groups.append(study.treated_columns)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FEWEST_PLACEBOS', 'SyntheticDiD', 'sdid']
 
-# %% ../../nbs/synthetic/sdid.ipynb #fe461106
+# %% ../../nbs/synthetic/sdid.ipynb #e0ef999e
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -25,7 +25,7 @@ from ..numerics._arrays import Floats
 from ..numerics._tests import t_test
 from ..results._estimate import weight_list
 from ._doubts import fit_doubts
-from ._placebo_result import placebo_studies
+from ._placebo_result import placebo_groups
 from ._result import Refittable, mean_is
 from aggdid.synthetic._synthetic_did import (
     TwoWayFit,
@@ -110,14 +110,15 @@ def _point_estimate(level: float, study: Study) -> SyntheticDiD:
         _placebo_effects=np.empty(0),
     )
 
-# %% ../../nbs/synthetic/sdid.ipynb #92e8ef8e
+# %% ../../nbs/synthetic/sdid.ipynb #d08fe4db
 FEWEST_PLACEBOS = 10  # A standard error from fewer gets a warning.
 
 
 def _placebo_effects(study: Study, draws: int, seed: int) -> Floats:
     """The estimate for each placebo."""
     effects = []
-    for placebo in placebo_studies(study, draws, seed):
+    for group in placebo_groups(study, draws, seed):
+        placebo = study.among_controls(group)
         # The ridge gives weight to many donors, so the solver does best to start with them all.
         everyone = np.ones(len(placebo.control_columns))
         effects.append(_fit(placebo, start=everyone).att)
