@@ -17,7 +17,7 @@ import numpy as np
 
 from ._arrays import Floats, Ints
 
-# %% ../../nbs/numerics/gap_forecast.ipynb #a9b36e16
+# %% ../../nbs/numerics/gap_forecast.ipynb #5fbacab8
 class Model(NamedTuple):
     """The parameters of (2), and the model's weight before any data are seen."""
 
@@ -28,19 +28,19 @@ class Model(NamedTuple):
     trend: float = 0.0
     growth: float = 0.0  # The log of the factor by which changes grow over the pre-treatment span
     prior: float = 1.0
+    only_if_fitted: bool = False
 
 
 MODELS = {
     "white noise": Model(noise=1, prior=2),
     "noise with a short memory": Model(noise=1, memory=0.4),
     "noise with a long memory": Model(noise=1, memory=0.8),
-    "a random walk under noise": Model(noise=10, walk=1),
-    "a drift under noise": Model(noise=100, drift=1),
+    "a random walk under noise": Model(noise=30, walk=1, prior=0.5),
+    "a drift under noise": Model(noise=100, drift=1, prior=2, only_if_fitted=True),
     "a straight trend under noise": Model(noise=1, trend=1),
     "a random walk": Model(walk=1, prior=2),
-    "a drifting walk": Model(walk=1, drift=1, prior=2),
     "a growing random walk": Model(walk=1, growth=2),
-    "a growing, drifting walk": Model(walk=1, drift=1, growth=2),
+    "a drifting walk": Model(walk=1, drift=1, prior=2),
 }
 DRIFT_MEMORY = 0.98  # The phi of (2)
 
@@ -181,15 +181,22 @@ class Forecast(NamedTuple):
         squares = self.scales[:, MEAN] ** 2 + self.offsets[:, MEAN] ** 2
         return np.asarray(np.sqrt((self.chances * squares).sum(axis=0)))
 
-# %% ../../nbs/numerics/gap_forecast.ipynb #c0bbe65c
-def forecast(gaps: Floats, times: Ints, covariates: Floats | None = None) -> Forecast:
-    """Forecast each column of `gaps`, none of which may be constant, to the end of `times`."""
+# %% ../../nbs/numerics/gap_forecast.ipynb #7f5485e0
+def forecast(
+    gaps: Floats, times: Ints, covariates: Floats | None = None, fitted: bool = False
+) -> Forecast:
+    """Forecast each column of `gaps`, none of which may be constant, to the end of `times`.
+
+    `fitted` says that the gaps were left by weights which were fitted to these periods.
+    """
     if covariates is None:
         covariates = np.zeros((len(times), gaps.shape[1]))
     models = MODELS.values()
     predictions = [predict(model, gaps, covariates, times) for model in models]
     centres, scales, evidence, slopes = map(np.array, zip(*predictions, strict=True))
 
+    if not fitted:
+        evidence[[model.only_if_fitted for model in models]] = -np.inf
     priors = np.array([model.prior for model in models])
     odds = priors[:, None] * np.exp(evidence - evidence.max(axis=0))
     chances = odds / odds.sum(axis=0)

@@ -9,10 +9,11 @@ from __future__ import annotations
 __all__ = ['HISTORY', 'PLACEBOS', 'ASSUMPTIONS', 'FEWEST_PERIODS', 'MOST_PERIODS_BEFORE', 'MOST_PERIODS_AFTER', 'AMPLE_PERIODS',
            'RobustEstimate', 'estimate']
 
-# %% ../../nbs/studies/estimate.ipynb #84779280
+# %% ../../nbs/studies/estimate.ipynb #6bc841a5
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ from ..data._study import Study, prepare
 from ..numerics._arrays import Floats
 from ..numerics._gap_forecast import MEAN, MODELS
 from ..numerics._tests import is_rounding
+from ..results._noise import NO_NOISE_REMEDY
 from ..results._tables import interval, percent
 from aggdid.studies._robust_interval import (
     Calibration,
@@ -156,33 +158,41 @@ def _within_limits(study: Study) -> Study:
     first = max(study.pre - MOST_PERIODS_BEFORE, 0)
     return study.keep(np.arange(first, len(study.rows))) if first else study
 
-# %% ../../nbs/studies/estimate.ipynb #934f5f7a
-def _match_treated(study: Study) -> Match:
-    """Step 1 for the treated unit, if that leaves any noise to learn from."""
+# %% ../../nbs/studies/estimate.ipynb #43efd7a4
+def _copies(study: Study) -> list[Any]:
+    """The controls that move exactly with the treated unit before the treatment."""
     before = study.observed[: study.pre]
     distances = distances_to(study.donors[: study.pre], before)
-    copies = study.controls[is_rounding(distances, np.abs(before).max())]
+    return study.controls[is_rounding(distances, np.abs(before).max())].tolist()
+
+
+def _match_treated(study: Study, copies: list[Any]) -> Match:
+    """Step 1 for the treated unit, if that leaves any noise to learn from."""
     found = match(study.donors, study.observed, study.pre)
-    if found is None or len(copies):
+    never_moved = np.ptp(study.observed[: study.pre]) == 0
+    if found is None or (copies and never_moved):
         culprit = listing(copies) or "a mean of its controls"
         raise InputError(
             f"Before the treatment {study.name} moves exactly with {culprit}, which leaves no "
-            "noise to measure. Leave out any copy of it. If the outcome counts rare events, use "
-            "longer periods with panel.aggregate(), or larger units."
+            f"noise to measure. {NO_NOISE_REMEDY}"
         )
     return found
 
-# %% ../../nbs/studies/estimate.ipynb #32e2391d
+# %% ../../nbs/studies/estimate.ipynb #4a01cee2
 AMPLE_PERIODS = 8  # The coverage was measured with more pre-treatment periods than this.
 
 
-def _doubts(study: Study) -> tuple[str, ...]:
-    if study.pre >= AMPLE_PERIODS:
-        return ()
-    return (
-        f"{study.pre} pre-treatment periods say little about how the gap moves, so the "
-        "interval rests mostly on assumption. Add earlier periods if there are any.",
-    )
+def _doubts(study: Study, copies: list[Any]) -> Iterator[str]:
+    if study.pre < AMPLE_PERIODS:
+        yield (
+            f"{study.pre} pre-treatment periods say little about how the gap moves, so the "
+            "interval rests mostly on assumption. Add earlier periods if there are any."
+        )
+    if copies:
+        yield (
+            f"Before the treatment {study.name} moves exactly with {listing(copies)}. A copy "
+            "shows no noise, so it was given no weight. Check the data, and leave it out of controls."
+        )
 
 # %% ../../nbs/studies/estimate.ipynb #408c4e13
 def _placebos(study: Study, draws: int, seed: int) -> tuple[list[list[int]], list[Match]]:
@@ -213,11 +223,12 @@ def _counterfactual(study: Study, weights: Floats, effects: Floats) -> tuple[Flo
     intercept = float(np.mean(study.observed[:pre] - mixture))
     return np.append(mixture + intercept, study.observed[pre:] - effects), intercept
 
-# %% ../../nbs/studies/estimate.ipynb #9305105c
+# %% ../../nbs/studies/estimate.ipynb #dd919694
 def _estimate(level: float, null: float, draws: int, seed: int, study: Study) -> RobustEstimate:
     """Run the three steps on a study. The caller issues the warnings."""
     study = _within_limits(study)
-    treated = _match_treated(study)
+    copies = _copies(study)
+    treated = _match_treated(study, copies)
     groups, placebos = _placebos(study, draws, seed)
     calibration = calibrate([treated, *placebos], study.grid.clock[study.rows], study.pre)
 
@@ -241,7 +252,7 @@ def _estimate(level: float, null: float, draws: int, seed: int, study: Study) ->
         null=mean_is(null),
         inference=_inference(route, len(placebos)),
         intercept=intercept,
-        warnings=_doubts(study),
+        warnings=tuple(_doubts(study, copies)),
         route=route,
         _study=study,
         _weights=weights,

@@ -146,7 +146,7 @@ class Calibration(NamedTuple):
         """How far the interval reaches on either side of the estimate."""
         return max(self.history(move).reach(level), self.placebos(move).reach(level))
 
-# %% ../../nbs/studies/robust_interval.ipynb #6326e971
+# %% ../../nbs/studies/robust_interval.ipynb #463a976b
 def match_placebos(donors: Floats, pre: int, groups: Iterable[list[int]]) -> list[Match | None]:
     """Step 1 for the mean of each group of donors, against the others."""
     matches = []
@@ -161,7 +161,8 @@ def calibrate(matches: list[Match], times: Ints, pre: int) -> Calibration:
     gaps = np.column_stack([unit.gap for unit in matches])
     tilts = np.column_stack([unit.tilt for unit in matches])
     distances = np.array([unit.distance for unit in matches])
-    found = forecast(gaps[:pre], times, tilts)
+    several_controls = np.count_nonzero(matches[0].weights) > 1
+    found = forecast(gaps[:pre], times, tilts, fitted=bool(several_controls))
     happened = np.vstack([gaps[pre:].mean(axis=0), gaps[pre:]])
     noise = noise_levels(found.spreads, distances)
     return Calibration(found, effects=happened - found.expected, noise=noise)
