@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FEWEST_PLACEBOS', 'SyntheticDiD', 'sdid']
 
-# %% ../../nbs/synthetic/sdid.ipynb #e0ef999e
+# %% ../../nbs/synthetic/sdid.ipynb #09b645f5
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,6 +18,7 @@ import pandas as pd
 
 from ..base._checks import check_choice, check_count, check_level
 from ..base._errors import InputError, warn
+from ..base._progress import tracked
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When, label
@@ -27,6 +29,7 @@ from ..results._estimate import weight_list
 from ._doubts import fit_doubts
 from ._placebo_result import placebo_groups
 from ._result import Refittable, mean_is
+from ._sdid_kernel import placebo_effect
 from aggdid.synthetic._synthetic_did import (
     TwoWayFit,
     one_period_changes,
@@ -72,9 +75,9 @@ class SyntheticDiD(Refittable):
         time_weights = weight_list(self.time_weights.rename(label))
         return [*super()._details(), ("Time weights", time_weights)]
 
-# %% ../../nbs/synthetic/sdid.ipynb #45bc061e
-def _fit(study: Study, start: Floats | None = None) -> TwoWayFit:
-    """Fit a study. `start` is a guess at the unit weights."""
+# %% ../../nbs/synthetic/sdid.ipynb #768612c4
+def _fit(study: Study) -> TwoWayFit:
+    """Fit a study."""
     pre = study.pre
     changes = one_period_changes(study.donors[:pre], study.grid.clock[:pre])
     if len(changes) < 2:
@@ -83,7 +86,7 @@ def _fit(study: Study, start: Floats | None = None) -> TwoWayFit:
             "to gauge the noise."
         )
     zeta = ridge_scale(changes, len(study.treated_columns), study.post)
-    return synthetic_did(study.donors, study.observed, pre, zeta, start)
+    return synthetic_did(study.donors, study.observed, pre, zeta)
 
 
 def _point_estimate(level: float, study: Study) -> SyntheticDiD:
@@ -110,18 +113,22 @@ def _point_estimate(level: float, study: Study) -> SyntheticDiD:
         _placebo_effects=np.empty(0),
     )
 
-# %% ../../nbs/synthetic/sdid.ipynb #d08fe4db
+# %% ../../nbs/synthetic/sdid.ipynb #b2b8f263
 FEWEST_PLACEBOS = 10  # A standard error from fewer gets a warning.
 
 
-def _placebo_effects(study: Study, draws: int, seed: int) -> Floats:
+def _placebo_effects(point: SyntheticDiD, draws: int, seed: int) -> Floats:
     """The estimate for each placebo."""
+    study = point._study
+    outcomes = np.ascontiguousarray(study.donors)
+    consecutive = np.diff(study.grid.clock[: study.pre]) == 1
     effects = []
-    for group in placebo_groups(study, draws, seed):
-        placebo = study.among_controls(group)
-        # The ridge gives weight to many donors, so the solver does best to start with them all.
-        everyone = np.ones(len(placebo.control_columns))
-        effects.append(_fit(placebo, start=everyone).att)
+    for group in tracked(placebo_groups(study, draws, seed), "Placebos"):
+        # Losing a few donors barely moves the time weights, so the kernel starts from ours.
+        effect = placebo_effect(outcomes, np.array(group), consecutive, point._time_weights)
+        if math.isnan(effect):
+            effect = _fit(study.among_controls(group)).att
+        effects.append(effect)
     return np.array(effects)
 
 
@@ -141,7 +148,7 @@ def _with_placebos(point: SyntheticDiD, effects: Floats) -> SyntheticDiD:
         _placebo_effects=effects,
     )
 
-# %% ../../nbs/synthetic/sdid.ipynb #88b854df
+# %% ../../nbs/synthetic/sdid.ipynb #c6af7e49
 def sdid(
     panel: Panel,
     treated: Units,
@@ -201,6 +208,6 @@ def sdid(
     study = prepare(panel, treated, start, controls, pre_end)
     result = _point_estimate(level, study)
     if inference == "placebo":
-        result = _with_placebos(result, _placebo_effects(study, draws, seed))
+        result = _with_placebos(result, _placebo_effects(result, draws, seed))
     warn(result.warnings)
     return result

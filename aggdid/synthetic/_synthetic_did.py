@@ -32,7 +32,7 @@ def ridge_scale(changes: Floats, N1: int, T1: int) -> float:
     s = (deviations @ deviations / (len(changes) - 1)) ** 0.5
     return float((N1 * T1) ** 0.25 * s)
 
-# %% ../../nbs/synthetic/synthetic_did.ipynb #2484425f
+# %% ../../nbs/synthetic/synthetic_did.ipynb #d05476d6
 class TwoWayFit(NamedTuple):
     """Equation (1) and its ingredients."""
 
@@ -44,13 +44,11 @@ class TwoWayFit(NamedTuple):
     unique: bool  # Whether the unit weights are
 
 
-def synthetic_did(
-    donors: Floats, treated: Floats, pre: int, zeta: float, start: Floats | None = None
-) -> TwoWayFit:
-    """Equation (1). `start` is a guess at the unit weights."""
+def synthetic_did(donors: Floats, treated: Floats, pre: int, zeta: float) -> TwoWayFit:
+    """Equation (1)."""
     post = len(treated) - pre
     with_ridge = Problem("simplex", intercept=True, ridge=pre * zeta**2)
-    units = solve(with_ridge, donors[:pre], treated[:pre], start=start)
+    units = solve(with_ridge, donors[:pre], treated[:pre])
 
     post_means = donors[pre:].sum(axis=0) / post
     times = solve(Problem("simplex", intercept=True), donors[:pre].T, post_means)
