@@ -7,7 +7,7 @@ ifneq ($(wildcard ../shared/data),)
 export AGGDID_DATA ?= $(abspath ../shared/data)
 endif
 
-.PHONY: run test lab docs lint refresh simulations bench
+.PHONY: run test lab docs lint refresh simulations coverage bench
 
 run: $(VENV)/.notebooks  ## Execute the tour and the applications; print published beside computed
 	$(BIN)/python -m tools.run
@@ -32,6 +32,10 @@ refresh: $(VENV)/.dev  ## After editing: export, rerun NOTEBOOKS (default: all),
 
 simulations: $(VENV)/.dev  ## Rerun STUDIES (default: all) at the papers' sizes and store the results
 	$(BIN)/python -m tools.simulate $(STUDIES)
+
+coverage: $(VENV)/.dev  ## Remeasure the intervals' coverage on real panels and the papers' processes
+	$(BIN)/python -m tools.coverage
+	$(BIN)/python -m tools.refresh nbs/reference/coverage.ipynb
 
 bench: $(VENV)/.dev .venv-peers/.installed  ## Time SUITES (default: all) against the peers; Linux only
 	$(BIN)/python -m benchmarks $(SUITES)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['SOURCES', 'TIMEOUT', 'Source', 'fetch']
+__all__ = ['SOURCES', 'MORE_SOURCES', 'TIMEOUT', 'Source', 'fetch']
 
 # %% ../../nbs/data/downloads.ipynb #7ea8a771
 import hashlib
@@ -70,13 +70,41 @@ SOURCES = {
     ),
 }
 
-# %% ../../nbs/data/downloads.ipynb #1e994976
+# %% ../../nbs/data/downloads.ipynb #8c0573a1
+_MLSYNTH_HASHES = {
+    "german_reunification.csv": "f431666efbf3048a092a1ac326038daa7bd482f6b2c277ae8bbb287189916ad6",
+    "kansas_taxcut.csv": "cd7b068fd3cf8e553bc16ea1544913b58aaab11a1b30d5e89c8dd1d6272a00a0",
+    "HongKong.csv": "ad5b35ff563a71304c38ee266d5b420dbeb9e26dcbc5954a94d9cfdda3f4c9a7",
+    "carbontax_data.dta": "815787c1e448f536d11472155ae0f7d52cd7c5c934abd19fadc9e52df6faf9f6",
+    "geolift_market_data.csv": "b7744d86fbbf19f5cb7d7999cbf38a1cf95b241ecd00fc85c80284869b59d3d4",
+    "urate_cps.csv": "b8d90a1121850c232408bc6c519b035fea2c14bc6dc3d8374c1eeb623c97039c",
+    "logfemrate.txt": "fcdf30c41522cbbbc7aa69d968a944b1b2239333fc6897c4e9fcbfb70ca87fbc",
+    "saopaulo_homicides.csv": "de259a547636e693512f5c50c6613603ba2769c7525893347d1ebf72faf29ead",
+    "china_watches_long.csv": "1ce8146af9a9f2ed9da803b8f96fa8e2f1f46359b0e30426b34ba127c7a75e06",
+    "ibex_day_ahead_price.csv": "18c69704e7ee5af3097bd9c59ad1a0a3d4a8d24cbd970b3f5148e8282635ba2d",
+    "pa_aeps_generation.csv": "7d7c0aebf62e8787aaeb260b556621495f01b27cd8ef7ea102057c235666b373",
+}
+MORE_SOURCES = {
+    name: _github(
+        repository="jgreathouse9/mlsynth",
+        commit="62afd572182a6c6a28f083845f2c98722acfabe6",
+        path=f"basedata/{name}",
+        sha256=sha256,
+    )
+    for name, sha256 in _MLSYNTH_HASHES.items()
+}
+
+
+def _source(name: str) -> Source:
+    return (SOURCES | MORE_SOURCES)[name]
+
+# %% ../../nbs/data/downloads.ipynb #465fadd3
 TIMEOUT = 4.0  # Seconds of silence after which a download is given up
 
 
 def _unavailable(name: str, problem: str) -> DataUnavailableError:
     return DataUnavailableError(
-        f"{problem} Download {SOURCES[name].address} , save it as {name} in any folder, "
+        f"{problem} Download {_source(name).address} , save it as {name} in any folder, "
         "and set the environment variable AGGDID_DATA to that folder."
     )
 
@@ -85,7 +113,7 @@ def _download(name: str, folder: Path) -> None:
     """Put a verified copy of the file in `folder`, and print nothing."""
     import pooch
 
-    source = SOURCES[name]
+    source = _source(name)
     logger = pooch.get_logger()
     was_disabled = logger.disabled
     logger.disabled = True
@@ -98,7 +126,7 @@ def _download(name: str, folder: Path) -> None:
     finally:
         logger.disabled = was_disabled
 
-# %% ../../nbs/data/downloads.ipynb #0deab8a7
+# %% ../../nbs/data/downloads.ipynb #5b41df39
 def _intact(path: Path, source: Source) -> bool:
     if not path.is_file():
         return False
@@ -110,7 +138,7 @@ def _from_cache(name: str) -> Path:
     import pooch
 
     cache = Path(pooch.os_cache("aggdid"))
-    if not _intact(cache / name, SOURCES[name]):
+    if not _intact(cache / name, _source(name)):
         offline = os.environ.get("AGGDID_OFFLINE", "") not in ("", "0")
         if offline:
             raise _unavailable(name, f"{name} is not on this computer and AGGDID_OFFLINE is set.")
@@ -126,6 +154,6 @@ def fetch(name: str, folder: Location | None = None) -> Path:
     own = as_path(folder, "folder") / name
     if not own.exists():
         return _from_cache(name)
-    if not _intact(own, SOURCES[name]):
+    if not _intact(own, _source(name)):
         raise _unavailable(name, f"{own} is not the published file: its SHA-256 differs.")
     return own

@@ -28,7 +28,7 @@ def _mean_of_units(block: Floats) -> Floats:
     mean: Floats = block.sum(axis=1) / block.shape[1]
     return mean
 
-# %% ../../nbs/data/study.ipynb #8f049647
+# %% ../../nbs/data/study.ipynb #5078a3b9
 @dataclass(eq=False)
 class Study:
     """Outcomes in the pre-treatment periods and then the post-treatment periods."""
@@ -103,6 +103,16 @@ class Study:
             observed=observed,
             donors=self.donors.take(kept, axis=1),
             pre=self.pre,
+        )
+
+    def recast(self, treated: list[int], controls: Ints) -> Study:
+        """The study of the same periods, with other columns of the panel in each role."""
+        return replace(
+            self,
+            treated_columns=treated,
+            control_columns=controls,
+            observed=_mean_of_units(self.grid.block(self.rows, np.array(treated))),
+            donors=self.grid.block(self.rows, controls),
         )
 
     def require(self, method: str, pre: int = 1, post: int = 1, controls: int = 1) -> None:

@@ -8,10 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FEWEST_UNTREATED', 'Experiment', 'blank_doubts', 'corrected_gaps', 'Test', 'two_sides', 'experiment']
 
-# %% ../../nbs/experiments/analysis.ipynb #01588842
+# %% ../../nbs/experiments/analysis.ipynb #83345471
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..base._canvas import positions
 from ..base._checks import check_choice, check_count, check_number
 from ..base._errors import InputError
 from ..base.palette import BLUE, ORANGE
+from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import Study, prepare
@@ -35,19 +37,21 @@ from aggdid.experiments._permutation import (
 )
 from ..numerics._arrays import Bools, Floats
 from ..numerics._tests import coarse
+from ..results._backtest import Placebos, placebos_in_time
 from ..results._estimate import Estimate, weight_list
 from ..results._tables import number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/experiments/analysis.ipynb #de60ce41
+# %% ../../nbs/experiments/analysis.ipynb #8a538b46
 @dataclass(kw_only=True, eq=False, repr=False)
 class Experiment(Estimate):
     """The result of a designed experiment, from `Design.analyze`.
 
     `observed` is the synthetic treated unit, and `weights` are the controls'. There is no interval
     for the mean effect, so `ci` and `se` are `None`; `band` has an interval for each period.
+    `backtest` repeats the test with earlier starts, within the blank periods.
 
     Attributes
     ----------
@@ -80,6 +84,14 @@ class Experiment(Estimate):
     @property
     def _band_name(self) -> str:
         return f"{percent(self.level)} band"
+
+    def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
+        if units is not None:
+            raise InputError("A design fixes its units, so it is backtested only at earlier dates.")
+        placebos = placebos_in_time(self._study, reserved=self._fitted)
+        if not placebos:
+            raise InputError("A design's backtest needs three or more blank periods.")
+        return placebos
 
     def _details(self) -> list[tuple[str, str]]:
         return [
@@ -161,7 +173,7 @@ class Test(NamedTuple):
             return block_test(scores, post, largest)
         return permutation_test(scores, post, self.draws, self.seed, largest)
 
-# %% ../../nbs/experiments/analysis.ipynb #3b20d20e
+# %% ../../nbs/experiments/analysis.ipynb #901a7fb4
 def two_sides(
     panel: Panel, treated: pd.Series[float], control: pd.Series[float], start: When
 ) -> Study:
@@ -181,6 +193,16 @@ def experiment(
     test: Test,
 ) -> Experiment:
     """The p-value and the band for `gaps`, of which the first `fitted` chose the design."""
+    again = partial(
+        experiment,
+        treated=treated,
+        control=control,
+        gaps=gaps,
+        fitted=fitted,
+        level=level,
+        test=test,
+    )
+    gaps = gaps[: len(study.rows)]  # A backtest's study ends sooner.
     blank = gaps[fitted : study.pre]
     found = test.run(gaps[fitted:], study.post)
     doubts = [
@@ -199,6 +221,7 @@ def experiment(
         warnings=tuple(doubts),
         treated_weights=treated.copy(),
         half_width=half_width(blank, level),
+        _repeat=again,
         _fitted=fitted,
         _study=study,
         _weights=control.to_numpy(),

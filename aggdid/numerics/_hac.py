@@ -33,9 +33,9 @@ def bartlett(lag: int, periods: int) -> Floats:
     """Weights that fall in a straight line and reach zero just after `lag`."""
     return 1 - np.arange(min(lag + 1, periods)) / (lag + 1)
 
-# %% ../../nbs/numerics/hac.ipynb #4fd67122
+# %% ../../nbs/numerics/hac.ipynb #072005d7
 NARROWEST = 1e-8  # A smaller bandwidth is raised to this, so that it can divide.
-SMALLEST_X = 1e-3  # Below this the weight is one, and its formula would be rounding error.
+SMALLEST_X = 1e-3  # Below this the formula is rounding error, so we use its Taylor series.
 LEAST_WEIGHT = 1e-7  # R's `sandwich` cuts the weights where they stay below this.
 
 
@@ -43,8 +43,9 @@ def spectral_weights(bandwidth: Floats | float, periods: int) -> Floats:
     """The weights of least asymptotic mean squared error, for the lags from 1 on."""
     lags = np.arange(1, periods)
     x = 6 * np.pi / 5 * lags / np.maximum(bandwidth, NARROWEST)
-    x = np.maximum(x, SMALLEST_X)
-    return np.asarray(3 / x**2 * (np.sin(x) / x - np.cos(x)))
+    safe = np.maximum(x, SMALLEST_X)
+    by_formula = 3 / safe**2 * (np.sin(safe) / safe - np.cos(safe))
+    return np.asarray(np.where(x < SMALLEST_X, 1 - x**2 / 10, by_formula))
 
 
 def quadratic_spectral(bandwidth: float, periods: int) -> Floats:

@@ -8,10 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Comparison', 'attempt_all']
 
-# %% ../../nbs/results/comparison.ipynb #e9feb369
+# %% ../../nbs/results/comparison.ipynb #536c1438
 import math
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -21,6 +21,7 @@ from ..base._errors import InputError, without_warnings
 from ..base._progress import tracked
 from ..base._steps import as_step
 from ..base.palette import BLUE, DARK_GREY
+from ._backtest import Backtest
 from ._estimate import Estimate
 from aggdid.results._tables import (
     Summarised,
@@ -35,7 +36,7 @@ from aggdid.results._tables import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/results/comparison.ipynb #48d0ca41
+# %% ../../nbs/results/comparison.ipynb #9a09a537
 @dataclass(eq=False, repr=False)
 class Comparison(Summarised):
     """Estimates of one effect, side by side.
@@ -48,10 +49,12 @@ class Comparison(Summarised):
         The `Estimate` of each way that ran, by its name.
     failures : dict
         The reason why each of the others couldn't run, by its name.
+    backtests : dict
+        The `Backtest` of each way that has one, by its name. Only `compare` makes them.
 
     Examples
     --------
-    >>> comparison = ad.compare(ad.datasets.prop99(), "California", 1989)
+    >>> comparison = ad.compare(ad.datasets.prop99(), "California", 1989, backtest=False)
     >>> round(comparison.estimates["SC, cross-fitted"].att, 1)
     -18.0
     """
@@ -60,12 +63,16 @@ class Comparison(Summarised):
     estimates: dict[Any, Estimate]
     failures: dict[Any, str]
     _index: pd.Index[Any]
+    backtests: dict[Any, Backtest] = field(default_factory=dict, kw_only=True)
 
     def _row(self, key: Hashable) -> dict[Any, Any]:
         if key not in self.estimates:
             return {"note": self.failures[key]}
         fit = self.estimates[key]
         numbers: dict[Any, Any] = fit.to_frame().iloc[0].to_dict()
+        if key in self.backtests:
+            numbers["backtest_miss_rate"] = self.backtests[key].miss_rate
+            numbers["backtest_trials"] = self.backtests[key].trials
         return {**numbers, **fit._extras(), "note": " ".join(fit.warnings)}
 
     def to_frame(self) -> pd.DataFrame:
@@ -74,11 +81,19 @@ class Comparison(Summarised):
         Returns
         -------
         DataFrame
-            One row for each way, with a note of its warnings or of why it can't run.
+            One row for each way, with a note of its warnings or of why it can't run. With
+            backtests, `backtest_miss_rate` is the share of `backtest_trials` that each missed.
         """
         table = pd.DataFrame([self._row(key) for key in self._index], self._index)
         note_last = [*table.columns.drop("note"), "note"]
         return table[note_last]
+
+    def _misses(self, key: Hashable) -> str:
+        """The backtest in a few words, if it had anything to check."""
+        report = self.backtests.get(key)
+        if report is None or report.trials == 0:
+            return ""
+        return f"(missed {report.misses} of {report.trials} placebos)"
 
     def _line(self, key: Hashable) -> str:
         if key not in self.estimates:
@@ -89,6 +104,8 @@ class Comparison(Summarised):
             parts.append(interval(fit.ci))
         if fit.pvalue is not None:
             parts.append(f"p {probability(fit.pvalue)}")
+        if self._misses(key):
+            parts.append(self._misses(key))
         return "  ".join([*parts, *fit.warnings])
 
     def summary(self) -> Summary:
@@ -126,7 +143,19 @@ class Comparison(Summarised):
             _draw_row(ax, row, self.estimates.get(key))
         ax.set_yticks(range(count), [literal(heading(key)) for key in self._index])
         ax.set_ylim(count - 0.5, -0.5)
+        if self.backtests:
+            self._label_misses(ax)
         return ax
+
+    def _label_misses(self, ax: Axes) -> None:
+        """Write each backtest's misses down the right side."""
+        across = ax.get_yaxis_transform()
+        style: dict[str, Any] = {"transform": across, "va": "center", "fontsize": "small"}
+        ax.text(1.02, -1.1, "Placebos missed", **style)
+        for row, key in enumerate(self._index):
+            if self._misses(key):
+                report = self.backtests[key]
+                ax.text(1.02, row, f"{report.misses} of {report.trials}", **style)
 
 # %% ../../nbs/results/comparison.ipynb #8941251f
 def _draw_row(ax: Axes, row: int, fit: Estimate | None) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['weight_list', 'Estimate']
 
-# %% ../../nbs/results/estimate.ipynb #48d99292
+# %% ../../nbs/results/estimate.ipynb #3fb603d3
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,12 +16,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..base._canvas import legend, literal
-from ..base._checks import check_choice
+from ..base._checks import check_choice, check_count
 from ..base._errors import listing
 from ..base.palette import BLACK, BLUE
+from ..data._grid import Units
 from ..data._periods import label
 from ..data._study import Study
 from ..numerics._arrays import Floats, root_mean_square
+from ._backtest import Backtest, Placebos, backtest, placebos_of
 from ._plots import draw, study_canvas
 from aggdid.results._tables import (
     Summarised,
@@ -43,7 +45,7 @@ def weight_list(weights: pd.Series[float]) -> str:
     largest_first = used.sort_values(key=lambda values: -values.abs(), kind="stable")
     return listing([f"{unit} ({weight:.3f})" for unit, weight in largest_first.items()], most=6)
 
-# %% ../../nbs/results/estimate.ipynb #1d47bae5
+# %% ../../nbs/results/estimate.ipynb #407b2767
 @dataclass(kw_only=True, eq=False, repr=False)
 class Estimate(Summarised):
     """An estimated effect, its uncertainty, and the counterfactual behind it.
@@ -102,6 +104,7 @@ class Estimate(Summarised):
     _weights: Floats
     _counterfactual: Floats
     _repeat: Callable[[Study], Estimate] | None = None  # The same call, testing for no effect
+    _null_effect: float = 0.0  # The effect that `pvalue` tests
 
     def _series(self, values: Floats, name: str) -> pd.Series[float]:
         return pd.Series(values, self._study.periods, name=name, copy=True)
@@ -132,6 +135,44 @@ class Estimate(Summarised):
         errors = self._study.observed - self._counterfactual
         return root_mean_square(errors[: self._study.pre])
 
+    def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
+        """The studies on which a backtest repeats the call."""
+        return placebos_of(self._study, units, draws, seed)
+
+    def backtest(self, units: Units | None = None, *, draws: int = 200, seed: int = 0) -> Backtest:
+        """Repeat this analysis where nothing was done, to see whether its interval holds.
+
+        Each control in turn is cast as the treated unit, with the same dates and options, and the
+        real treated units left out. If that gives fewer than ten placebos, the real treated unit
+        is also tried at up to ten earlier starts, on its untreated periods alone.
+
+        Parameters
+        ----------
+        units : label or list of labels, optional
+            The untreated units to cast as treated, each against this fit's controls. By default,
+            the controls themselves.
+        draws : int, default 200
+            The most placebo units. If there are more, or more groups of as many as are treated,
+            they are sampled.
+        seed : int, default 0
+            Seeds that sample.
+
+        Returns
+        -------
+        Backtest
+            A row for each placebo, a plot, and a sentence on how often the interval missed.
+
+        Examples
+        --------
+        >>> fit = ad.crossfit(ad.datasets.prop99(), "California", 1989)
+        >>> report = fit.backtest()
+        >>> report.misses, report.trials
+        (13, 38)
+        """
+        check_count("draws", draws, least=1)
+        check_count("seed", seed)
+        return backtest(self, self._placebos(units, draws, seed))
+
     def _details(self) -> list[tuple[str, str]]:
         """The lines that a method adds to the summary."""
         return [("Weights", weight_list(self.weights))]
@@ -140,14 +181,14 @@ class Estimate(Summarised):
         """The columns that a method adds to a comparison."""
         return {}
 
+    def _periods_before(self) -> str:
+        before = self._study.periods[: self._study.pre]
+        return f"{len(before)} before ({label(before[0])} to {label(before[-1])})"
+
     def _periods(self) -> str:
-        study = self._study
-        before = study.periods[: study.pre]
-        after = study.periods[study.pre :]
-        return (
-            f"{study.pre} before ({label(before[0])} to {label(before[-1])}), "
-            f"{study.post} after ({label(after[0])} to {label(after[-1])})"
-        )
+        after = self._study.periods[self._study.pre :]
+        span = f"{label(after[0])} to {label(after[-1])}"
+        return f"{self._periods_before()}, {len(after)} after ({span})"
 
     def summary(self) -> Summary:
         """The result in words.

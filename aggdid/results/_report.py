@@ -8,10 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Report']
 
-# %% ../../nbs/results/report.ipynb #c0cded4f
+# %% ../../nbs/results/report.ipynb #76d7e00d
 import html
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -21,7 +21,7 @@ from ._tables import number, without_formulas
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/results/report.ipynb #5d51e3c4
+# %% ../../nbs/results/report.ipynb #6ef7bb4f
 @dataclass(eq=False, repr=False)
 class Report:
     """A table, a plot of it, and any reasons for doubt.
@@ -32,6 +32,8 @@ class Report:
         What the table shows.
     warnings : tuple of str
         Each reason for doubt that was raised.
+    conclusion : str
+        What the table comes to, in words; empty for a report that draws no conclusion.
 
     Examples
     --------
@@ -44,6 +46,7 @@ class Report:
     _table: pd.DataFrame
     _draw: Callable[[pd.DataFrame, Axes | None], Axes]
     warnings: tuple[str, ...] = ()
+    conclusion: str = field(default="", kw_only=True)
 
     def to_frame(self) -> pd.DataFrame:
         """The table.
@@ -70,12 +73,16 @@ class Report:
         """
         return self._draw(self._table, ax)
 
+    def _notes(self) -> list[str]:
+        """The paragraphs under the table."""
+        notes = [f"Warning: {message}" for message in self.warnings]
+        return [*notes, self.conclusion] if self.conclusion else notes
+
     def __repr__(self) -> str:
         table = self._table.to_string(float_format=number, na_rep="", max_rows=60, min_rows=20)
-        notes = [f"Warning: {message}" for message in self.warnings]
-        return "\n".join([self.title, table, *notes])
+        return "\n".join([self.title, table, *self._notes()])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<p>Warning: {html.escape(message)}</p>" for message in self.warnings)
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
         table = self._table.to_html(float_format=number, na_rep="", max_rows=60)
         return without_formulas(f"<p><b>{html.escape(self.title)}</b></p>{table}{notes}")

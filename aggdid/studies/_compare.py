@@ -6,21 +6,26 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Estimators', 'standard_estimators', 'choose_estimators', 'compare']
+__all__ = ['Estimators', 'ROBUST', 'MOST_PLACEBOS', 'standard_estimators', 'choose_estimators', 'compare']
 
-# %% ../../nbs/studies/compare.ipynb #33670a3e
+# %% ../../nbs/studies/compare.ipynb #095a2874
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import TypeAlias
 
 from ..base._checks import check_count, check_level
-from ..base._errors import unknown
+from ..base._errors import InputError, unknown
+from ..base._progress import tracked
+from ..base._steps import as_step
 from ..data._grid import Units, as_list
 from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import prepare
+from ..results._backtest import Backtest
 from ..results._comparison import Comparison, attempt_all
 from ..results._estimate import Estimate
+from ._estimate import estimate
 from ..synthetic._arco import arco
 from ..synthetic._crossfit import crossfit
 from ..synthetic._sdid import sdid
@@ -28,8 +33,9 @@ from ..synthetic._synth import synth
 from ..temporal._comparators import before_after, single_control
 from ..temporal._tdid import tdid
 
-# %% ../../nbs/studies/compare.ipynb #add84ca2
+# %% ../../nbs/studies/compare.ipynb #844035ae
 Estimators: TypeAlias = Mapping[str, Callable[..., Estimate]]
+ROBUST = "Robust estimate"
 
 
 def standard_estimators(seed: int) -> Estimators:
@@ -50,6 +56,7 @@ def standard_estimators(seed: int) -> Estimators:
         "Penalised SC, cross-fitted": partial(crossfit, method="penalised"),
         "Synthetic DiD": partial(sdid, seed=seed),
         "ArCo": arco,
+        ROBUST: partial(estimate, seed=seed),
     }
 
 # %% ../../nbs/studies/compare.ipynb #b2a8dcde
@@ -67,7 +74,18 @@ def choose_estimators(methods: Iterable[str] | Estimators | None, seed: int) -> 
             raise unknown("method", name, standard)
     return {name: standard[name] for name in names}
 
-# %% ../../nbs/studies/compare.ipynb #da213ba5
+# %% ../../nbs/studies/compare.ipynb #9c626d76
+MOST_PLACEBOS = 50  # For each method
+
+
+def _backtests(estimates: dict[str, Estimate], seed: int) -> dict[str, Backtest]:
+    reports = {}
+    for name in tracked(list(estimates), "Backtesting"):
+        with as_step(), suppress(InputError):
+            reports[name] = estimates[name].backtest(draws=MOST_PLACEBOS, seed=seed)
+    return reports
+
+# %% ../../nbs/studies/compare.ipynb #fff1bac6
 def compare(
     panel: Panel,
     treated: Units,
@@ -77,6 +95,7 @@ def compare(
     pre_end: When | None = None,
     level: float = 0.95,
     methods: Iterable[str] | Estimators | None = None,
+    backtest: bool = True,
     seed: int = 0,
 ) -> Comparison:
     """Estimate the same effect by every method.
@@ -103,16 +122,19 @@ def compare(
         Which methods to run. By default, all of "T-DiD", "Before-after", "Single-control SC",
         "DiD, cross-fitted", "SC, cross-fitted", "Constrained lasso, cross-fitted",
         "SC, placebo", "SC, conformal", "SC, subsampling", "MSC, subsampling", "HCW, normal",
-        "Augmented SC, cross-fitted", "Penalised SC, cross-fitted", "Synthetic DiD" and "ArCo".
+        "Augmented SC, cross-fitted", "Penalised SC, cross-fitted", "Synthetic DiD", "ArCo"
+        and "Robust estimate", which is `estimate`.
         A dict gives your own estimators by name. Each is called with `panel`, `treated`,
         `start` and the keywords `controls`, `pre_end` and `level`, and returns an `Estimate`.
+    backtest : bool, default True
+        Whether to backtest each method, on up to 50 placebo units. That takes most of the time.
     seed : int, default 0
-        Seeds the random draws of the standard methods.
+        Seeds the random draws of the standard methods, and the sample of placebos.
 
     Returns
     -------
     Comparison
-        The estimates side by side, with a row for each method.
+        The estimates side by side, with a row for each method, and how often each missed placebos.
 
     Examples
     --------
@@ -132,4 +154,7 @@ def compare(
         name: partial(estimator, panel, treated_units, start, **shared)
         for name, estimator in choose_estimators(methods, seed).items()
     }
-    return attempt_all(f"Effect on {panel.outcome} in {study.name}", jobs, ["method"])
+    results = attempt_all(f"Effect on {panel.outcome} in {study.name}", jobs, ["method"])
+    if backtest:
+        results.backtests = _backtests(results.estimates, seed)
+    return results

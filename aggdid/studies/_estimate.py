@@ -158,12 +158,13 @@ def _within_limits(study: Study) -> Study:
     first = max(study.pre - MOST_PERIODS_BEFORE, 0)
     return study.keep(np.arange(first, len(study.rows))) if first else study
 
-# %% ../../nbs/studies/estimate.ipynb #43efd7a4
+# %% ../../nbs/studies/estimate.ipynb #17f39784
 def _copies(study: Study) -> list[Any]:
     """The controls that move exactly with the treated unit before the treatment."""
     before = study.observed[: study.pre]
     distances = distances_to(study.donors[: study.pre], before)
-    return study.controls[is_rounding(distances, np.abs(before).max())].tolist()
+    copies = np.flatnonzero(is_rounding(distances, np.abs(before).max()))
+    return list(study.controls[copies]) if len(copies) else []
 
 
 def _match_treated(study: Study, copies: list[Any]) -> Match:
@@ -223,7 +224,7 @@ def _counterfactual(study: Study, weights: Floats, effects: Floats) -> tuple[Flo
     intercept = float(np.mean(study.observed[:pre] - mixture))
     return np.append(mixture + intercept, study.observed[pre:] - effects), intercept
 
-# %% ../../nbs/studies/estimate.ipynb #dd919694
+# %% ../../nbs/studies/estimate.ipynb #2f71406a
 def _estimate(level: float, null: float, draws: int, seed: int, study: Study) -> RobustEstimate:
     """Run the three steps on a study. The caller issues the warnings."""
     study = _within_limits(study)
@@ -259,6 +260,7 @@ def _estimate(level: float, null: float, draws: int, seed: int, study: Study) ->
         _counterfactual=counterfactual,
         _refit=again,
         _repeat=again,
+        _null_effect=null,
         _calibration=calibration,
         _reaches=reaches,
         _groups=groups,

@@ -9,7 +9,8 @@ from __future__ import annotations
 __all__ = ['RIDGE', 'MOST_DONORS', 'TAIL_POWER', 'NOISE_POWER', 'OUTSIDER_POWER', 'ridge_weights', 'Match', 'distances_to',
            'match', 'Ranks', 'noise_levels', 'Calibration', 'match_placebos', 'calibrate']
 
-# %% ../../nbs/studies/robust_interval.ipynb #83ed09ca
+# %% ../../nbs/studies/robust_interval.ipynb #8841c527
+import statistics
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ def ridge_weights(G: Floats, distances: Floats, T1: int) -> Floats:
     w = np.linalg.solve(A, np.ones(J))
     return np.asarray(w / w.sum())
 
-# %% ../../nbs/studies/robust_interval.ipynb #8c9f586f
+# %% ../../nbs/studies/robust_interval.ipynb #334efa11
 MOST_DONORS = 100
 
 
@@ -47,10 +48,11 @@ class Match(NamedTuple):
 
 def distances_to(donors: Floats, treated: Floats) -> Floats:
     """The D of (1) for each donor, from the pre-treatment periods."""
-    changes = np.diff(treated[:, None] - donors, axis=0)
-    return np.asarray(np.sqrt((changes**2).mean(axis=0)))
+    gaps = treated[:, None] - donors
+    changes = gaps[1:] - gaps[:-1]
+    return np.asarray(np.sqrt((changes**2).sum(axis=0) / len(changes)))
 
-# %% ../../nbs/studies/robust_interval.ipynb #2f4a5537
+# %% ../../nbs/studies/robust_interval.ipynb #67990415
 def match(donors: Floats, treated: Floats, pre: int) -> Match | None:
     """Step 1, or `None` if the unit is matched so exactly that no noise is left."""
     distances = distances_to(donors[:pre], treated[:pre])
@@ -58,8 +60,8 @@ def match(donors: Floats, treated: Floats, pre: int) -> Match | None:
     usable = ~is_rounding(distances, size)
     if not usable.any():
         return None
-    nearest = np.sort(distances[usable])[:MOST_DONORS]
-    used = usable & (distances <= nearest[-1])
+    in_order = np.sort(distances[usable])
+    used = usable & (distances <= in_order[:MOST_DONORS][-1])
 
     gaps = treated[:, None] - donors[:, used]
     weights = np.zeros(len(used))
@@ -68,15 +70,16 @@ def match(donors: Floats, treated: Floats, pre: int) -> Match | None:
     if is_rounding(np.ptp(gap[:pre]), size):
         return None
 
-    tilt = gaps.mean(axis=1) - gap
+    equal_weights = used / np.count_nonzero(used)
+    tilt = gaps @ equal_weights[used] - gap
     if is_rounding(np.ptp(tilt[:pre]), size):
         tilt[:] = 0.0
     return Match(
         weights=weights,
-        equal_weights=used / used.sum(),
+        equal_weights=equal_weights,
         gap=gap,
         tilt=tilt,
-        distance=float(np.median(distances[usable])),
+        distance=statistics.median(in_order.tolist()),
     )
 
 # %% ../../nbs/studies/robust_interval.ipynb #1e34732e
@@ -146,13 +149,14 @@ class Calibration(NamedTuple):
         """How far the interval reaches on either side of the estimate."""
         return max(self.history(move).reach(level), self.placebos(move).reach(level))
 
-# %% ../../nbs/studies/robust_interval.ipynb #463a976b
+# %% ../../nbs/studies/robust_interval.ipynb #4859fd8c
 def match_placebos(donors: Floats, pre: int, groups: Iterable[list[int]]) -> list[Match | None]:
     """Step 1 for the mean of each group of donors, against the others."""
     matches = []
     for group in groups:
         others = np.delete(donors, group, axis=1)
-        matches.append(match(others, donors[:, group].mean(axis=1), pre))
+        stand_in = donors[:, group].sum(axis=1) / len(group)
+        matches.append(match(others, stand_in, pre))
     return matches
 
 

@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FEWEST_PERIODS', 'FEWEST_CONTROLS', 'ABSENT', 'stress_test']
+__all__ = ['FEWEST_PERIODS', 'FEWEST_CONTROLS', 'FEWEST_DRAWS', 'ABSENT', 'MOST_FAILURES', 'COVERAGE_SLACK', 'stress_test']
 
-# %% ../../nbs/studies/stress_test.ipynb #5520ee3d
+# %% ../../nbs/studies/stress_test.ipynb #e13b4883
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -28,10 +28,11 @@ from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import Study, prepare
+from ..results._backtest import Placebos, placebos_of, too_many_misses
 from ..results._report import Report
 from ..results._tables import number, percent
 from ._calibration import Model, calibrate
-from ._compare import Estimators, choose_estimators
+from ._compare import ROBUST, Estimators, choose_estimators
 from ._metrics import Metric, metrics
 from ._simulate import simulate
 from ._simulation_result import Simulation
@@ -40,9 +41,12 @@ from ._trials import backtest, calibrated_process
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/studies/stress_test.ipynb #c5d0a57b
+# %% ../../nbs/studies/stress_test.ipynb #d5594747
 FEWEST_PERIODS = 8  # Pre-treatment periods that a calibration needs
 FEWEST_CONTROLS = 2  # A backtest needs one to cast as treated, and one to compare it with.
+FEWEST_DRAWS = (
+    50  # Every control is a placebo, and groups of them are sampled to no fewer than this.
+)
 
 
 def _controls_in_order(study: Study) -> Study:
@@ -56,7 +60,7 @@ def _model_of(study: Study) -> Model:
     clock = study.grid.clock[study.rows]
     return calibrate(study.observed[: study.pre], study.donors, clock)
 
-# %% ../../nbs/studies/stress_test.ipynb #0801e3b0
+# %% ../../nbs/studies/stress_test.ipynb #7e39483e
 ABSENT = Metric(value=np.nan, mc_error=np.nan, reps=0)
 
 
@@ -71,24 +75,26 @@ def _row(
         name: found.get(name, ABSENT) for name in ["bias", "rmse", "coverage", "length", "power"]
     }
     errors = [error for error in simulated["error"] if error]
-    on_controls = metrics(backtested, level)
+    on_controls = metrics(backtested.assign(effect=0.0), level)
+    missed = backtested["missed"].dropna()
 
     row: dict[str, Any] = {name: metric.value for name, metric in shown.items()}
     row["failed"] = len(errors)
     row["backtest_rmse"] = on_controls["rmse"].value
     row["backtest_size"] = on_controls.get("size", ABSENT).value
+    row["backtest_miss_rate"] = missed.mean() if len(missed) else np.nan
     row["backtest_failed"] = int(backtested["att"].isna().sum())
     row["note"] = errors[0].removeprefix("InputError: ") if errors else ""
     for name, metric in shown.items():
         row[f"{name}_error"] = metric.mc_error
     return row
 
-# %% ../../nbs/studies/stress_test.ipynb #a0eeb70a
-def _backtests(study: Study, estimators: Estimators) -> dict[str, pd.DataFrame]:
+# %% ../../nbs/studies/stress_test.ipynb #1be1a248
+def _backtests(placebos: Placebos, estimators: Estimators, level: float) -> dict[str, pd.DataFrame]:
     records = {}
     for name in tracked(list(estimators), "Backtesting"):
         with as_step():
-            records[name] = backtest(study, estimators[name])
+            records[name] = backtest(placebos, estimators[name], level)
     return records
 
 
@@ -96,11 +102,48 @@ def _table(
     simulation: Simulation, backtests: dict[str, pd.DataFrame], level: float, effect: float
 ) -> pd.DataFrame:
     draws = simulation.draws
-    rows = {}
+    rows = []
     for name, backtested in backtests.items():
-        simulated = draws[draws["estimator"] == name]
-        rows[name] = _row(simulated, backtested, level, effect)
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+        simulated = draws[[estimator == name for estimator in draws["estimator"]]]
+        rows.append(_row(simulated, backtested, level, effect))
+    names = pd.Index(list(backtests), name="method", tupleize_cols=False)
+    return pd.DataFrame(rows, index=names)
+
+# %% ../../nbs/studies/stress_test.ipynb #6750dea6
+MOST_FAILURES = 0.1  # As a share of the simulations, or of the placebos
+COVERAGE_SLACK = 0.02  # Allowed below the level, on top of two Monte Carlo errors
+
+
+def _holds(row: pd.Series[Any], backtested: pd.DataFrame, level: float, reps: int) -> bool:
+    missed = backtested["missed"].dropna()
+    runs = max(row["failed"] / reps, 1 - len(missed) / len(backtested)) <= MOST_FAILURES
+    covers = row["coverage"] + 2 * row["coverage_error"] >= level - COVERAGE_SLACK
+    bounded = np.isfinite(row["length"])
+    return bool(runs and covers and bounded) and not too_many_misses(missed, level)
+
+
+def _recommendation(
+    table: pd.DataFrame, backtests: dict[Any, pd.DataFrame], level: float, reps: int
+) -> str:
+    held = {
+        name: row for name, row in table.iterrows() if _holds(row, backtests[name], level, reps)
+    }
+    if not held:
+        tried = ROBUST in backtests
+        advice = "Look for better controls or more periods" if tried else "Try ad.estimate"
+        return (
+            f"Recommendation: none of these methods gave a {percent(level)} interval that held in "
+            f"both the simulation and the backtest. {advice}."
+        )
+    best = min(held, key=lambda name: held[name]["length"])
+    missed = backtests[best]["missed"].dropna()
+    call = " (ad.estimate)" if best == ROBUST else ""
+    rank = "the only one" if len(held) == 1 else f"the shortest of the {len(held)}"
+    return (
+        f"Recommendation: use {best!r}{call}. Its {percent(level)} interval covered in "
+        f"{held[best]['coverage']:.0%} of the simulations and missed {missed.sum()} of "
+        f"{len(missed)} placebos. It is {rank} that held in both."
+    )
 
 # %% ../../nbs/studies/stress_test.ipynb #df7f6587
 def _label(name: object, row: pd.Series[Any]) -> str:
@@ -126,7 +169,7 @@ def _plot(level: float, table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.legend(fontsize="small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     return ax
 
-# %% ../../nbs/studies/stress_test.ipynb #690fedeb
+# %% ../../nbs/studies/stress_test.ipynb #c0c3a0fb
 def stress_test(
     panel: Panel,
     treated: Units,
@@ -145,8 +188,8 @@ def stress_test(
     """Measure each method's bias, real coverage, interval length and power on data like these.
 
     A factor model is fitted to the untreated cells, and every method is run on panels drawn
-    from it with a known effect. Each method is also backtested: every control in turn is cast
-    as the treated unit. The treated unit's outcomes from `start` on play no part.
+    from it with a known effect. Each method is also backtested, as by `Estimate.backtest`.
+    The report ends with a recommendation. The treated unit's outcomes from `start` on play no part.
 
     Parameters
     ----------
@@ -188,8 +231,9 @@ def stress_test(
         A row for each method. The simulation gives `bias`, `rmse`, `coverage`, `length` and
         `power`, each with its Monte Carlo error in a column such as `bias_error`. `failed`
         counts the simulations in which the method raised an error, and `note` gives the first.
-        The backtest gives `backtest_rmse`, `backtest_size` (the share of controls in which an
-        effect was found) and `backtest_failed`.
+        The backtest gives `backtest_rmse`, `backtest_size` (the share of placebos in which the
+        test rejected), `backtest_miss_rate` (in which the interval missed) and `backtest_failed`.
+        The report's `conclusion` names the method with the shortest interval that held in both.
 
     Examples
     --------
@@ -212,6 +256,7 @@ def stress_test(
         name: partial(estimator, level=level)
         for name, estimator in choose_estimators(methods, seed).items()
     }
+    placebos = placebos_of(study, None, max(len(study.controls), FEWEST_DRAWS), seed)
 
     with without_warnings():  # Failures go in the table.
         simulation = simulate(
@@ -223,11 +268,12 @@ def stress_test(
             workers=workers,
             checkpoint=checkpoint,
         )
-        backtests = _backtests(study, estimators)
+        backtests = _backtests(placebos, estimators, level)
 
     title = (
         f"Stress test with an effect of {number(effect)}: "
-        f"{reps:,} simulations and {len(study.controls)} backtests"
+        f"{reps:,} simulations and {len(placebos)} backtests"
     )
     table = _table(simulation, backtests, level, effect)
-    return Report(title, table, partial(_plot, level))
+    conclusion = _recommendation(table, backtests, level, reps)
+    return Report(title, table, partial(_plot, level), conclusion=conclusion)

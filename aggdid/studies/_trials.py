@@ -8,19 +8,19 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['calibrated_process', 'backtest']
 
-# %% ../../nbs/studies/trials.ipynb #1a984ab7
+# %% ../../nbs/studies/trials.ipynb #c1c12001
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..base._errors import InputError
 from ..data._frames import Contents
 from ..data._panel import Panel, grid_of, panel_of
 from ..data._study import Study
+from ..results._backtest import Placebos, run_placebos
 from ._calibration import Model
-from ._metrics import RECORD
-from ._simulate import Estimator, Process, Sample, record
+from ._simulate import Estimator, Process, Sample
 
 # %% ../../nbs/studies/trials.ipynb #8a29d598
 def _sample(
@@ -38,16 +38,15 @@ def calibrated_process(study: Study, model: Model, effect: float) -> Process:
     template = grid_of(Panel.from_wide(means)).contents
     return partial(_sample, model, template, study.pre, effect)
 
-# %% ../../nbs/studies/trials.ipynb #4163f5ce
-def backtest(study: Study, estimator: Estimator) -> pd.DataFrame:
-    """A record for each control cast as the treated unit, all NaN if the method refuses it."""
-    untreated = panel_of(study.grid.contents.take(study.rows, study.control_columns))
-    start = study.periods[study.pre]
-    records = []
-    for unit in study.controls:
-        sample = Sample(untreated, treated=unit, start=start, effect=0.0)
-        try:
-            records.append(record(estimator, sample))
-        except InputError:
-            records.append([np.nan] * len(RECORD))
-    return pd.DataFrame(records, columns=RECORD)
+# %% ../../nbs/studies/trials.ipynb #df560817
+def _on_placebo(estimator: Estimator, placebo: Study) -> Any:
+    columns = np.append(placebo.treated_columns, placebo.control_columns)
+    panel = panel_of(placebo.grid.contents.take(placebo.rows, np.sort(columns)))
+    units = placebo.grid.units[placebo.treated_columns].tolist()
+    treated = units[0] if len(units) == 1 else units
+    return estimator(panel, treated, placebo.periods[placebo.pre])
+
+
+def backtest(placebos: Placebos, estimator: Estimator, level: float) -> pd.DataFrame:
+    """A row for each placebo, as in a `Backtest`."""
+    return run_placebos(partial(_on_placebo, estimator), placebos, level)

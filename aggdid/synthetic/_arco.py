@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FEWEST_PERIODS', 'FEWEST_TO_TRUST', 'arco']
 
-# %% ../../nbs/synthetic/arco.ipynb #c6866b9e
+# %% ../../nbs/synthetic/arco.ipynb #4b200824
 from functools import partial
 
 from ..base._checks import check_level
@@ -19,11 +19,13 @@ from ..data._periods import When
 from ..data._study import Study, prepare
 from ..numerics._hac import check_hac
 from ..numerics._tests import t_test
+from ..results._noise import require_noise
 from ._artificial_counterfactual import arco_standard_error
+from ._doubts import drift_doubts
 from ._method import Method
 from ._result import PointFit, Synthetic, mean_is
 
-# %% ../../nbs/synthetic/arco.ipynb #7747b84d
+# %% ../../nbs/synthetic/arco.ipynb #3318c1a5
 FEWEST_PERIODS = 4  # On each side, to estimate a long-run variance at all
 FEWEST_TO_TRUST = 50  # With fewer pre-treatment periods, the interval covers too seldom.
 
@@ -34,12 +36,14 @@ def _estimate(method: Method, level: float, hac: str | int, study: Study) -> Syn
     point = PointFit(method, level, study)
     point.require_residuals("ArCo's interval")
     se = arco_standard_error(point.gaps, study.pre, hac)
+    require_noise(se, study, "ArCo")
 
-    doubts = []
+    doubts = drift_doubts(study, point.counterfactual)
+    again = partial(_estimate, method, level, hac)
     if study.pre < FEWEST_TO_TRUST:
         doubts.append(
             f"With {study.pre} pre-treatment periods ArCo's interval tends to be too short. "
-            "Compare ad.crossfit."
+            "Compare ad.estimate or, if the gap is stationary, ad.crossfit."
         )
     return point.result(
         Synthetic,
@@ -48,7 +52,8 @@ def _estimate(method: Method, level: float, hac: str | int, study: Study) -> Syn
         method="ArCo",
         null=mean_is(0),
         inference=f"Normal, with HAC errors on each side (hac={hac!r})",
-        _refit=partial(_estimate, method, level, hac),
+        _refit=again,
+        _repeat=again,
     )
 
 # %% ../../nbs/synthetic/arco.ipynb #14dae5a3

@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Conformal', 'with_conformal']
+__all__ = ['SPREAD_BY_REFIT', 'Conformal', 'with_conformal']
 
-# %% ../../nbs/synthetic/conformal_result.ipynb #500f46e0
+# %% ../../nbs/synthetic/conformal_result.ipynb #a0396ec3
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -17,11 +17,14 @@ import numpy as np
 import pandas as pd
 
 from ..base._canvas import positions
-from ..base._errors import InputError
+from ..base._errors import InputError, listing, warn
 from ..base._progress import tracked
 from ..base.palette import BLUE
+from ..data._periods import label
+from ..data._study import Study
 from ..numerics._arrays import root_mean_square
-from ..numerics._tests import coarse
+from ..numerics._tests import coarse, rejects
+from ..results._noise import require_noise
 from ..results._tables import interval, percent
 from aggdid.synthetic._conformal import (
     Interval,
@@ -36,7 +39,7 @@ from ._weights import Weighting
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/synthetic/conformal_result.ipynb #8a726619
+# %% ../../nbs/synthetic/conformal_result.ipynb #141172a4
 @dataclass(kw_only=True, eq=False, repr=False)
 class Conformal(Synthetic):
     """An estimate with a conformal test, as `synth(..., inference="conformal")` returns.
@@ -72,7 +75,9 @@ class Conformal(Synthetic):
         study = self._study
         after = range(study.pre, study.pre + study.post)
         rows = [self._test_period(period) for period in tracked(after, "Inverting")]
-        return pd.DataFrame(rows, index=study.periods[study.pre :])
+        band = pd.DataFrame(rows, index=study.periods[study.pre :])
+        warn(_band_doubts(band, study, self.level))
+        return band
 
     def _test_period(self, period: int) -> dict[str, float]:
         """A row of `band`: the test of one period against all those before the treatment."""
@@ -121,7 +126,56 @@ def _shape_doubts(pieces: list[Interval], ci: Interval | None) -> list[str]:
         ]
     return []
 
-# %% ../../nbs/synthetic/conformal_result.ipynb #2eb44c6c
+# %% ../../nbs/synthetic/conformal_result.ipynb #7720b73c
+SPREAD_BY_REFIT = "the refit spreads a large effect over the untreated periods too"
+
+
+def _too_few_for_band(study: Study, level: float) -> str | None:
+    """Why each period's own test can never reject, if so."""
+    smallest = 1 / (study.pre + 1)
+    if rejects(smallest, level):
+        return None
+    return (
+        f"with {study.pre} untreated periods one period's p-value can't fall below {smallest:.3f}"
+    )
+
+
+def _band_doubts(band: pd.DataFrame, study: Study, level: float) -> list[str]:
+    unbounded = band.index[np.isinf(band["upper"] - band["lower"])]
+    if unbounded.empty:
+        return []
+    cause = _too_few_for_band(study, level) or SPREAD_BY_REFIT
+    return [
+        f"The band is unbounded in {listing(map(label, unbounded))}, because {cause}. "
+        "Use a lower level, or the band of ad.estimate."
+    ]
+
+# %% ../../nbs/synthetic/conformal_result.ipynb #23b32ba7
+def _bound_doubts(study: Study, pieces: list[Interval], level: float) -> list[str]:
+    """Warnings of an interval or a band that is unbounded, or of a test with little power."""
+    doubts = []
+    if study.post > study.pre:
+        doubts.append(
+            f"There are more treated periods ({study.post}) than untreated ({study.pre}). "
+            f"The test then has little power, because {SPREAD_BY_REFIT}. "
+            "End the panel sooner with panel.select(end=...), or use ad.estimate."
+        )
+    if np.isinf(pieces).any():
+        periods = len(study.observed)
+        cause = SPREAD_BY_REFIT if rejects(1 / periods, level) else f"{periods} periods are too few"
+        doubts.append(
+            f"The effects not rejected are unbounded, because {cause}. "
+            "Use a lower level, or ad.estimate."
+        )
+    too_few = _too_few_for_band(study, level)
+    if too_few:
+        doubts.append(
+            f"The band is unbounded, because {too_few}. "
+            "Use a lower level, or the band of ad.estimate."
+        )
+    return doubts
+
+# %% ../../nbs/synthetic/conformal_result.ipynb #0c9d9494
 def with_conformal(point: PointFit, null: float) -> Conformal:
     """The result with the conformal test. A penalty that was chosen before the treatment is kept."""
     study = point.study
@@ -133,11 +187,14 @@ def with_conformal(point: PointFit, null: float) -> Conformal:
     scale = root_mean_square(point.gaps_without(point.att)) or abs(point.att)
     pieces = invert(pvalues, point.att, scale, point.level, null)
     ci = reported_interval(pieces, point.att, null)
+    if ci is not None:
+        require_noise(ci[1] - ci[0], study, "The conformal interval")
     [pvalue] = pvalues(np.array([null]))
 
     shifts = len(study.observed)
     doubts = coarse(1 / shifts, point.level, "Use more periods or a lower level.")
     doubts += _shape_doubts(pieces, ci)
+    doubts += _bound_doubts(study, pieces, point.level)
     return point.result(
         Conformal,
         doubts,
@@ -146,5 +203,7 @@ def with_conformal(point: PointFit, null: float) -> Conformal:
         null=every_effect_is(null),
         inference=f"Conformal, over {shifts} cyclic shifts; the interval is for a constant effect",
         confidence_set=pieces,
+        _repeat=point.repeating(with_conformal),
+        _null_effect=null,
         _rule=rule,
     )

@@ -8,12 +8,13 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MOST_FOLDS_SHOWN', 'SHORTEST_BLOCK', 'CrossFit', 'crossfit']
 
-# %% ../../nbs/synthetic/crossfit.ipynb #0515ba41
+# %% ../../nbs/synthetic/crossfit.ipynb #6cb94dda
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..base._canvas import canvas, legend
@@ -22,12 +23,14 @@ from ..base._errors import warn
 from ..base.palette import BLACK, BLUE
 from ..data._grid import Units
 from ..data._panel import Panel
-from ..data._periods import When
+from ..data._periods import When, label
 from ..data._study import Study, prepare
+from ..numerics._arrays import Floats
 from ..numerics._tests import t_test
+from ..results._noise import require_noise
 from ..results._tables import number, percent
 from ._cross_fitting import Folds, cross_fit, cross_fit_detrended, expected_length
-from ._doubts import NOT_UNIQUE
+from ._doubts import NOT_UNIQUE, drift_doubts
 from ._method import Method
 from ._result import Refittable, mean_is
 
@@ -54,7 +57,7 @@ def _fold_counts(pre: int) -> range:
     most = min(pre // 2, MOST_FOLDS_SHOWN)
     return range(2, max(most, 2) + 1)
 
-# %% ../../nbs/synthetic/crossfit.ipynb #32a71445
+# %% ../../nbs/synthetic/crossfit.ipynb #fe114476
 @dataclass(kw_only=True, eq=False, repr=False)
 class CrossFit(Refittable):
     """A cross-fitted estimate, as `crossfit` returns.
@@ -127,6 +130,23 @@ class CrossFit(Refittable):
         row["expected_length"] = expected_length(folds, study.pre, study.post, self.level)
         return row
 
+    def _periods_before(self) -> str:
+        dropped = self._folds.blocks[0].start
+        if self._options.leftover != "drop" or dropped == 0:
+            return super()._periods_before()
+        periods = self._study.periods
+        pre = self._study.pre
+        return (
+            f"{pre - dropped} before ({label(periods[dropped])} to {label(periods[pre - 1])}; "
+            f"leftover='drop' discards the first {dropped} of {pre})"
+        )
+
+    def _column(self, digits: int | None) -> dict[str, str]:
+        column = super()._column(digits)
+        if self._options.leftover == "drop":
+            column["Periods before"] = str(self._study.pre - self._folds.blocks[0].start)
+        return column
+
     def _details(self) -> list[tuple[str, str]]:
         by_fold = ", ".join(map(number, self._folds.estimates))
         return [("By fold", by_fold), *super()._details()]
@@ -152,11 +172,11 @@ class CrossFit(Refittable):
     def _more_plots(self) -> dict[str, Callable[[Axes | None], Axes]]:
         return {"folds": self._plot_folds, "tradeoff": self._plot_tradeoff}
 
-# %% ../../nbs/synthetic/crossfit.ipynb #043ca50d
+# %% ../../nbs/synthetic/crossfit.ipynb #9ff14052
 SHORTEST_BLOCK = 3  # The mean of fewer periods is not nearly normal unless the errors are.
 
 
-def _doubts(result: Folds) -> tuple[str, ...]:
+def _doubts(result: Folds, used: Study, counterfactual: Floats) -> tuple[str, ...]:
     doubts = [] if result.unique else [NOT_UNIQUE]
     if result.block_size < SHORTEST_BLOCK:
         doubts.append(
@@ -164,7 +184,7 @@ def _doubts(result: Folds) -> tuple[str, ...]:
             "approximation unless the errors are independent and normal. "
             "Use fewer folds or more periods."
         )
-    return tuple(doubts)
+    return (*doubts, *drift_doubts(used, counterfactual))
 
 
 def _estimate(options: _Options, study: Study) -> CrossFit:
@@ -176,9 +196,12 @@ def _estimate(options: _Options, study: Study) -> CrossFit:
     rule = options.method.weighting(study)
     algorithm = cross_fit_detrended if options.detrend else cross_fit
     result = algorithm(rule, study.donors, study.observed, study.pre, folds, options.leftover)
+    require_noise(result.se, study, "Cross-fitting")
     test = t_test(result.att, result.se, options.level, df=folds - 1, null=options.null)
     # The intercept is the same in every period, so we read it from the last.
     intercept = result.counterfactual[-1] - study.donors[-1] @ result.weights
+    first = result.blocks[0].start if options.leftover == "drop" else 0
+    used = study.keep(np.arange(first, len(study.rows))) if first else study
 
     return CrossFit(
         method=f"{options.method.title}, cross-fitted",
@@ -189,11 +212,13 @@ def _estimate(options: _Options, study: Study) -> CrossFit:
         inference=f"t-test on {folds} blocks of {result.block_size} periods ({folds - 1} d.f.)",
         intercept=float(intercept),
         unique=result.unique,
-        warnings=_doubts(result),
+        warnings=_doubts(result, used, result.counterfactual[first:]),
         _study=study,
         _weights=result.weights,
         _counterfactual=result.counterfactual,
         _refit=partial(_estimate, options),
+        _repeat=partial(_estimate, options._replace(null=0.0)),
+        _null_effect=options.null,
         _folds=result,
         _options=options,
     )

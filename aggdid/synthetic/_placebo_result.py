@@ -96,7 +96,7 @@ class Placebo(Synthetic):
     def _more_plots(self) -> dict[str, Callable[[Axes | None], Axes]]:
         return {"ratios": self._plot_ratios}
 
-# %% ../../nbs/synthetic/placebo_result.ipynb #f22afbb2
+# %% ../../nbs/synthetic/placebo_result.ipynb #a37c8a54
 def placebo_groups(study: Study, draws: int, seed: int) -> list[list[int]]:
     """The controls to cast as the treated in each placebo. Single controls are never sampled."""
     size = len(study.treated_columns)
@@ -126,6 +126,8 @@ def with_placebos(point: PointFit, null: float, draws: int, seed: int) -> Placeb
         pvalue=rank / len(ratios),
         null=every_effect_is(null),
         inference=f"Placebos in space: the error ratio ranks {rank} of {len(ratios)}",
+        _repeat=point.repeating(with_placebos, draws, seed),
+        _null_effect=null,
         _groups=groups,
         _gaps=gaps[:, 1:],
         _ratios=ratios,

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['EXACT_FIT', 'Result', 'Refittable', 'how_to_refit', 'Synthetic', 'PointFit', 'point_estimate', 'mean_is',
+__all__ = ['EXACT_FIT', 'Result', 'Repeat', 'Refittable', 'how_to_refit', 'Synthetic', 'PointFit', 'point_estimate', 'mean_is',
            'every_effect_is']
 
 # %% ../../nbs/synthetic/result.ipynb #74394ffe
@@ -28,13 +28,13 @@ from ._doubts import fit_doubts
 from ._method import Method
 from ._predictors import PredictorFit
 
-# %% ../../nbs/synthetic/result.ipynb #7691abca
+# %% ../../nbs/synthetic/result.ipynb #d84671ff
 @dataclass(kw_only=True, eq=False, repr=False)
 class Refittable(Estimate):
     """An estimate that can be made again on other data, as the robustness checks need.
 
-    The results of `synth`, `crossfit`, `sdid` and `arco` are all of this type, and any of them can
-    be passed to `placebo_in_time` or `leave_one_out`.
+    The results of `estimate`, `synth`, `crossfit`, `sdid` and `arco` are all of this type, and any
+    of them can be passed to `placebo_in_time` or `leave_one_out`.
 
     Examples
     --------
@@ -45,11 +45,13 @@ class Refittable(Estimate):
 
     _refit: Callable[[Study], Estimate]
 
-# %% ../../nbs/synthetic/result.ipynb #fe1ffbac
+# %% ../../nbs/synthetic/result.ipynb #b16fd654
 def how_to_refit(fit: object) -> tuple[Study, Callable[[Study], Estimate]]:
     """A result's study, and the function that makes the same estimate from another study."""
     if not isinstance(fit, Refittable):
-        raise InputError("Pass the result of ad.synth, ad.crossfit, ad.sdid or ad.arco.")
+        raise InputError(
+            "Pass the result of ad.synth, ad.crossfit, ad.sdid, ad.arco or ad.estimate."
+        )
     return fit._study, fit._refit
 
 # %% ../../nbs/synthetic/result.ipynb #231c229e
@@ -100,12 +102,13 @@ class Synthetic(Refittable):
             *super()._details(),
         ]
 
-# %% ../../nbs/synthetic/result.ipynb #cc71d0d8
+# %% ../../nbs/synthetic/result.ipynb #ca108e52
 EXACT_FIT = 1e-11  # Errors this small, relative to the largest outcome, are only rounding.
 
 Result = TypeVar("Result", bound=Synthetic)
+Repeat = Callable[[Study], Estimate]
 
-# %% ../../nbs/synthetic/result.ipynb #ced45537
+# %% ../../nbs/synthetic/result.ipynb #18799555
 class PointFit:
     """Weights fitted before the treatment, and the gaps that they leave in every period."""
 
@@ -134,13 +137,18 @@ class PointFit:
             raise InputError(
                 f"{self.method.title} fits the pre-treatment periods exactly, "
                 f"which leaves {inference} no errors to learn from. "
-                "Use fewer donors, a more restricted method, or ad.crossfit."
+                "Use fewer donors, a more restricted method, ad.crossfit or ad.estimate."
             )
+
+    def repeating(self, inference: Callable[..., Estimate], *options: Any) -> Repeat:
+        """The function that gives another study this method, and `inference` of no effect."""
+        return partial(_repeat, self.method, self.level, inference, options)
 
     def result(self, kind: type[Result], doubts: Iterable[str] = (), **fields: Any) -> Result:
         """The result, with an inference's own doubts and fields. The caller issues the warnings."""
         interpolates = self.method.name in ("sc", "penalised")
         own_doubts = fit_doubts(self.study, self.counterfactual, self.fit.unique, interpolates)
+        refit = partial(point_estimate, self.method, self.level)
         own_fields: dict[str, Any] = {
             "method": self.method.title,
             "att": self.att,
@@ -151,15 +159,22 @@ class PointFit:
             "_study": self.study,
             "_weights": self.fit.weights,
             "_counterfactual": self.counterfactual,
-            "_refit": partial(point_estimate, self.method, self.level),
+            "_refit": refit,
+            "_repeat": refit,
             "_fit": self.fit,
         }
         return kind(**(own_fields | fields))
 
-# %% ../../nbs/synthetic/result.ipynb #4f4fd7bd
+# %% ../../nbs/synthetic/result.ipynb #a9dcbeea
 def point_estimate(method: Method, level: float, study: Study) -> Synthetic:
     """The result of one fit, with no inference."""
     return PointFit(method, level, study).result(Synthetic)
+
+
+def _repeat(
+    method: Method, level: float, inference: Callable[..., Estimate], options: Any, study: Study
+) -> Estimate:
+    return inference(PointFit(method, level, study), 0.0, *options)
 
 # %% ../../nbs/synthetic/result.ipynb #ad6c8fad
 def _in_words(effect: float) -> str:

@@ -29,7 +29,7 @@ from ._result import Refittable, how_to_refit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/synthetic/robustness.ipynb #6634a9e1
+# %% ../../nbs/synthetic/robustness.ipynb #19916700
 def placebo_in_time(fit: Refittable, start: When | None = None) -> Estimate:
     """Refit on the pre-treatment periods alone, with an earlier start.
 
@@ -38,7 +38,7 @@ def placebo_in_time(fit: Refittable, start: When | None = None) -> Estimate:
     Parameters
     ----------
     fit : Estimate
-        The estimate to check: a result of `synth`, `crossfit`, `sdid` or `arco`.
+        The estimate to check: a result of `estimate`, `synth`, `crossfit`, `sdid` or `arco`.
     start : period, optional
         The pretended first treated period. By default, two thirds of the way through the
         pre-treatment periods.
@@ -111,14 +111,14 @@ class LeaveOneOut(Comparison):
         ax.lines[-1].set_label("One donor left out")
         return legend(ax)
 
-# %% ../../nbs/synthetic/robustness.ipynb #41ac510e
+# %% ../../nbs/synthetic/robustness.ipynb #dfb80962
 def leave_one_out(fit: Refittable) -> LeaveOneOut:
     """Refit without each donor that has weight.
 
     Parameters
     ----------
     fit : Estimate
-        The estimate to check: a result of `synth`, `crossfit`, `sdid` or `arco`.
+        The estimate to check: a result of `estimate`, `synth`, `crossfit`, `sdid` or `arco`.
 
     Returns
     -------

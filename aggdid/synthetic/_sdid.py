@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FEWEST_PLACEBOS', 'SyntheticDiD', 'sdid']
 
-# %% ../../nbs/synthetic/sdid.ipynb #09b645f5
+# %% ../../nbs/synthetic/sdid.ipynb #7dbace2a
 import math
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,7 +26,8 @@ from ..data._study import Study, prepare
 from ..numerics._arrays import Floats
 from ..numerics._tests import t_test
 from ..results._estimate import weight_list
-from ._doubts import fit_doubts
+from ..results._noise import require_noise
+from ._doubts import fit_doubts, noise_doubts
 from ._placebo_result import placebo_groups
 from ._result import Refittable, mean_is
 from ._sdid_kernel import placebo_effect
@@ -75,7 +76,7 @@ class SyntheticDiD(Refittable):
         time_weights = weight_list(self.time_weights.rename(label))
         return [*super()._details(), ("Time weights", time_weights)]
 
-# %% ../../nbs/synthetic/sdid.ipynb #768612c4
+# %% ../../nbs/synthetic/sdid.ipynb #b6e3ed5c
 def _fit(study: Study) -> TwoWayFit:
     """Fit a study."""
     pre = study.pre
@@ -109,11 +110,12 @@ def _point_estimate(level: float, study: Study) -> SyntheticDiD:
         _weights=fit.unit_weights,
         _counterfactual=mixture + fit.offset,
         _refit=partial(_point_estimate, level),
+        _repeat=partial(_point_estimate, level),
         _time_weights=fit.time_weights,
         _placebo_effects=np.empty(0),
     )
 
-# %% ../../nbs/synthetic/sdid.ipynb #b2b8f263
+# %% ../../nbs/synthetic/sdid.ipynb #97944bec
 FEWEST_PLACEBOS = 10  # A standard error from fewer gets a warning.
 
 
@@ -132,23 +134,30 @@ def _placebo_effects(point: SyntheticDiD, draws: int, seed: int) -> Floats:
     return np.array(effects)
 
 
-def _with_placebos(point: SyntheticDiD, effects: Floats) -> SyntheticDiD:
+def _with_placebos(level: float, draws: int, seed: int, study: Study) -> SyntheticDiD:
     """The result with a standard error from the placebos' effects."""
+    point = _point_estimate(level, study)
+    effects = _placebo_effects(point, draws, seed)
     count = len(effects)
-    doubts = list(point.warnings)
-    if count < FEWEST_PLACEBOS:
-        doubts.append(f"The standard error rests on only {count} placebos, so it is rough.")
     se = float(effects.std())
+    require_noise(se, study, "Synthetic DiD's placebo standard error")
+    doubts = [*point.warnings, *noise_doubts(study)]
+    if count < FEWEST_PLACEBOS:
+        doubts.append(
+            f"The standard error rests on only {count} placebos, so it is rough. "
+            "ad.estimate also draws on the gap's own history."
+        )
     return replace(
         point,
         **t_test(point.att, se, point.level),
         null=mean_is(0),
         inference=f"Normal, with the standard error from {count} placebos",
         warnings=tuple(doubts),
+        _repeat=partial(_with_placebos, level, draws, seed),
         _placebo_effects=effects,
     )
 
-# %% ../../nbs/synthetic/sdid.ipynb #c6af7e49
+# %% ../../nbs/synthetic/sdid.ipynb #ebe203c7
 def sdid(
     panel: Panel,
     treated: Units,
@@ -206,8 +215,9 @@ def sdid(
     check_count("seed", seed)
 
     study = prepare(panel, treated, start, controls, pre_end)
-    result = _point_estimate(level, study)
     if inference == "placebo":
-        result = _with_placebos(result, _placebo_effects(result, draws, seed))
+        result = _with_placebos(level, draws, seed, study)
+    else:
+        result = _point_estimate(level, study)
     warn(result.warnings)
     return result

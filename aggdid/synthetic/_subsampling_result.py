@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HARMLESS_CORRELATION', 'CHANCE_STANDARD_ERRORS', 'SMALLEST_SUBSAMPLE', 'SIZES_COMPARED', 'with_normal', 'Subsampled',
-           'with_subsampling']
+__all__ = ['HARMLESS_CORRELATION', 'CHANCE_STANDARD_ERRORS', 'PERIODS_PER_COEFFICIENT', 'SMALLEST_SUBSAMPLE', 'SIZES_COMPARED',
+           'with_normal', 'Subsampled', 'with_subsampling']
 
 # %% ../../nbs/synthetic/subsampling_result.ipynb #3b7dae89
 from collections.abc import Callable, Iterable
@@ -30,7 +30,7 @@ from aggdid.synthetic._subsampling import (
     subsampling_errors,
 )
 
-# %% ../../nbs/synthetic/subsampling_result.ipynb #6316507b
+# %% ../../nbs/synthetic/subsampling_result.ipynb #34b7dd86
 HARMLESS_CORRELATION = 0.3  # No autocorrelation up to this gets a warning,
 CHANCE_STANDARD_ERRORS = 2  # nor any within this many standard errors of zero.
 
@@ -42,21 +42,37 @@ def _correlation_doubts(residuals: Floats) -> list[str]:
         return [
             f"The pre-treatment errors are autocorrelated ({correlation:.2f}) "
             "and this interval assumes that they are not, so it is too short. "
-            "ad.crossfit allows for autocorrelation."
+            "Use ad.estimate or, if the gap is stationary, ad.crossfit."
         ]
     return []
 
-# %% ../../nbs/synthetic/subsampling_result.ipynb #3e7d05ee
+# %% ../../nbs/synthetic/subsampling_result.ipynb #30612b98
+PERIODS_PER_COEFFICIENT = 3  # With fewer, warn.
+
+
+def _overfitting_doubts(point: PointFit) -> list[str]:
+    coefficients = len(point.fit.weights) + 1
+    if point.study.pre >= PERIODS_PER_COEFFICIENT * coefficients:
+        return []
+    return [
+        f"{coefficients} coefficients are fitted to {point.study.pre} periods, closely enough to "
+        "hide a drifting gap, so this interval may be too short. "
+        "Check it with backtest(), or use ad.estimate."
+    ]
+
+
 def with_normal(point: PointFit, null: float) -> Synthetic:
     """The result with HCW's interval (3.8)."""
     point.require_residuals("the normal interval")
     se = hcw_standard_error(point.study.donors, point.residuals)
     return point.result(
         Synthetic,
-        _correlation_doubts(point.residuals),
+        _correlation_doubts(point.residuals) + _overfitting_doubts(point),
         **t_test(point.att, se, point.level, null=null),
         null=mean_is(null),
         inference="Normal, by Li and Shankar's (3.8)",
+        _repeat=point.repeating(with_normal),
+        _null_effect=null,
     )
 
 # %% ../../nbs/synthetic/subsampling_result.ipynb #0a15ccd3
@@ -123,7 +139,7 @@ class Subsampled(Synthetic):
         jobs = {size: partial(self._with_size, size) for size in sizes}
         return attempt_all("By subsample size", jobs, ["subsample"])
 
-# %% ../../nbs/synthetic/subsampling_result.ipynb #5fb55470
+# %% ../../nbs/synthetic/subsampling_result.ipynb #17c1d96f
 def _check_size(point: PointFit, size: int) -> list[str]:
     """Refuse a subsample size that can't be used, and give any doubts about one that can."""
     pre = point.study.pre
@@ -135,7 +151,7 @@ def _check_size(point: PointFit, size: int) -> list[str]:
     if size < coefficients or pre == coefficients:
         return [
             f"Li and Shankar's theory needs more periods than the {coefficients} coefficients, "
-            f"and the subsample has {size}. Treat the interval as rough, or use fewer donors."
+            f"and the subsample has {size}. Use fewer donors, or ad.estimate."
         ]
     return []
 
@@ -156,13 +172,14 @@ def _draw_errors(point: PointFit, size: int, draws: int, seed: int) -> Floats:
         rng=np.random.default_rng(seed),
     )
 
-# %% ../../nbs/synthetic/subsampling_result.ipynb #95ac7c93
+# %% ../../nbs/synthetic/subsampling_result.ipynb #17527e89
 def with_subsampling(
     point: PointFit, null: float, draws: int, seed: int, size: int | None
 ) -> Subsampled:
     """The result with the subsampling interval (3.12)."""
     point.study.require("Subsampling", pre=SMALLEST_SUBSAMPLE)
     point.require_residuals("subsampling")
+    repeat = point.repeating(with_subsampling, draws, seed, size)
     if size is None:
         size = point.study.pre
 
@@ -179,5 +196,7 @@ def with_subsampling(
         null=mean_is(null),
         inference=f"Subsampling bootstrap, {draws:,} draws of {size} periods",
         subsample=size,
+        _repeat=repeat,
+        _null_effect=null,
         _with_size=partial(with_subsampling, point, null, draws, seed),
     )

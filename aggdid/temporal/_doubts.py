@@ -6,11 +6,17 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['VERY_PERSISTENT', 'NEARLY_SINGULAR', 'doubts']
+__all__ = ['VERY_PERSISTENT', 'PERSISTENT', 'AMPLE_INDEPENDENT_PERIODS', 'STRETCHES', 'TOLERABLE_CHANGE', 'CLEAR_GAP',
+           'NEARLY_SINGULAR', 'doubts']
 
-# %% ../../nbs/temporal/doubts.ipynb #7ae25436
+# %% ../../nbs/temporal/doubts.ipynb #9107ad91
 from collections.abc import Iterator
+from itertools import product
 
+import numpy as np
+
+from ..numerics._arrays import Floats, centred, column_lengths
+from ..numerics._hac import long_run
 from ..numerics._series import autocorrelation
 from ..numerics._tests import independence
 from ._controls import AMPLE_PERIODS
@@ -18,9 +24,9 @@ from ._fitting import Fitted, advisable_controls
 from ._moving_average import has_unit_root
 from ._period_weights import FEWEST_TO_AVERAGE, dominated
 from ._persistence import near_unit_root
-from ._regression import usable_rows
+from ._regression import Regression, usable_rows
 
-# %% ../../nbs/temporal/doubts.ipynb #e64d1f3f
+# %% ../../nbs/temporal/doubts.ipynb #15b9babe
 def _about_weights(fitted: Fitted) -> Iterator[str]:
     """Whether each side averages over enough periods."""
     study = fitted.study
@@ -39,7 +45,7 @@ def _about_weights(fitted: Fitted) -> Iterator[str]:
         elif len(weights) < FEWEST_TO_AVERAGE:
             yield (
                 f"Only {len(weights)} {side}-treatment periods are used, "
-                "too few to trust the normal approximation."
+                "too few to trust the normal approximation. ad.estimate doesn't rest on it."
             )
 
 # %% ../../nbs/temporal/doubts.ipynb #7d52a55f
@@ -56,29 +62,33 @@ def _about_absent_periods(fitted: Fitted) -> Iterator[str]:
             f"Lags don't reach across them, so {lost} more rows are left out."
         )
 
-# %% ../../nbs/temporal/doubts.ipynb #7f71e21d
-VERY_PERSISTENT = (
-    0.7  # With more autocorrelation than this in the residuals, HAC errors fall short.
-)
+# %% ../../nbs/temporal/doubts.ipynb #ba544f9a
+VERY_PERSISTENT = 0.7
+PERSISTENT = 0.4
+AMPLE_INDEPENDENT_PERIODS = 50
+
+
+def _independent_periods(periods: int, rho: float) -> float:
+    return periods * (1 - rho) / (1 + rho)
 
 
 def _about_errors(fitted: Fitted) -> Iterator[str]:
-    """Whether there are errors to measure, and whether they forget their past."""
+    """Whether the errors forget their past."""
     regressions = fitted.regressions
-    if not all(regression.residuals.any() for regression in regressions):
-        yield "The regression fits exactly, so the standard error of zero says nothing."
-
-    persistence = max(autocorrelation(regression.residuals) for regression in regressions)
+    rho = max(autocorrelation(regression.residuals) for regression in regressions)
+    periods = len(regressions[0].rows)
+    few = rho > PERSISTENT and _independent_periods(periods, rho) < AMPLE_INDEPENDENT_PERIODS
     if fitted.options.spec.lags and any(near_unit_root(regression) for regression in regressions):
         yield (
-            "The lags imply a unit root or nearly one, "
-            "so the long-run effect is unreliable or undefined. Try difference=True."
+            "The lags imply a unit root or nearly one, so the long-run effect is unreliable or "
+            "undefined. Try difference=True, or ad.estimate."
         )
-    elif persistence > VERY_PERSISTENT:
+    elif rho > VERY_PERSISTENT or few:
+        degree = "very persistent" if rho > VERY_PERSISTENT else f"persistent for {periods} periods"
         yield (
-            f"The residuals are very persistent (autocorrelation {persistence:.2f}), "
+            f"The residuals are {degree} (autocorrelation {rho:.2f}), "
             "as with a unit root or a trend, so the standard error is too small. "
-            "See diagnostics(), and try lags=1 or difference=True."
+            "Use ad.estimate, or see diagnostics() on lags=1 and difference=True."
         )
 
 
@@ -94,7 +104,67 @@ def _about_moving_average(fitted: Fitted) -> Iterator[str]:
             "Use a smaller ma, or don't difference."
         )
 
-# %% ../../nbs/temporal/doubts.ipynb #cfa75897
+# %% ../../nbs/temporal/doubts.ipynb #cd83a1eb
+STRETCHES = (1e-6, 1e6)
+TOLERABLE_CHANGE = 0.1  # As a share of the standard error
+
+
+def _stretched_error(regression: Regression, hac: str, stretch: Floats) -> float:
+    """The effect's standard error, with each term measured in another unit."""
+    scores = regression.regressors * regression.residuals[:, None]
+    has_constant = regression.names[0] == "intercept"
+    found = long_run(scores * stretch, hac, fitted=len(stretch), constant=has_constant)
+    # The effect's influence is a combination of the scores, and this finds it.
+    lengths = column_lengths(scores)
+    influence = regression.influence[:, regression.att_position]
+    combination = np.linalg.lstsq(scores / lengths, influence, rcond=None)[0] / (lengths * stretch)
+    return float(np.sqrt(max(combination @ found.covariance @ combination, 0.0)))
+
+# %% ../../nbs/temporal/doubts.ipynb #d94e3efd
+def _about_scale(fitted: Fitted) -> Iterator[str]:
+    """Whether the standard error depends on the unit of measurement."""
+    hac = fitted.options.spec.hac
+    if hac not in ("andrews", "newey-west") or len(fitted.regressions) > 1:
+        return
+    [regression] = fitted.regressions
+    names = regression.names
+    groups = [[name] for name in names if name.startswith("gap in ")]
+    groups.append([name for name in names if name.startswith(("lag ", "ma "))])
+
+    se: float = regression.variance**0.5
+    change = 0.0
+    for group, factor in product(filter(None, groups), STRETCHES):
+        stretch = np.where(np.isin(names, group), factor, 1.0)
+        change = max(change, abs(_stretched_error(regression, str(hac), stretch) / se - 1))
+    if change > TOLERABLE_CHANGE:
+        yield (
+            f"In another unit of measurement the standard error would differ by {change:.0%}, "
+            f"because the bandwidth of hac={hac!r} depends on it. Use hac='andrews-scaled'."
+        )
+
+# %% ../../nbs/temporal/doubts.ipynb #ba8e02b7
+CLEAR_GAP = 2.5  # Standard errors
+
+
+def _about_level(fitted: Fitted) -> Iterator[str]:
+    """Whether a fit with no baseline ignores an earlier gap."""
+    if fitted.baseline:
+        return
+    study = fitted.study
+    gaps = study.observed[: study.pre] - study.donors[: study.pre, 0]
+    if fitted.options.spec.difference:
+        gaps = np.diff(gaps)
+    if len(gaps) < 2:
+        return
+    rho = max(autocorrelation(centred(gaps)), 0.0)
+    se = gaps.std(ddof=1) / np.sqrt(_independent_periods(len(gaps), min(rho, PERSISTENT)))
+    if abs(gaps.mean()) > CLEAR_GAP * se:
+        yield (
+            f"The gap averaged {gaps.mean():.3g} before the treatment, "
+            "and this estimator counts that as an effect. Use ad.estimate."
+        )
+
+# %% ../../nbs/temporal/doubts.ipynb #261397d2
 NEARLY_SINGULAR = 1e-3  # A correlation matrix with an eigenvalue below this gives unstable weights.
 
 
@@ -108,7 +178,7 @@ def _about_controls(fitted: Fitted) -> Iterator[str]:
         yield (
             f"{controls} controls are many for {periods} periods: "
             "the interval is too short and the tests reject too often. "
-            f"Keep the {advisable_controls(periods)} most credible, or use ad.crossfit."
+            f"Keep the {advisable_controls(periods)} most credible, or use ad.estimate or ad.crossfit."
         )
     if independence(fitted.by_control.covariance) < NEARLY_SINGULAR:
         yield (
@@ -121,7 +191,7 @@ def _about_controls(fitted: Fitted) -> Iterator[str]:
             "so at least one is not valid. See by_control."
         )
 
-# %% ../../nbs/temporal/doubts.ipynb #5cf3cf1a
+# %% ../../nbs/temporal/doubts.ipynb #98f42ff6
 def doubts(fitted: Fitted) -> tuple[str, ...]:
     """Every reason to doubt the fit."""
     return (
@@ -129,5 +199,7 @@ def doubts(fitted: Fitted) -> tuple[str, ...]:
         *_about_absent_periods(fitted),
         *_about_errors(fitted),
         *_about_moving_average(fitted),
+        *_about_scale(fitted),
+        *_about_level(fitted),
         *_about_controls(fitted),
     )

@@ -79,7 +79,7 @@ def _regressions(study: Study, options: Options, baseline: bool) -> list[Regress
         regressions.append(regression._replace(rows=regression.rows + first))
     return regressions
 
-# %% ../../nbs/temporal/fitting.ipynb #562a8a75
+# %% ../../nbs/temporal/fitting.ipynb #8d0aac21
 SINGULAR = 1e-10  # A correlation matrix with an eigenvalue below this has no usable inverse.
 
 
@@ -99,7 +99,7 @@ def _by_control(regressions: list[Regression], hac: str | int) -> ByControl:
             f"{controls} controls are too many for {periods} periods: "
             "their covariance can't be estimated. "
             f"Name at most {advisable_controls(periods)} with controls=[...], "
-            "or use ad.crossfit, which is made for many."
+            "or use ad.estimate or ad.crossfit, which take many."
         )
     by_control = side_by_side(regressions, hac)
     if independence(by_control.covariance) < SINGULAR:

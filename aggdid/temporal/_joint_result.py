@@ -8,10 +8,10 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['JointTDiD', 'join']
 
-# %% ../../nbs/temporal/joint_result.ipynb #493b44bb
+# %% ../../nbs/temporal/joint_result.ipynb #35c5dcf9
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -22,21 +22,23 @@ from ..base._canvas import literal
 from ..base._checks import check_number
 from ..base._errors import InputError, unknown
 from ..base.palette import CYCLE
+from ..data._grid import Units
 from ..data._study import Study
 from ..numerics._arrays import Floats, Ints
 from ..numerics._tests import common_value, independence, t_test
+from ..results._backtest import Placebos, placebos_of
 from ..results._derived import ChiSquared, Effect, effect
 from ..results._estimate import Estimate
 from ..results._plots import draw
 from ..results._tables import number, probability
 from ._fitting import SINGULAR, Fitted
-from ._result import TDiD, effect_table, fitted_of
+from ._result import TDiD, effect_table, estimate, fitted_of
 from ._several_treated import joint_covariance, on_calendar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/temporal/joint_result.ipynb #be7944f3
+# %% ../../nbs/temporal/joint_result.ipynb #9053ac34
 @dataclass(kw_only=True, eq=False, repr=False)
 class JointTDiD(Estimate):
     """The mean of several treated units' T-DiD effects.
@@ -111,6 +113,11 @@ class JointTDiD(Estimate):
         variance = multipliers @ self._covariance @ multipliers
         name = " ".join(f"{value:+g} × {unit}" for unit, value in coefficients.items())
         return effect(name, att, variance, self.level)
+
+    def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
+        studies = [fitted_of(result).study for result in self.estimates.values()]
+        whole = _shared_study(studies, self._study.control_columns)
+        return placebos_of(whole, units, draws, seed)
 
     def _details(self) -> list[tuple[str, str]]:
         lines = []
@@ -196,7 +203,20 @@ def _shared_study(studies: list[Study], controls: Ints) -> Study:
         pre=len(before),
     )
 
-# %% ../../nbs/temporal/joint_result.ipynb #75f21599
+# %% ../../nbs/temporal/joint_result.ipynb #dac85d7d
+def _repeat(fits: list[Fitted], placebo: Study) -> JointTDiD:
+    """The same analysis of a placebo, which was made from the units' shared study."""
+    estimates: dict[Hashable, TDiD] = {}
+    for fit, column in zip(fits, placebo.treated_columns, strict=True):
+        own = fit.study
+        dated = placebo if own.treated_columns == [column] else own
+        controls = own.control_columns[~np.isin(own.control_columns, placebo.treated_columns)]
+        study = dated.recast([column], controls)
+        study.require("T-DiD")
+        estimates[study.grid.units[column]] = estimate(study, fit.options)
+    return join(estimates)
+
+# %% ../../nbs/temporal/joint_result.ipynb #e6d67560
 def join(estimates: dict[Hashable, TDiD]) -> JointTDiD:
     """Average the estimates of several treated units."""
     results = list(estimates.values())
@@ -225,6 +245,7 @@ def join(estimates: dict[Hashable, TDiD]) -> JointTDiD:
         intercept=intercept,
         warnings=tuple(doubts),
         estimates=estimates,
+        _repeat=partial(_repeat, fits),
         _covariance=covariance,
         _study=study,
         _weights=weights[controls],

@@ -8,20 +8,24 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['effect_table', 'TDiD', 'estimate', 'fitted_of']
 
-# %% ../../nbs/temporal/result.ipynb #6a543ae2
+# %% ../../nbs/temporal/result.ipynb #3b1fcc81
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, unknown
+from ..data._grid import Units
 from ..data._study import Study
 from ..numerics._arrays import Floats
 from ..numerics._tests import t_test
+from ..results._backtest import Placebos, placebos_of
 from ..results._derived import ChiSquared, Effect, effect
 from ..results._estimate import Estimate
+from ..results._noise import require_noise
 from ..results._tables import interval, number, probability
 from ._controls import pool_long_run
 from ._diagnostics_result import Diagnostics, diagnose
@@ -52,7 +56,7 @@ def _coefficient_table(regression: Regression) -> pd.DataFrame:
     se = np.sqrt(regression.covariance.diagonal())
     return pd.DataFrame({"estimate": regression.coefficients, "se": se}, index=regression.names)
 
-# %% ../../nbs/temporal/result.ipynb #0fd2f1e9
+# %% ../../nbs/temporal/result.ipynb #31d9518d
 @dataclass(kw_only=True, eq=False, repr=False)
 class TDiD(Estimate):
     """An estimate from the T-DiD regression.
@@ -161,6 +165,9 @@ class TDiD(Estimate):
         regression = self._fitted.regressions[position]
         return diagnose(regression, self._fitted.options.spec, self._fitted.study)
 
+    def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
+        return placebos_of(self._fitted.study, units, draws, seed)  # With the rows that lags took
+
     def _extras(self) -> dict[str, float]:
         total = self.long_run
         if total is None:
@@ -212,11 +219,12 @@ def _intercept(fitted: Fitted) -> float:
     constants = [regression.coefficients[0] for regression in fitted.regressions]
     return float(fitted.pooled.weights @ constants)
 
-# %% ../../nbs/temporal/result.ipynb #264729b4
+# %% ../../nbs/temporal/result.ipynb #078b868c
 def estimate(study: Study, options: Options, method: str = "T-DiD", baseline: bool = True) -> TDiD:
     """Fit, combine and label. The caller issues the warnings."""
     fitted = fit_study(study, options, baseline)
     pooled = fitted.pooled
+    require_noise(pooled.variance**0.5, study, method)
     has_controls = len(study.control_columns) > 0
     return TDiD(
         method=method,
@@ -231,8 +239,16 @@ def estimate(study: Study, options: Options, method: str = "T-DiD", baseline: bo
         _study=fitted.used,
         _weights=pooled.weights if has_controls else np.empty(0),
         _counterfactual=fitted.counterfactual,
+        _repeat=partial(_repeat, options, method, baseline, has_controls),
         _fitted=fitted,
     )
+
+
+def _repeat(options: Options, method: str, baseline: bool, controlled: bool, study: Study) -> TDiD:
+    """The same analysis of a placebo, which mustn't have lost its last control."""
+    if controlled:
+        study.require(method)
+    return estimate(study, options, method, baseline)
 
 
 def fitted_of(result: TDiD) -> Fitted:
