@@ -21,6 +21,7 @@ website:
       - section: "Start here"
         contents:
           - chapters/tour.ipynb
+          - chapters/do_intervals_hold.ipynb
           - chapters/choosing.ipynb
           - chapters/own_data.ipynb
       - section: "Applications"
@@ -29,6 +30,12 @@ website:
           - chapters/basque.ipynb
           - chapters/walmart.ipynb
           - chapters/nonlinear_trends.ipynb
+      - section: "The recommended estimate"
+        contents:
+          - numerics/gap_forecast.ipynb
+          - studies/robust_interval.ipynb
+          - studies/placebo_study.ipynb
+          - studies/price_study.ipynb
       - section: "Difference-in-differences over time"
         contents:
           - temporal/parallel_trends.ipynb
@@ -103,6 +110,7 @@ website:
           - chapters/notation.ipynb
           - reference/replication.ipynb
           - reference/agreement.ipynb
+          - reference/coverage.ipynb
           - reference/performance.ipynb
           - chapters/bibliography.ipynb
       - section: "Workshop: T-DiD"
@@ -132,6 +140,7 @@ website:
           - synthetic/conformal_result.ipynb
           - synthetic/robustness.ipynb
           - synthetic/sdid.ipynb
+          - synthetic/sdid_kernel.ipynb
           - synthetic/arco.ipynb
       - section: "Workshop: experiments"
         contents:
@@ -154,6 +163,9 @@ website:
           - studies/simulation_result.ipynb
           - studies/runner.ipynb
           - studies/stress_test.ipynb
+          - studies/estimate.ipynb
+          - studies/real_panels.ipynb
+          - studies/coverage_results.ipynb
           - studies/processes.ipynb
           - studies/replicate.ipynb
           - studies/published.ipynb
@@ -166,6 +178,8 @@ website:
           - results/side_by_side.ipynb
           - results/comparison.ipynb
           - results/report.ipynb
+          - results/backtest.ipynb
+          - results/noise.ipynb
           - results/plots.ipynb
           - results/tables.ipynb
       - section: "Workshop: data"
@@ -177,6 +191,8 @@ website:
           - data/datasets.ipynb
           - data/downloads.ipynb
           - data/study.ipynb
+          - data/groups.ipynb
+          - data/pretences.ipynb
           - data/grid.ipynb
           - data/periods.ipynb
           - data/calendar.ipynb
@@ -195,6 +211,7 @@ website:
       - section: "Workshop: numerics"
         contents:
           - numerics/active_set.ipynb
+          - numerics/pivoting.ipynb
           - numerics/least_norm.ipynb
           - numerics/conic.ipynb
           - numerics/series.ipynb

@@ -39,8 +39,19 @@ def run():
 
     fit = ours(lambda: ad.sdid(*prop99), lambda fit: [fit.att, np.std(fit.placebo_effects)])
     yield race(
-        "Synthetic DiD, 38 placebos", "panelkit", fit, theirs("panelkit_sdid", *prop99), 2, 1e-4
+        "Synthetic DiD, 38 placebos", "panelkit", fit, theirs("panelkit_sdid", *prop99), 3, 1e-4
     )
+
+    sdid_seconds, _ = fit
+    seconds, _ = median_seconds(lambda: ad.estimate(*prop99))
+    yield {
+        "job": "ad.estimate, 38 placebos",
+        "against": "our ad.sdid",
+        "seconds": seconds,
+        "their_seconds": sdid_seconds,
+        "ratio": sdid_seconds / seconds,
+        "target": 0.1,
+    }
 
     fit = ours(lambda: ad.crossfit(*basque, level=0.9), lambda fit: [fit.att, *fit.ci])
     for name, job in [("scinference", "scinference_ttest"), ("mlsynth VanillaSC", "mlsynth_ttest")]:
@@ -59,12 +70,13 @@ def run():
         1e-4,
     )
 
-    seconds, megabytes = fresh_process(LARGE, "ad.synth(panel, 0, 1000)")
-    yield {
-        "job": "One SC fit, 3,000 donors and 1,000 periods",
-        "seconds": seconds,
-        "megabytes": megabytes,
-    }
+    for job, name in [("One SC fit", "synth"), ("ad.estimate", "estimate")]:
+        seconds, megabytes = fresh_process(LARGE, f"ad.{name}(panel, 0, 1000)")
+        yield {
+            "job": f"{job}, 3,000 donors and 1,000 periods",
+            "seconds": seconds,
+            "megabytes": megabytes,
+        }
 
     times = [
         [fresh_process("", f"import {name}")[0] for name in ("aggdid", "pandas")] for _ in range(11)

@@ -44,7 +44,7 @@ TEMPORAL = {
 DESIGNS = {
     name: partial(designed, objective=name) for name in ["base", "weakly_targeted", "unit_level"]
 }
-ESTIMATORS = WEIGHTED | TEMPORAL | DESIGNS
+ESTIMATORS = WEIGHTED | TEMPORAL | DESIGNS | {"estimate": ad.estimate}
 each = pytest.mark.parametrize("name", ESTIMATORS)
 
 

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ENOUGH_UNITS', 'Placebos', 'COLUMNS', 'BAD_LUCK', 'MOST_LABELS', 'placebos_in_time', 'placebos_of', 'run_placebos',
-           'too_many_misses', 'Backtest', 'backtest']
+__all__ = ['ENOUGH_UNITS', 'Placebos', 'COLUMNS', 'BAD_LUCK', 'FEWEST_TO_CONDEMN', 'MOST_LABELS', 'placebos_in_time',
+           'placebos_of', 'run_placebos', 'independent_trials', 'too_many_misses', 'Backtest', 'backtest']
 
 # %% ../../nbs/results/backtest.ipynb #00feb7f7
 import math
@@ -60,8 +60,9 @@ def placebos_of(study: Study, units: Units | None, draws: int, seed: int) -> Pla
         placebos += placebos_in_time(study)
     return placebos
 
-# %% ../../nbs/results/backtest.ipynb #ce644700
-COLUMNS = ["att", "ci_lower", "ci_upper", "pvalue", "missed", "warned", "note"]
+# %% ../../nbs/results/backtest.ipynb #0402ab1c
+COLUMNS = ["kind", "unit", "start", "att", "ci_lower", "ci_upper", "pvalue"]
+COLUMNS += ["missed", "warned", "counts_as", "note"]
 
 
 def _outcome(result: Any, level: float) -> dict[str, Any]:
@@ -90,29 +91,55 @@ def _attempt(repeat: Callable[[Study], Any], placebo: Study, level: float) -> di
     except Exception as error:
         return {"note": f"{type(error).__name__}: {error}"}
 
-# %% ../../nbs/results/backtest.ipynb #d76d7923
+# %% ../../nbs/results/backtest.ipynb #d530b399
 def run_placebos(repeat: Callable[[Study], Any], placebos: Placebos, level: float) -> pd.DataFrame:
     """The table of a backtest."""
     rows = []
+    seen: set[int] = set()  # The periods that earlier dates have cast as treated
     for kind, build in tracked(placebos, "Backtesting"):
         placebo = build()
         unit = group_label(placebo.grid.units[placebo.treated_columns])
-        which = {"kind": kind, "unit": unit, "start": placebo.periods[placebo.pre]}
-        rows.append(which | _attempt(repeat, placebo, level))
-    table = pd.DataFrame(rows, columns=["kind", "unit", "start", *COLUMNS])
+        row = {"kind": kind, "unit": unit, "start": placebo.periods[placebo.pre], "counts_as": 1.0}
+        if kind == "date":
+            periods = set(placebo.rows[placebo.pre :].tolist())
+            row["counts_as"] = len(periods - seen) / len(periods)
+            seen |= periods
+        rows.append(row | _attempt(repeat, placebo, level))
+    table = pd.DataFrame(rows, columns=COLUMNS)
     return table.astype({"missed": "boolean", "warned": "boolean"}).rename_axis("placebo")
 
-# %% ../../nbs/results/backtest.ipynb #9fcfc395
+# %% ../../nbs/results/backtest.ipynb #e2c0eba6
 BAD_LUCK = 0.05
+FEWEST_TO_CONDEMN = 3  # Independent trials
 
 
-def too_many_misses(missed: pd.Series[Any], level: float) -> bool:
+def independent_trials(table: pd.DataFrame) -> float:
+    """How many independent trials the placebos with an interval or a test amount to."""
+    return float(table.loc[table["missed"].notna(), "counts_as"].sum())
+
+
+def too_many_misses(table: pd.DataFrame, level: float) -> bool:
     """Whether the misses are more than chance would give an interval of this level."""
-    from scipy.special import bdtrc
+    from scipy.special import betainc
 
-    return bool(bdtrc(missed.sum() - 1, missed.count(), 1 - level) < BAD_LUCK)
+    trials = independent_trials(table)
+    if trials < FEWEST_TO_CONDEMN or not table["missed"].any():
+        return False
+    misses = trials * table["missed"].mean()
+    return bool(betainc(misses, trials - misses + 1, 1 - level) < BAD_LUCK)
 
-# %% ../../nbs/results/backtest.ipynb #57be0b99
+# %% ../../nbs/results/backtest.ipynb #cbf2b847
+def _verdict(table: pd.DataFrame, level: float) -> str:
+    trials = independent_trials(table)
+    if too_many_misses(table, level):
+        return "That is too often: don't rely on it with these data."
+    if trials >= ENOUGH_UNITS:
+        return "Chance can account for that."
+    if trials < table["missed"].count():
+        return f"The dates overlap, so they count as {trials:.1f} trials, too few to judge by."
+    return "They are too few to judge by."
+
+# %% ../../nbs/results/backtest.ipynb #d16c9c1b
 def _about_misses(table: pd.DataFrame, level: float) -> str:
     missed = table["missed"].dropna()
     if missed.empty:
@@ -125,15 +152,9 @@ def _about_misses(table: pd.DataFrame, level: float) -> str:
         subject = f"The {percent(level)} interval missed the true effect, zero,"
     else:
         subject = "The test rejected the true effect, zero,"
-    if too_many_misses(missed, level):
-        verdict = "That is too often: don't rely on it with these data."
-    elif len(missed) < ENOUGH_UNITS:
-        verdict = "So few placebos can reveal only a gross failure."
-    else:
-        verdict = "Chance can account for that."
     return (
         f"{subject} in {missed.sum()} of {len(missed)} placebos ({missed.mean():.0%}), "
-        f"where {percent(1 - level)} is expected. {verdict}"
+        f"where {percent(1 - level)} is expected. {_verdict(table, level)}"
     )
 
 # %% ../../nbs/results/backtest.ipynb #3538effd
@@ -184,14 +205,15 @@ def _plot(outcome: object, att: float, table: pd.DataFrame, ax: Axes | None) -> 
     ax.set_ylim(count, -1)
     return legend(ax)
 
-# %% ../../nbs/results/backtest.ipynb #61dec493
+# %% ../../nbs/results/backtest.ipynb #130512f9
 @dataclass(eq=False, repr=False)
 class Backtest(Report):
     """An analysis repeated where nothing was done, as `Estimate.backtest` returns.
 
     Its table has a row for each placebo: its `kind` ("unit" or "date"), the `unit` cast as treated,
     the `start`, the estimate `att` with `ci_lower`, `ci_upper` and `pvalue`, whether it `missed`
-    the true effect of zero, whether it `warned`, and a `note` of why it couldn't run, if so. Its
+    the true effect of zero, whether it `warned`, the share of an independent trial that it
+    `counts_as`, and a `note` of why it couldn't run, if so. Its
     `conclusion` says how often the interval missed.
 
     Examples
@@ -199,7 +221,7 @@ class Backtest(Report):
     >>> fit = ad.sdid(ad.datasets.prop99(), "California", 1989, level=0.9)
     >>> report = fit.backtest()
     >>> report.misses, report.trials
-    (5, 38)
+    (2, 38)
     """
 
     @property

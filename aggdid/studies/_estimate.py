@@ -266,7 +266,7 @@ def _estimate(level: float, null: float, draws: int, seed: int, study: Study) ->
         _groups=groups,
     )
 
-# %% ../../nbs/studies/estimate.ipynb #05356f4c
+# %% ../../nbs/studies/estimate.ipynb #a4590774
 def estimate(
     panel: Panel,
     treated: Units,
@@ -321,9 +321,9 @@ def estimate(
     --------
     >>> fit = ad.estimate(ad.datasets.prop99(), "California", 1989, level=0.9)
     >>> round(fit.att, 1)
-    0
+    -15.8
     >>> np.round(fit.ci, 1).tolist()
-    0
+    [-25.3, -6.3]
     """
     check_level(level)
     check_number("null", null)

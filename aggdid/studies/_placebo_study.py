@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['SETTINGS', 'METHODS', 'RECORD', 'WORST_QUARTER', 'interval_score', 'Setting', 'roles', 'placebo_records', 'yardstick',
            'summarise']
 
-# %% ../../nbs/studies/placebo_study.ipynb #8e78e875
+# %% ../../nbs/studies/placebo_study.ipynb #79a9ca2b
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ from ..base._steps import as_step
 from ..data._panel import Panel
 from ..numerics._tests import rejects
 from ..results._estimate import Estimate
-from ._compare import standard_estimators
+from ._compare import Estimators, standard_estimators
 from ._real_panels import PANELS
 from ..temporal._tdid import tdid
 
@@ -61,8 +61,8 @@ def roles(panel: Panel, start: int, setting: Setting) -> Iterator[tuple[list[Any
         else:
             yield treated, correlations[unit].drop(treated).nlargest(setting.controls).index
 
-# %% ../../nbs/studies/placebo_study.ipynb #84c7eaa0
-METHODS = {
+# %% ../../nbs/studies/placebo_study.ipynb #738e82c6
+METHODS: Estimators = {
     **standard_estimators(seed=0),
     "T-DiD, one lag": partial(tdid, lags=1),
     "T-DiD, differenced": partial(tdid, difference=True),

@@ -109,7 +109,7 @@ def _table(
     names = pd.Index(list(backtests), name="method", tupleize_cols=False)
     return pd.DataFrame(rows, index=names)
 
-# %% ../../nbs/studies/stress_test.ipynb #6750dea6
+# %% ../../nbs/studies/stress_test.ipynb #5f3523e3
 MOST_FAILURES = 0.1  # As a share of the simulations, or of the placebos
 COVERAGE_SLACK = 0.02  # Allowed below the level, on top of two Monte Carlo errors
 
@@ -119,7 +119,7 @@ def _holds(row: pd.Series[Any], backtested: pd.DataFrame, level: float, reps: in
     runs = max(row["failed"] / reps, 1 - len(missed) / len(backtested)) <= MOST_FAILURES
     covers = row["coverage"] + 2 * row["coverage_error"] >= level - COVERAGE_SLACK
     bounded = np.isfinite(row["length"])
-    return bool(runs and covers and bounded) and not too_many_misses(missed, level)
+    return bool(runs and covers and bounded) and not too_many_misses(backtested, level)
 
 
 def _recommendation(

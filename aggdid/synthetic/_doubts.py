@@ -72,7 +72,7 @@ def _fits_poorly(treated: Floats, errors: Floats) -> bool:
     rounding = SQUARED_ROUNDING * (treated @ treated)
     return bool(errors @ errors > deviations @ deviations + rounding)
 
-# %% ../../nbs/synthetic/doubts.ipynb #53ab1d58
+# %% ../../nbs/synthetic/doubts.ipynb #fb10ba24
 NOT_UNIQUE = (
     "The weights are not unique: others fit as well, because donors are duplicated or outnumber "
     "the periods. Those of least norm are used."
@@ -91,7 +91,7 @@ def fit_doubts(study: Study, counterfactual: Floats, unique: bool, interpolates:
             f"{study.name} {outside} every donor before the treatment, outside the convex hull "
             "that a synthetic control can reach. The estimate is biased, and under a trend the "
             "intervals have no coverage. Use ad.estimate, or ad.synth with method='msc' or 'hcw', "
-            "whose weights can sum to anything."
+            "which have an intercept and weights that can sum to anything."
         )
     elif _fits_poorly(treated, errors):
         doubts.append(

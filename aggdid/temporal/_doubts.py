@@ -104,7 +104,7 @@ def _about_moving_average(fitted: Fitted) -> Iterator[str]:
             "Use a smaller ma, or don't difference."
         )
 
-# %% ../../nbs/temporal/doubts.ipynb #cd83a1eb
+# %% ../../nbs/temporal/doubts.ipynb #7872882a
 STRETCHES = (1e-6, 1e6)
 TOLERABLE_CHANGE = 0.1  # As a share of the standard error
 
@@ -118,9 +118,10 @@ def _stretched_error(regression: Regression, hac: str, stretch: Floats) -> float
     lengths = column_lengths(scores)
     influence = regression.influence[:, regression.att_position]
     combination = np.linalg.lstsq(scores / lengths, influence, rcond=None)[0] / (lengths * stretch)
-    return float(np.sqrt(max(combination @ found.covariance @ combination, 0.0)))
+    variance = float(combination @ found.covariance @ combination)
+    return float(np.sqrt(max(variance, 0.0)))
 
-# %% ../../nbs/temporal/doubts.ipynb #d94e3efd
+# %% ../../nbs/temporal/doubts.ipynb #614ff188
 def _about_scale(fitted: Fitted) -> Iterator[str]:
     """Whether the standard error depends on the unit of measurement."""
     hac = fitted.options.spec.hac
@@ -131,7 +132,7 @@ def _about_scale(fitted: Fitted) -> Iterator[str]:
     groups = [[name] for name in names if name.startswith("gap in ")]
     groups.append([name for name in names if name.startswith(("lag ", "ma "))])
 
-    se: float = regression.variance**0.5
+    se = float(np.sqrt(regression.variance))
     change = 0.0
     for group, factor in product(filter(None, groups), STRETCHES):
         stretch = np.where(np.isin(names, group), factor, 1.0)

@@ -1,0 +1,81 @@
+"""The stored coverage is what the code gives, and it meets the package's promises."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import aggdid as ad
+from aggdid.studies._compare import ROBUST
+from aggdid.studies._placebo_study import placebo_records, summarise, yardstick
+from aggdid.studies._price_study import cases, compare_on
+from aggdid.studies._real_panels import PANELS
+from tools.coverage import REPS
+
+ON_PANELS = ad.coverage_results("panels")
+ON_PROCESSES = ad.coverage_results("processes")
+STORED_DIGITS = 1e-3
+
+
+def stored(setting, method=ROBUST, level=0.9):
+    chosen = ON_PANELS.query("setting == @setting and method == @method and level == @level")
+    return chosen.set_index("panel")
+
+
+def assert_current(name, setting, method):
+    records = placebo_records(name, setting, method, 0.9)
+    fresh = summarise(records, placebo_records(name, *yardstick(setting), 0.9))
+    saved = stored(setting, method).loc[name, list(fresh)].to_dict()
+    assert fresh == pytest.approx(saved, rel=STORED_DIGITS, nan_ok=True)
+
+
+@pytest.mark.parametrize("name", PANELS)
+def test_the_stored_figures_are_current_in_every_panel(name):
+    assert_current(name, "all controls", ROBUST)
+    assert_current(name, "one control", ROBUST)
+
+
+@pytest.mark.parametrize(("setting", "method"), ON_PANELS.groupby(["setting", "method"]).groups)
+def test_the_stored_figures_are_current_for_every_method(setting, method):
+    assert_current("Carbon", setting, method)
+
+
+def test_the_stored_simulation_is_current():
+    _, name, process, methods = next(cases())
+    fresh = compare_on(process, methods, REPS, workers=1)
+    saved = ON_PROCESSES.query("process == @name").set_index("method")
+    np.testing.assert_allclose(fresh, saved[fresh.columns], rtol=STORED_DIGITS)
+
+
+def test_the_protocol_has_576_placebos_and_the_known_baselines():
+    assert stored("all controls").placebos.sum() == 576
+    known = {"Synthetic DiD": 0.89, "SC, cross-fitted": 0.82, "HCW, normal": 0.59, "ArCo": 0.38}
+    for method, coverage in known.items():
+        assert stored("all controls", method).coverage.mean() == pytest.approx(coverage, abs=0.01)
+
+
+def test_with_many_controls():
+    results = stored("all controls")
+    assert results.coverage.mean() >= 0.88 and results.coverage.min() >= 0.8
+    assert results.worst_quarter.mean() >= 0.85
+    assert stats.gmean(results.score) <= 0.85
+
+
+def test_with_few_controls():
+    assert stored("five controls").coverage.mean() >= 0.85
+    assert stored("one control").coverage.mean() >= 0.85
+    assert stats.gmean(stored("one control").score) <= 0.5
+
+
+def test_few_misses_are_silent():
+    rates = ON_PANELS.query("level == 0.9").groupby(["setting", "method"]).silent_misses.mean()
+    assert rates.max() <= 0.13, rates.idxmax()
+
+
+def test_on_the_papers_processes():
+    valid = ON_PROCESSES[~ON_PROCESSES.paper.str.contains("hardest")]
+    assert (valid.reps == REPS).all()
+    assert valid.warned.max() <= 0.15
+    ours = valid[valid.method == ROBUST]
+    for level in (90, 95):  # The reference page gives the one case that falls short at 80%.
+        least = stats.binom.ppf(0.05 / len(ours), REPS, level / 100) / REPS
+        assert ours[f"coverage_{level}"].min() >= least
