@@ -130,3 +130,15 @@ def test_drifting_controls_and_an_earlier_gap_are_named(prop99):
             estimator(prop99, "California", 1989)
     with pytest.warns(ad.InferenceWarning, match="gap averaged 44.*ad.estimate"):
         ad.single_control(prop99, "California", 1989, controls="Utah")
+
+
+def test_the_conformal_band_is_sought_though_the_earlier_fit_is_exact():
+    values = np.random.default_rng(0).normal(size=(14, 120))
+    values[:, 0] = 0.1 * values[:, 0] + 10 * (np.arange(14) >= 9)
+    fit = ad.synth(panel_of(values), 0, 9, inference="conformal", level=0.8)
+    assert 0 < fit.rmspe < 1e-12
+    # An effect within the band is not rejected, and one just beyond it is.
+    lower, upper = fit.band.loc[9, ["lower", "upper"]]
+    one_period = partial(ad.synth, panel_of(values[:10]), 0, 9, inference="conformal", level=0.8)
+    assert np.isfinite([lower, upper]).all()
+    assert one_period(null=upper - 1e-3).pvalue > 0.2 >= one_period(null=upper + 1e-3).pvalue

@@ -237,9 +237,12 @@ def test_stress_test_lists_a_method_that_cannot_run(wide):
 
 def test_the_backtest_casts_each_control_as_treated(wide):
     others = ad.Panel.from_wide(wide.drop(columns="A"))
-    errors = np.array([ad.crossfit(others, unit, 2001).att for unit in others.units])
+    errors = [ad.crossfit(others, unit, 2001).att for unit in others.units]
+    # Five controls are few, so eight earlier dates join them, each with 13 treated periods.
+    for start in range(1981, 1989):
+        errors.append(ad.crossfit(ad.Panel.from_wide(wide.loc[: start + 12]), "A", start).att)
     found = stress(wide, "A").backtest_rmse["SC, cross-fitted"]
-    assert found == pytest.approx(np.sqrt(np.mean(errors**2)))
+    assert found == pytest.approx(np.sqrt(np.mean(np.square(errors))))
 
 
 def test_stress_test_runs_its_methods_as_quiet_steps(wide):
@@ -255,4 +258,4 @@ def test_stress_test_runs_its_methods_as_quiet_steps(wide):
     with warnings.catch_warnings(action="error"):
         report = ad.stress_test(panel, "A", 2001, reps=2, workers=1, methods={"own": doubtful})
     assert report.to_frame().failed["own"] == 0
-    assert steps == [True] * 7  # Two simulations and five backtests
+    assert steps == [True] * 15  # Two simulations, five other units and eight earlier dates

@@ -1,6 +1,7 @@
 """Synthetic controls against R (scinference, synthdid, augsynth), cvxpy and statsmodels."""
 
 from functools import partial
+from itertools import combinations
 
 import cvxpy as cp
 import numpy as np
@@ -50,6 +51,23 @@ def test_conformal_matches_scinference(case, reference, method):
     assert fit.pvalue == pytest.approx(
         reference["scinference"][name][f"conformal_mb_p_{method}_theta0"]
     )
+
+
+@pytest.mark.parametrize("case", ["plain", "groups", "calendar holes", "ties", "many donors"])
+def test_the_compiled_placebos_equal_the_plain_fits(case):
+    shape = {"ties": (30, 5), "many donors": (12, 60)}.get(case, (20, 9))
+    values = np.random.default_rng(0).normal(size=shape).cumsum(axis=0)
+    wide = pd.DataFrame(values)
+    if case == "calendar holes":
+        wide = wide.drop([3, 4, 9])
+    treated = [0, 1] if case == "groups" else [0]
+    start = wide.index[-4]
+
+    fit = ad.sdid(ad.Panel.from_wide(wide), treated, start)
+    others = ad.Panel.from_wide(wide.drop(columns=treated))
+    groups = combinations(others.units, len(treated))
+    expected = [ad.sdid(others, list(group), start, inference=None).att for group in groups]
+    np.testing.assert_allclose(np.sort(fit.placebo_effects), np.sort(expected), atol=1e-8)
 
 
 def test_sdid_matches_the_exact_optimum(prop99, reference):

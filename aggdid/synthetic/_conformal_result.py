@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['SPREAD_BY_REFIT', 'Conformal', 'with_conformal']
+__all__ = ['SPREAD_BY_REFIT', 'SINGLE_POINT', 'Conformal', 'with_conformal']
 
 # %% ../../nbs/synthetic/conformal_result.ipynb #a0396ec3
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ from ..base.palette import BLUE
 from ..data._periods import label
 from ..data._study import Study
 from ..numerics._arrays import root_mean_square
-from ..numerics._tests import coarse, rejects
+from ..numerics._tests import coarse, is_rounding, rejects
 from ..results._noise import require_noise
 from ..results._tables import interval, percent
 from aggdid.synthetic._conformal import (
@@ -39,7 +39,13 @@ from ._weights import Weighting
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/synthetic/conformal_result.ipynb #141172a4
+# %% ../../nbs/synthetic/conformal_result.ipynb #d49c5094
+def _search_scale(gap_size: float, effect: float, study: Study) -> float:
+    if is_rounding(gap_size, np.abs(study.observed).max()):
+        return abs(effect)
+    return gap_size
+
+# %% ../../nbs/synthetic/conformal_result.ipynb #cbe486f5
 @dataclass(kw_only=True, eq=False, repr=False)
 class Conformal(Synthetic):
     """An estimate with a conformal test, as `synth(..., inference="conformal")` returns.
@@ -88,7 +94,7 @@ class Conformal(Synthetic):
         pvalues = partial(conformal_pvalues, self._rule, donors, treated, study.pre)
 
         effect = float(study.observed[period] - self._counterfactual[period])
-        scale = self.rmspe or abs(effect)
+        scale = _search_scale(self.rmspe, effect, study)
         pieces = invert(pvalues, effect, scale, self.level, null=0.0)
         lower, upper = spanning(pieces) or (np.nan, np.nan)
         [pvalue] = pvalues(np.zeros(1))
@@ -176,6 +182,9 @@ def _bound_doubts(study: Study, pieces: list[Interval], level: float) -> list[st
     return doubts
 
 # %% ../../nbs/synthetic/conformal_result.ipynb #0c9d9494
+SINGLE_POINT = 1e-6  # An interval this narrow, as a share of the search's scale, has collapsed.
+
+
 def with_conformal(point: PointFit, null: float) -> Conformal:
     """The result with the conformal test. A penalty that was chosen before the treatment is kept."""
     study = point.study
@@ -184,11 +193,12 @@ def with_conformal(point: PointFit, null: float) -> Conformal:
     _require_residuals(point, rule)
 
     pvalues = partial(conformal_pvalues, rule, study.donors, study.observed, study.pre)
-    scale = root_mean_square(point.gaps_without(point.att)) or abs(point.att)
+    gap_size = root_mean_square(point.gaps_without(point.att))
+    scale = _search_scale(gap_size, point.att, study)
     pieces = invert(pvalues, point.att, scale, point.level, null)
     ci = reported_interval(pieces, point.att, null)
-    if ci is not None:
-        require_noise(ci[1] - ci[0], study, "The conformal interval")
+    if ci is not None and ci[1] - ci[0] <= SINGLE_POINT * scale:
+        require_noise(gap_size, study, "The conformal interval")
     [pvalue] = pvalues(np.array([null]))
 
     shifts = len(study.observed)
