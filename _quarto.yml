@@ -55,6 +55,7 @@ website:
           - synthetic/weights.ipynb
           - numerics/least_squares.ipynb
           - synthetic/regularised.ipynb
+          - synthetic/best_subset.ipynb
           - synthetic/predictors.ipynb
           - synthetic/cross_fitting.ipynb
           - synthetic/subsampling.ipynb
@@ -135,7 +136,9 @@ website:
           - synthetic/doubts.ipynb
           - synthetic/result.ipynb
           - synthetic/crossfit.ipynb
+          - synthetic/regressors.ipynb
           - synthetic/subsampling_result.ipynb
+          - synthetic/normal_result.ipynb
           - synthetic/placebo_result.ipynb
           - synthetic/conformal_result.ipynb
           - synthetic/robustness.ipynb
@@ -179,6 +182,7 @@ website:
           - results/comparison.ipynb
           - results/report.ipynb
           - results/backtest.ipynb
+          - results/hypothesis.ipynb
           - results/noise.ipynb
           - results/plots.ipynb
           - results/tables.ipynb

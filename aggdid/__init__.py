@@ -6,7 +6,7 @@
 __all__ = ['Panel', 'read_panel', 'datasets', 'Gaps', 'estimate', 'RobustEstimate', 'Backtest', 'Estimate', 'table', 'Table',
            'Summary', 'Effect', 'ChiSquared', 'Comparison', 'Report', 'palette', 'tdid', 'before_after',
            'single_control', 'pretrends_test', 'two_control_test', 'sensitivity', 'TDiD', 'JointTDiD', 'Diagnostics',
-           'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time', 'leave_one_out', 'Refittable', 'Synthetic',
+           'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time', 'leave_one_out', 'Refittable', 'Synthetic', 'HCW',
            'Subsampled', 'Placebo', 'Conformal', 'CrossFit', 'SyntheticDiD', 'LeaveOneOut', 'design', 'Design',
            'load_design', 'design_frontier', 'randomized', 'Experiment', 'compare', 'stress_test', 'replicate',
            'coverage_results', 'simulate', 'Sample', 'Simulation', 'processes', 'simulation_study',
@@ -46,6 +46,7 @@ from .studies._stress_test import stress_test
 from .synthetic._arco import arco
 from .synthetic._conformal_result import Conformal
 from .synthetic._crossfit import CrossFit, crossfit
+from .synthetic._normal_result import HCW
 from .synthetic._placebo_result import Placebo
 from .synthetic._result import Refittable, Synthetic
 from .synthetic._robustness import LeaveOneOut, leave_one_out, placebo_in_time
@@ -60,6 +61,7 @@ from .temporal._result import TDiD
 from .temporal._sensitivity import sensitivity
 from .temporal._tdid import tdid
 
+# %% ../nbs/api.ipynb #6d748781
 _all_ = [
     Panel, read_panel, datasets, Gaps,
     estimate, RobustEstimate, Backtest,
@@ -67,7 +69,7 @@ _all_ = [
     tdid, before_after, single_control, pretrends_test, two_control_test, sensitivity,
     TDiD, JointTDiD, Diagnostics,
     synth, crossfit, sdid, arco, placebo_in_time, leave_one_out,
-    Refittable, Synthetic, Subsampled, Placebo, Conformal, CrossFit, SyntheticDiD, LeaveOneOut,
+    Refittable, Synthetic, HCW, Subsampled, Placebo, Conformal, CrossFit, SyntheticDiD, LeaveOneOut,
     design, Design, load_design, design_frontier, randomized, Experiment,
     compare, stress_test, replicate, coverage_results,
     simulate, Sample, Simulation, processes, simulation_study, simulation_results, show_progress,

@@ -2,6 +2,9 @@
 
 d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_url': '', 'lib_path': 'aggdid'},
   'syms': { 'aggdid.data.datasets': { 'aggdid.data.datasets._as_stored': ('data/datasets.html#_as_stored', 'aggdid/data/datasets.py'),
+                                      'aggdid.data.datasets._gdp': ('data/datasets.html#_gdp', 'aggdid/data/datasets.py'),
+                                      'aggdid.data.datasets._gdp_as_published': ( 'data/datasets.html#_gdp_as_published',
+                                                                                  'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets._read_r_table': ('data/datasets.html#_read_r_table', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets._rows_of_the_study': ( 'data/datasets.html#_rows_of_the_study',
                                                                                    'aggdid/data/datasets.py'),

@@ -25,7 +25,7 @@ STRATIFIED = {stores: f"STR, {stores} treated: RMSE" for stores in (2, 3, 4, 5)}
 @cache
 def replicated(table):
     with warnings.catch_warnings(record=True) as left_out:
-        rows = ad.replicate(table)
+        rows = ad.replicate(table, explain=True)
     if rows.empty:
         pytest.skip(str(left_out[0].message))
     return rows.set_index("quantity")
@@ -33,12 +33,32 @@ def replicated(table):
 
 @pytest.mark.parametrize(
     ("table", "numbers"),
-    [("Table 6.1", 64), ("Table 6.2", 1), ("Chernozhukov", 18), (WALMART_TABLE, 25)],
+    [("Table 6.1", 64), ("Chernozhukov", 18), (WALMART_TABLE, 25)],
 )
 def test_published_numbers_agree(table, numbers):
     rows = replicated(table)
     assert len(rows) == numbers
     assert rows["agrees"].drop(STRATIFIED.values(), errors="ignore").all()
+
+
+@pytest.mark.parametrize(
+    ("table", "pattern", "numbers"),
+    [
+        ("Table 6.2", r"T-DiD: (?:ATT|s\.e\.|p)|identification|log, (?:S-DiD|ASC): ATT", 9),
+        ("Table 6.3", r"S-DiD|log, ASC: [A-Z]", 62),
+    ],
+)
+def test_the_rest_of_the_benin_tables_agree_where_there_is_a_recipe(table, pattern, numbers):
+    rows = replicated(table)
+    with_recipe = rows[rows.index.str.contains(pattern)]
+    assert len(with_recipe) == numbers
+    assert with_recipe["agrees"].all()
+
+
+@pytest.mark.parametrize("name", APPLICATIONS)
+def test_every_number_that_differs_has_a_note(name):
+    rows = replicated(name)
+    assert (rows["agrees"] | (rows["note"] != "")).all()
 
 
 @pytest.mark.parametrize("name", APPLICATIONS)

@@ -294,3 +294,52 @@ def test_diagnostics_of_a_single_control_cover_the_periods_after_the_treatment(w
     np.testing.assert_allclose(diagnostics.residuals, gap - gap.mean())
     assert diagnostics.residuals.index.tolist() == gap.index.tolist()
     assert diagnostics.plot().lines
+
+
+@pytest.mark.parametrize("slope", [-0.5, 0.0, 0.1, 0.49])
+def test_linear_weights_take_any_slope(wide, slope):
+    t = np.arange(1, 21)
+    weights = (1 - 2 * slope * t / 20) / ((1 - slope) * (20 - slope / (1 - slope)))  # Section 2.1
+    gap = (wide.A - wide.B).to_numpy()
+    panel = ad.Panel.from_wide(wide)
+    fit = ad.tdid(panel, "A", 2001, controls="B", post_weights="linear", slope=slope)
+    assert fit.att == pytest.approx(weights @ gap[40:] - gap[:40].mean())
+
+
+def test_own_control_weights_are_a_regression_on_the_weighted_control(wide):
+    weights = {"B": 3, "C": 2, "D": -1}
+    mixed = ad.Panel.from_wide(wide.assign(mix=(3 * wide.B + 2 * wide.C - wide.D) / 4))
+    expected = ad.tdid(mixed, "A", 2001, controls="mix", hac=2)
+    for given in [weights, pd.Series(weights).iloc[::-1], [3, 2, -1]]:
+        fit = ad.tdid(mixed, "A", 2001, controls=list(weights), control_weights=given, hac=2)
+        assert (fit.att, fit.se) == pytest.approx((expected.att, expected.se))
+    efficient = ad.tdid(mixed, "A", 2001, controls=list(weights), hac=2)
+    assert fit.overidentification == efficient.overidentification
+    assert fit.backtest().to_frame().note.eq("").all()
+
+
+def test_equal_control_weights_take_any_number_of_controls(prop99):
+    fit = ad.tdid(prop99, "California", 1989, control_weights="equal")
+    assert fit.att == pytest.approx(ad.synth(prop99, "California", 1989, method="did").att)
+    assert fit.overidentification is None
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"slope": 0.1}, "only where the weights on periods are 'linear'"),
+        ({"slope": 0.5, "pre_weights": "linear"}, "below 0.5"),
+        ({"control_weights": {"B": 1}}, "no entry for C"),
+        ({"control_weights": {"B": 1, "C": 1, "D": 1}}, "no control, for control_weights, 'D'"),
+        ({"control_weights": [1, -1]}, "sum to zero"),
+        ({"control_weights": [1]}, "each of the 2 controls"),
+    ],
+)
+def test_unusable_slopes_and_control_weights_are_refused(wide, options, message):
+    with pytest.raises(ad.InputError, match=message):
+        ad.tdid(ad.Panel.from_wide(wide), "A", 2001, controls=["B", "C"], **options)
+
+
+def test_before_after_has_a_pretrends_test(wide):
+    placebo = ad.pretrends_test(ad.before_after(ad.Panel.from_wide(wide), "A", 2001))
+    assert placebo.att == pytest.approx(wide.A.loc[1981:2000].mean() - wide.A.loc[:1980].mean())

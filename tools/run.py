@@ -46,7 +46,7 @@ def main(folder: Path) -> int:
         print(f"\n{table.to_string(index=False, float_format='{:.4f}'.format)}")
         print(f"\n{table.agrees.sum()} of {len(table)} published numbers agree.")
         if not table.agrees.all():
-            print("The chapters explain each difference.")
+            print("ad.replicate(explain=True) says what is known of each difference.")
     return 0
 
 

@@ -62,6 +62,12 @@ SOURCES = {
         path=_GAPMINDER_GDP,
         sha256="492399536625c017f5776f79860c3b79e193cd0d33253070cb349dbcac88b2a3",
     ),
+    "gdp_per_capita_2025-07.csv": _github(
+        repository=_GAPMINDER,
+        commit="16d53b2ddaa891bdc951ada60f04ea94ac3e2932",
+        path=_GAPMINDER_GDP,
+        sha256="6a85b3a6045adf62feb167067ffc308e2d0e89a3f65146b3936c186fbb3c937e",
+    ),
     "vdem_simple.rda": _github(
         repository="xmarquez/democracyData",
         commit="c629dd8d5ff202ff2418e6620ab7212a111fb6fc",

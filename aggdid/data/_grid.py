@@ -68,6 +68,12 @@ class Grid:
         found = column_named(name, list(covariates), kind="covariate")
         return covariates[found]
 
+    def covariate_block(self, rows: Ints, columns: Ints, covariate: Hashable) -> Floats:
+        """A covariate in some cells, as numbers, with NaN where it is missing."""
+        places = self.contents.source[np.ix_(rows, columns)]
+        cells = spread(self.covariate_column(covariate), places)
+        return as_numbers(cells, self.periods[rows], self.units[columns], name=covariate)
+
     def block(self, rows: Ints, columns: Ints, covariate: Hashable | None = None) -> Floats:
         """The outcome or a covariate in the cells that an analysis uses, which must all be there."""
         if covariate is None:
@@ -77,9 +83,7 @@ class Grid:
                 return block
         else:
             variable = covariate
-            places = self.contents.source[np.ix_(rows, columns)]
-            cells = spread(self.covariate_column(covariate), places)
-            block = as_numbers(cells, self.periods[rows], self.units[columns], name=covariate)
+            block = self.covariate_block(rows, columns, covariate)
         missing = np.isnan(block)
         if missing.any():
             where = name_cells(missing, self.periods[rows], self.units[columns])

@@ -132,6 +132,20 @@ def _rows_of_the_study(table: pd.DataFrame) -> pd.DataFrame:
     return table[named & in_years]
 
 # %% ../../nbs/data/datasets.ipynb #5458a566
+def _gdp(vintage: str) -> pd.DataFrame:
+    table = pd.read_csv(fetch(f"gdp_per_capita_{vintage}.csv"))
+    table.columns = pd.Index(["country", "year", "GDP per capita"])
+    table["country"] = table["country"].map(_COUNTRIES)
+    return _rows_of_the_study(table)
+
+
+def _gdp_as_published() -> pd.DataFrame:
+    pair = ["Benin", "Togo"]
+    early = _gdp("2023-11")
+    late = _gdp("2025-07")
+    return pd.concat([early[early["country"].isin(pair)], late[~late["country"].isin(pair)]])
+
+# %% ../../nbs/data/datasets.ipynb #a0798d00
 def benin(vintage: str = "2023-11") -> Panel:
     """GDP per head in Benin and 20 other African countries, from 1960 to 2018.
 
@@ -140,9 +154,10 @@ def benin(vintage: str = "2023-11") -> Panel:
 
     Parameters
     ----------
-    vintage : {"2023-11", "2024-06"}, default "2023-11"
+    vintage : {"2023-11", "2024-06", "2025-07", "published"}, default "2023-11"
         The release of the data. The first reproduces the paper's Table 6.1 but lacks some years
-        for Libya, Somalia and Tanzania. The second is complete.
+        for Libya, Somalia and Tanzania. The others are complete. "published" takes Benin and Togo
+        from the first and the rest from "2025-07", as the paper's Tables 6.2 and 6.3 do.
 
     Returns
     -------
@@ -159,11 +174,9 @@ def benin(vintage: str = "2023-11") -> Panel:
     >>> ad.datasets.benin(vintage="2024-06")
     Panel of GDP per capita: 21 units, 59 periods from 1960 to 2018
     """
-    check_choice("vintage", vintage, ["2023-11", "2024-06"])
-    table = pd.read_csv(fetch(f"gdp_per_capita_{vintage}.csv"))
-    table.columns = pd.Index(["country", "year", "GDP per capita"])
-    table["country"] = table["country"].map(_COUNTRIES)
-    return Panel(_rows_of_the_study(table), unit="country", time="year", outcome="GDP per capita")
+    check_choice("vintage", vintage, ["2023-11", "2024-06", "2025-07", "published"])
+    table = _gdp_as_published() if vintage == "published" else _gdp(vintage)
+    return Panel(table, unit="country", time="year", outcome="GDP per capita")
 
 # %% ../../nbs/data/datasets.ipynb #343f9dab
 def _as_stored(values: Any, attributes: Any) -> Any:

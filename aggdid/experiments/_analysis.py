@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FEWEST_UNTREATED', 'Experiment', 'blank_doubts', 'corrected_gaps', 'Test', 'two_sides', 'experiment']
+__all__ = ['FEWEST_UNTREATED', 'NO_EFFECT_AT_ALL', 'Blank', 'Experiment', 'blank_doubts', 'corrected_gaps', 'Test', 'two_sides',
+           'experiment']
 
 # %% ../../nbs/experiments/analysis.ipynb #83345471
 import math
@@ -28,23 +29,30 @@ from ..data._periods import When
 from ..data._study import Study, prepare
 from ._effects import blank_periods_needed, find_drift, unexplained
 from aggdid.experiments._permutation import (
-    ALTERNATIVES,
     Permutation,
     block_test,
     half_width,
     period_scores,
     permutation_test,
 )
-from ..numerics._arrays import Bools, Floats
+from ..numerics._arrays import Bools, Floats, Ints
 from ..numerics._tests import coarse
 from ..results._backtest import Placebos, placebos_in_time
 from ..results._estimate import Estimate, weight_list
+from ..results._hypothesis import Hypothesis
 from ..results._tables import number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/experiments/analysis.ipynb #8a538b46
+class Blank(NamedTuple):
+    """Where a design's blank periods lie in the panel."""
+
+    rows: Ints
+    after_fitting: int  # The first row after the last fitting period
+
+# %% ../../nbs/experiments/analysis.ipynb #f6efb171
 @dataclass(kw_only=True, eq=False, repr=False)
 class Experiment(Estimate):
     """The result of a designed experiment, from `Design.analyze`.
@@ -71,7 +79,7 @@ class Experiment(Estimate):
 
     treated_weights: pd.Series[float]
     half_width: float
-    _fitted: int  # The number of fitting periods
+    _blank: Blank
 
     @property
     def band(self) -> pd.DataFrame:
@@ -88,14 +96,14 @@ class Experiment(Estimate):
     def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
         if units is not None:
             raise InputError("A design fixes its units, so it is backtested only at earlier dates.")
-        placebos = placebos_in_time(self._study, reserved=self._fitted)
+        placebos = placebos_in_time(self._study, reserved=self._blank.after_fitting)
         if not placebos:
-            raise InputError("A design's backtest needs three or more blank periods.")
+            raise InputError("A design's backtest needs three or more blank periods after its fit.")
         return placebos
 
     def _details(self) -> list[tuple[str, str]]:
         return [
-            ("Blank periods", str(self._study.pre - self._fitted)),
+            ("Blank periods", str(len(self._blank.rows))),
             (self._band_name, f"± {number(self.half_width)} around each period's effect"),
             ("Treated", weight_list(self.treated_weights)),
             ("Control", weight_list(self.weights)),
@@ -103,11 +111,13 @@ class Experiment(Estimate):
 
     def _decorate(self, ax: Axes, kind: str) -> None:
         times = positions(self._study.periods)
-        first_blank = times[self._fitted]
         during = times[self._study.pre :]
-        ax.axvspan(
-            first_blank, during[0], color=ORANGE, alpha=0.12, linewidth=0, label="Blank periods"
-        )
+        rows = self._blank.rows
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
+            shade = ax.axvspan(
+                times[run[0]], times[run[-1] + 1], color=ORANGE, alpha=0.12, linewidth=0
+            )
+        shade.set_label("Blank periods")
         if kind == "paths":
             *_, observed, counterfactual = ax.lines
             observed.set_label("Synthetic treated")
@@ -152,28 +162,32 @@ def corrected_gaps(outcomes: Floats, points: Floats, treated: Bools, contrast: F
 class Test(NamedTuple):
     """How to compute the p-value."""
 
-    alternative: str
+    hypothesis: Hypothesis
     norm: float
     permutations: str
     draws: int
     seed: int
 
-    def run(self, gaps: Floats, post: int) -> Permutation:
-        """Test the last `post` of the gaps against the blank ones before them."""
+    def run(self, blank: Floats, during: Floats) -> Permutation:
+        """Test the gaps during the experiment against the blank ones."""
         check_choice("permutations", self.permutations, ["all", "blocks"])
         check_count("draws", self.draws, least=1)
         check_count("seed", self.seed)
-        check_choice("alternative", self.alternative, ALTERNATIVES)
         largest = self.norm == math.inf
         if not largest:
             check_number("norm", self.norm, least=1)
 
-        scores = period_scores(gaps, self.alternative, self.norm)
+        post = len(during)
+        gaps = np.append(blank, during - self.hypothesis.effect)
+        scores = period_scores(gaps, self.hypothesis.alternative, self.norm)
         if self.permutations == "blocks":
             return block_test(scores, post, largest)
         return permutation_test(scores, post, self.draws, self.seed, largest)
 
 # %% ../../nbs/experiments/analysis.ipynb #901a7fb4
+NO_EFFECT_AT_ALL = "The treatment has no effect on any unit in any period"
+
+
 def two_sides(
     panel: Panel, treated: pd.Series[float], control: pd.Series[float], start: When
 ) -> Study:
@@ -188,27 +202,30 @@ def experiment(
     treated: pd.Series[float],
     control: pd.Series[float],
     gaps: Floats,
-    fitted: int,
+    periods: Blank,
     level: float,
     test: Test,
 ) -> Experiment:
-    """The p-value and the band for `gaps`, of which the first `fitted` chose the design."""
+    """The p-value and the band for the `gaps` between the two sides."""
     again = partial(
         experiment,
         treated=treated,
         control=control,
         gaps=gaps,
-        fitted=fitted,
+        periods=periods,
         level=level,
-        test=test,
+        test=test._replace(hypothesis=test.hypothesis.of_no_effect),
     )
     gaps = gaps[: len(study.rows)]  # A backtest's study ends sooner.
-    blank = gaps[fitted : study.pre]
-    found = test.run(gaps[fitted:], study.post)
+    periods = periods._replace(rows=periods.rows[periods.rows < study.pre])
+    blank = gaps[periods.rows]
+    found = test.run(blank, gaps[study.pre :])
     doubts = [
         *blank_doubts(blank, level),
         *coarse(found.smallest, level, "Use more blank or experimental periods."),
     ]
+    hypothesis = test.hypothesis
+    sentence = "The effect is {} on every unit in every period"
     statistic = f"the L{test.norm:g} norm"
     return Experiment(
         method="Synthetic control design",
@@ -216,13 +233,13 @@ def experiment(
         att=float(gaps[study.pre :].mean()),
         level=level,
         pvalue=found.pvalue,
-        null="The treatment has no effect on any unit in any period",
-        inference=f"Permutation test, {test.alternative}, on {statistic} ({found.description})",
+        **hypothesis.stated(sentence if hypothesis.effect else NO_EFFECT_AT_ALL),
+        inference=f"Permutation test, {hypothesis.alternative}, on {statistic} ({found.description})",
         warnings=tuple(doubts),
         treated_weights=treated.copy(),
         half_width=half_width(blank, level),
         _repeat=again,
-        _fitted=fitted,
+        _blank=periods,
         _study=study,
         _weights=control.to_numpy(),
         _counterfactual=study.observed - gaps,

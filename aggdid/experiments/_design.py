@@ -10,7 +10,7 @@ __all__ = ['NO_GAP', 'design']
 
 # %% ../../nbs/experiments/design.ipynb #39277535
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -22,12 +22,12 @@ from ..base._errors import InputError, listing, warn
 from ..base._workers import check_workers
 from ..data._grid import Units, as_list
 from ..data._panel import Panel, grid_of
-from ..data._periods import When, locate
+from ..data._periods import When
 from ..data._reshape import label_order
 from ..data._study import check_panel
 from ._cluster_search import Cluster, Weights, final_weights, search_clusters
 from ._constraints import Rules, check_rules, contradiction
-from ._fitting_data import fingerprints, predictors
+from ._fitting_data import chosen_rows, fingerprints, predictors
 from ._objectives import Kind
 from ._plan import Design
 from ._search import Found
@@ -36,6 +36,7 @@ from aggdid.experiments._settings import (
     PerUnit,
     Settings,
     amounts,
+    importances,
     labels,
     members_of,
     objective_of,
@@ -43,7 +44,7 @@ from aggdid.experiments._settings import (
     per_unit,
     rules_of,
 )
-from ._synthetic_design import from_population, scaled
+from ._synthetic_design import from_population, scaled, weighted
 from ..numerics._arrays import Floats, Ints
 from ..numerics._compiled import working_clock
 
@@ -114,6 +115,7 @@ def _plans(
     """The search's designs, best first."""
     periods = grid_of(panel).periods[rows].tolist()
     hashes = fingerprints(panel, units, rows, settings["covariates"])
+    is_prefix = rows[-1] == len(rows) - 1  # The panel's first periods, with none skipped
     unit_level = KINDS[settings["objective"]] == Kind.UNIT_LEVEL
     for loss, chosen in zip(found.losses.tolist(), found.treated, strict=True):
         weights = final_weights(clusters, chosen)
@@ -131,6 +133,7 @@ def _plans(
             outcome=panel.outcome,
             fit_start=periods[0],
             fit_end=periods[-1],
+            fit_periods=None if is_prefix else periods,
             units=units,
             settings=settings,
             _fingerprints=hashes,
@@ -140,7 +143,7 @@ def _plans(
 def _best_design(
     panel: Panel,
     units: pd.Index[Any],
-    fit_end: When,
+    rows: Ints,
     settings: Settings,
     keep: int,
     time_limit: float,
@@ -151,10 +154,8 @@ def _best_design(
     groups = members_of(settings, units)
     check_rules(rules, groups)
 
-    last_row = locate(grid_of(panel).periods, fit_end, "fit_end", last=True)
-    rows = np.arange(last_row + 1)
     table = predictors(panel, units, rows, settings["covariates"])
-    points = scaled(table, settings["scaling"])
+    points = weighted(scaled(table, settings["scaling"]), settings.get("predictor_weights"))
 
     deadline = working_clock() + time_limit  # Setting up a unit-level design takes time too.
     clusters = _clusters(points, groups, rules, settings)
@@ -172,7 +173,9 @@ def design(
     panel: Panel,
     max_treated: int | None = None,
     *,
-    fit_end: When,
+    fit_end: When | None = None,
+    fit_periods: Iterable[When] | None = None,
+    blank: str = "after",
     objective: str = "base",
     beta: float | None = None,
     xi: float | None = None,
@@ -182,6 +185,7 @@ def design(
     population: PerUnit | None = None,
     covariates: Units = (),
     scaling: str = "standard",
+    predictor_weights: Any = None,
     min_treated: int = 1,
     min_weight: float = 0.0,
     include: Units = (),
@@ -208,9 +212,15 @@ def design(
         The data.
     max_treated : int, optional
         The most units to treat. By default there is no limit.
-    fit_end : period
+    fit_end : period, optional
         The last period used to choose the design. Leave some periods between it and the
         experiment: the analysis needs these blank periods, and 19 of them for a 95% band.
+    fit_periods : list of periods, optional
+        The periods used to choose the design, in place of all those up to `fit_end`. One of the
+        two must be given.
+    blank : {"after", "others"}, default "after"
+        Whether the blank periods are those after the last fitting period, or all that are not
+        fitted on.
     objective : {"base", "weakly_targeted", "unit_level", "clustered"}, default "base"
         What the controls track: the population ("base"), the weighted treated units
         ("weakly_targeted"), or each treated unit with weights of its own ("unit_level").
@@ -234,6 +244,9 @@ def design(
         Columns whose means over the fitting periods are matched too. By default, none.
     scaling : {"standard", "none"}, default "standard"
         Whether each predictor is given variance one across the units, or is used as it is.
+    predictor_weights : list, dict or Series, optional
+        The importance of each predictor, which multiplies its squared gap: a list for the fitting
+        periods and then the covariates, or a dict by period and covariate. By default each is one.
     min_treated : int, default 1
         The fewest units to treat. More than one needs a `min_weight`.
     min_weight : float, default 0.0
@@ -278,7 +291,9 @@ def design(
     check_count("keep", keep, least=1)
     check_workers(workers)
     check_number("min_weight", min_weight, least=0)
-    check_number("budget", budget or 0, least=0)
+    check_choice("blank", blank, ["after", "others"])
+    if budget is not None:
+        check_number("budget", budget, least=0)
     if time_limit is None:
         time_limit = math.inf
     if time_limit != math.inf:
@@ -287,7 +302,7 @@ def design(
     if objective == "clustered" and clusters is None:
         raise InputError("objective='clustered' needs clusters, one for each unit.")
 
-    settings = {
+    settings: Settings = {
         **objective_settings(objective, beta, xi, penalty, ridge),
         "covariates": as_list(covariates),
         "scaling": scaling,
@@ -302,4 +317,10 @@ def design(
         "population": amounts(panel, population, units, "population", positive=True),
         "clusters": per_unit(panel, clusters, units, "clusters"),
     }
-    return _best_design(panel, units, fit_end, settings, keep, time_limit, workers)
+    rows = chosen_rows(panel, fit_end, fit_periods)
+    if predictor_weights is not None:
+        named = settings["covariates"]
+        settings["predictor_weights"] = importances(panel, predictor_weights, rows, named)
+    if blank != "after":
+        settings["blank"] = blank
+    return _best_design(panel, units, rows, settings, keep, time_limit, workers)

@@ -6,44 +6,94 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HASH_LENGTH', 'fitting_rows', 'blank_rows', 'values_of', 'synthetic_outcome', 'predictors', 'fingerprints']
+__all__ = ['HASH_LENGTH', 'rows_of', 'chosen_rows', 'Schedule', 'values_of', 'synthetic_outcome', 'predictors', 'fingerprints']
 
 # %% ../../nbs/experiments/fitting_data.ipynb #4b2991b5
 import hashlib
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..base._errors import InputError
+from ..base._errors import InputError, listing
+from ..data._grid import as_list
 from ..data._panel import Panel, grid_of
 from ..data._periods import When, label, locate, span
 from ..data._study import check_panel
 from ..numerics._arrays import Floats, Ints
 
 # %% ../../nbs/experiments/fitting_data.ipynb #1e1c977a
-def fitting_rows(panel: Panel, fit_start: When, fit_end: When) -> Ints:
-    """The panel's rows from `fit_start` to `fit_end`. There may be none."""
-    check_panel(panel)
-    periods = grid_of(panel).periods
-    first, _ = span(periods, fit_start, "The design's first period")
-    _, stop = span(periods, fit_end, "fit_end")
-    return np.arange(first, stop)
+def rows_of(panel: Panel, periods: Any, name: str) -> Ints:
+    """The panel's rows for these periods, in order. A year stands for all the periods in it."""
+    index = grid_of(panel).periods
+    rows: set[int] = set()
+    absent = []
+    for period in as_list(periods):
+        if isinstance(period, bool | np.bool_):
+            raise InputError(f"{name} takes the periods themselves, and not True or False.")
+        first, stop = span(index, period, name)
+        rows.update(range(first, stop))
+        if first == stop:
+            absent.append(label(period))
+    if absent:
+        raise InputError(f"{name} names {listing(absent)}, which the panel doesn't have.")
+    return np.array(sorted(rows), dtype=np.intp)
 
 
-def blank_rows(panel: Panel, fit_end: When, start: When | None) -> Ints:
-    """The panel's rows after `fit_end`, and before `start` if that is given."""
-    check_panel(panel)
-    periods = grid_of(panel).periods
-    stop = len(periods) if start is None else locate(periods, start, "start")
-    _, first = span(periods, fit_end, "fit_end")
-    if first >= stop:
-        raise InputError(
-            f"There are no blank periods after fit_end={label(fit_end)} and before the experiment, "
-            "and inference needs some. Design with an earlier fit_end."
-        )
-    return np.arange(first, stop)
+def chosen_rows(panel: Panel, fit_end: When | None, fit_periods: Any) -> Ints:
+    """The rows to fit a new design on."""
+    if (fit_end is None) == (fit_periods is None):
+        raise InputError("Give the fitting periods as either fit_end or fit_periods.")
+    if fit_end is not None:
+        return np.arange(locate(grid_of(panel).periods, fit_end, "fit_end", last=True) + 1)
+    rows = rows_of(panel, fit_periods, "fit_periods")
+    if len(rows) == 0:
+        raise InputError("fit_periods is empty. Name at least one period.")
+    return rows
+
+# %% ../../nbs/experiments/fitting_data.ipynb #e0b2fc73
+class Schedule(NamedTuple):
+    """A design's periods, by their labels."""
+
+    fit_start: When
+    fit_end: When
+    fit_periods: list[When] | None = None  # `None` for all from the start to the end
+    blank: str = "after"
+
+    def fitting_rows(self, panel: Panel) -> Ints:
+        """The panel's rows that the design was fitted on."""
+        check_panel(panel)
+        if self.fit_periods is not None:
+            return rows_of(panel, self.fit_periods, "The design's fit_periods")
+        periods = grid_of(panel).periods
+        first, _ = span(periods, self.fit_start, "The design's first period")
+        _, stop = span(periods, self.fit_end, "fit_end")
+        if first >= stop:
+            needed = f"{label(self.fit_start)} to {label(self.fit_end)}"
+            raise InputError(f"This needs the fitting periods, {needed}, in the panel.")
+        return np.arange(first, stop)
+
+    def first_row_after(self, panel: Panel) -> int:
+        """The panel's first row after `fit_end`."""
+        check_panel(panel)
+        _, first = span(grid_of(panel).periods, self.fit_end, "fit_end")
+        return first
+
+    def blank_rows(self, panel: Panel, start: When | None) -> Ints:
+        """The panel's blank rows, which come before `start` if that is given."""
+        first = self.first_row_after(panel)
+        periods = grid_of(panel).periods
+        stop = len(periods) if start is None else locate(periods, start, "start")
+        rows = np.arange(first, stop)
+        if self.blank == "others" and first <= stop:
+            rows = np.setdiff1d(np.arange(stop), self.fitting_rows(panel))
+        if len(rows) == 0:
+            raise InputError(
+                f"There are no blank periods after fit_end={label(self.fit_end)} and before the "
+                "experiment, and inference needs some. Design with an earlier fit_end."
+            )
+        return rows
 
 # %% ../../nbs/experiments/fitting_data.ipynb #f9f2d085
 def values_of(

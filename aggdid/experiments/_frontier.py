@@ -19,11 +19,12 @@ from ..base._errors import InputError
 from ..base._progress import tracked
 from ..base._steps import as_step
 from ..base.palette import BLACK, BLUE
+from ..data._grid import as_list
 from ..data._panel import Panel
 from ..data._periods import When
 from ._design import design
-from ._fitting_data import blank_rows, fitting_rows, synthetic_outcome
-from ._plan import Design
+from ._fitting_data import synthetic_outcome
+from ._plan import Design, schedule_of
 from ..numerics._arrays import Ints, root_mean_square
 from ..results._report import Report
 
@@ -50,7 +51,7 @@ def design_frontier(
     panel: Panel,
     sizes: Iterable[int] = (1, 2, 3, 4, 5),
     *,
-    fit_end: When,
+    fit_end: When | None = None,
     start: When | None = None,
     **options: Any,
 ) -> Report:
@@ -64,8 +65,8 @@ def design_frontier(
         The data. The periods after `fit_end` are the blank ones.
     sizes : list of int, default (1, 2, 3, 4, 5)
         The values of `max_treated` to try.
-    fit_end : period
-        The last period used to choose the designs.
+    fit_end : period, optional
+        The last period used to choose the designs. It is needed unless `fit_periods` is given.
     start : period, optional
         The first treated period, if the panel runs into the experiment. By default it doesn't.
     **options : dict
@@ -85,11 +86,11 @@ def design_frontier(
     """
     rows = {}
     doubts = []
-    for size in tracked(list(sizes), "Designs"):
+    for size in tracked(as_list(sizes), "Designs"):
         with as_step():
             plan = design(panel, size, fit_end=fit_end, **options)
-        fitting = fitting_rows(panel, plan.fit_start, plan.fit_end)
-        blank = blank_rows(panel, plan.fit_end, start)
+        fitting = schedule_of(plan).fitting_rows(panel)
+        blank = schedule_of(plan).blank_rows(panel, start)
         rows[size] = {
             "treated": plan.treated.index.tolist(),
             "loss": plan.loss,

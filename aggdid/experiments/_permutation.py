@@ -6,8 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ALTERNATIVES', 'LISTABLE', 'BATCH', 'TIED', 'period_scores', 'Permutation', 'permutation_test', 'block_test',
-           'half_width']
+__all__ = ['LISTABLE', 'BATCH', 'TIED', 'period_scores', 'Permutation', 'permutation_test', 'block_test', 'half_width']
 
 # %% ../../nbs/experiments/permutation.ipynb #b427d24d
 import math
@@ -17,20 +16,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..numerics._arrays import Floats
-from ..numerics._tests import RANK_SLACK
+from ..numerics._tests import RANK_SLACK, departures
 
 # %% ../../nbs/experiments/permutation.ipynb #4e58b1ce
-ALTERNATIVES = ("two-sided", "greater", "less")
-
-
 def period_scores(gaps: Floats, alternative: str = "two-sided", norm: float = 1.0) -> Floats:
     """Each period's part in the statistic, for each column of gaps."""
-    if alternative == "greater":
-        sizes = np.maximum(gaps, 0)
-    elif alternative == "less":
-        sizes = np.maximum(-gaps, 0)
-    else:
-        sizes = np.abs(gaps)
+    sizes = departures(gaps, alternative)
     if norm == math.inf:
         return sizes
     largest = sizes.max() or 1.0  # Dividing by it keeps a high power from overflowing.

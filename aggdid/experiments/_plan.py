@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Design', 'load_design']
+__all__ = ['Design', 'schedule_of', 'load_design']
 
 # %% ../../nbs/experiments/plan.ipynb #9fd540f1
 import os
@@ -21,11 +21,17 @@ from ..base._checks import check_level
 from ..base._errors import InputError, listing, warn
 from ..data._panel import Panel, grid_of
 from ..data._periods import When, label
-from ._analysis import Experiment, Test, corrected_gaps, experiment, two_sides
+from aggdid.experiments._analysis import (
+    Blank,
+    Experiment,
+    Test,
+    corrected_gaps,
+    experiment,
+    two_sides,
+)
 from aggdid.experiments._fitting_data import (
-    blank_rows,
+    Schedule,
     fingerprints,
-    fitting_rows,
     predictors,
     synthetic_outcome,
     values_of,
@@ -34,6 +40,7 @@ from ._power_table import power_table
 from aggdid.experiments._storage import (
     NUMBER,
     check_settings,
+    decode_fit_periods,
     decode_own_controls,
     decode_period,
     decode_units,
@@ -46,9 +53,10 @@ from aggdid.experiments._storage import (
     read,
     write,
 )
-from ._synthetic_design import scaled
+from ._synthetic_design import scaled, weighted
 from ..numerics._arrays import Floats, Ints
 from ..results._estimate import weight_list
+from ..results._hypothesis import Hypothesis
 from ..results._report import Report
 from ..results._tables import Summarised, Summary, number
 
@@ -84,11 +92,14 @@ class Design(Summarised):
         The first fitting period.
     fit_end : period
         The last fitting period.
+    fit_periods : list of periods or None
+        Every fitting period, if the design skipped any; otherwise `None`.
     units : Index
         Every unit of the population, sorted.
     settings : dict
         The arguments of `ad.design` that define the problem. Its lists of costs, sizes and
-        clusters are in the order of `units`.
+        clusters are in the order of `units`. It has `predictor_weights` and `blank` only if they
+        differ from their defaults.
     alternatives : list of Design
         The runners-up, best first, if `keep` asked for them.
 
@@ -110,6 +121,7 @@ class Design(Summarised):
     outcome: Hashable
     fit_start: When
     fit_end: When
+    fit_periods: list[When] | None = None
     units: pd.Index[Any]
     settings: dict[str, Any]
     alternatives: list[Design] = field(default_factory=list)
@@ -139,12 +151,15 @@ class Design(Summarised):
             proof = "proven optimal"
         else:
             proof = f"of which a better design might save {self.gap:.1%}"
+        periods = f"{label(self.fit_start)} to {label(self.fit_end)}"
+        if self.fit_periods is not None:
+            periods = f"{len(self.fit_periods)} periods from {periods}"
         lines = [
             ("Treated", treated),
             ("Control", control),
             ("Loss", f"{number(self.loss)}, {proof}"),
             ("Cost", number(self.cost)),
-            ("Fitted on", f"{self.outcome}, {label(self.fit_start)} to {label(self.fit_end)}"),
+            ("Fitted on", f"{self.outcome}, {periods}"),
             *[("Warning", message) for message in self.warnings],
         ]
         title = f"Design with the {self.settings['objective']} objective"
@@ -188,7 +203,7 @@ class Design(Summarised):
         >>> table.loc["1980", ["population", "treated", "control"]].round(1).tolist()
         [137.6, 136.6, 137.6]
         """
-        rows = self._fitting_rows(panel)
+        rows = schedule_of(self).fitting_rows(panel)
         table = self._predictors(panel)
         treated = self._for_all_units(self.treated)
         control = self._for_all_units(self.control)
@@ -252,7 +267,7 @@ class Design(Summarised):
         >>> plan.power(smoking, durations=[4, 8]).to_frame()["mde"].round().to_dict()
         {4: 3.0, 8: 3.0}
         """
-        rows = blank_rows(panel, self.fit_end, start)
+        rows = schedule_of(self).blank_rows(panel, start)
         treated = synthetic_outcome(panel, self.treated, rows)
         control = synthetic_outcome(panel, self.control, rows)
         report = power_table(
@@ -275,6 +290,7 @@ class Design(Summarised):
         start: When,
         *,
         level: float = 0.95,
+        null: float = 0.0,
         alternative: str = "two-sided",
         norm: float = 1.0,
         permutations: str = "all",
@@ -284,8 +300,8 @@ class Design(Summarised):
     ) -> Experiment:
         """Estimate the effect of the experiment, with the weights that the design fixed.
 
-        The periods between `fit_end` and `start` are the blank ones. Their gaps between the two
-        sides give the p-value and the band.
+        The blank periods are by default those between `fit_end` and `start`. Their gaps between
+        the two sides give the p-value and the band.
 
         Parameters
         ----------
@@ -295,6 +311,8 @@ class Design(Summarised):
             The first treated period.
         level : float, default 0.95
             The confidence level of the band.
+        null : float, default 0
+            The effect in every unit and period under the null hypothesis.
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
             The direction of the effects that the test looks for.
         norm : float, default 1.0
@@ -313,7 +331,7 @@ class Design(Summarised):
         Returns
         -------
         Experiment
-            The mean effect, a p-value for no effect in any period, and a band for each period.
+            The mean effect, a p-value for the effect `null` in every period, and a band for each period.
 
         Examples
         --------
@@ -327,15 +345,17 @@ class Design(Summarised):
         """
         check_level(level)
         study = two_sides(panel, self.treated, self.control, start)
-        fitted = int(blank_rows(panel, self.fit_end, start)[0])
+        schedule = schedule_of(self)
+        blank = schedule.blank_rows(panel, start)
         gaps = study.observed - study.donors @ self.control.to_numpy()
         if bias_correction:
-            gaps[fitted:] = self._corrected_gaps(panel, study.rows[fitted:])
+            unfitted = np.append(blank, study.rows[study.pre :])
+            gaps[unfitted] = self._corrected_gaps(panel, unfitted)
 
-        test = Test(
-            alternative=alternative, norm=norm, permutations=permutations, draws=draws, seed=seed
-        )
-        result = experiment(study, self.treated, self.control, gaps, fitted, level, test)
+        hypothesis = Hypothesis(null, alternative)
+        test = Test(hypothesis, norm=norm, permutations=permutations, draws=draws, seed=seed)
+        periods = Blank(rows=blank, after_fitting=schedule.first_row_after(panel))
+        result = experiment(study, self.treated, self.control, gaps, periods, level, test)
         result.unique = self.unique
         if self.settings["objective"] != "base":
             result.estimand = (
@@ -369,33 +389,31 @@ class Design(Summarised):
             "units": self.units.tolist(),
             "fingerprints": self._fingerprints,
         }
+        if self.fit_periods is not None:
+            content["fit_periods"] = [encode_period(period) for period in self.fit_periods]
         write(path, content)
 
     def _for_all_units(self, weights: pd.Series[float]) -> Floats:
         """One side's weights in the order of `units`, with zeros for the rest."""
         return weights.reindex(self.units, fill_value=0.0).to_numpy()
 
-    def _fitting_rows(self, panel: Panel) -> Ints:
-        rows = fitting_rows(panel, self.fit_start, self.fit_end)
-        if len(rows) == 0:
-            periods = f"{label(self.fit_start)} to {label(self.fit_end)}"
-            raise InputError(f"This needs the fitting periods, {periods}, in the panel.")
-        return rows
-
     def _predictors(self, panel: Panel) -> Floats:
-        return predictors(panel, self.units, self._fitting_rows(panel), self.settings["covariates"])
+        return predictors(
+            panel, self.units, schedule_of(self).fitting_rows(panel), self.settings["covariates"]
+        )
 
     def _corrected_gaps(self, panel: Panel, rows: Ints) -> Floats:
         """The gaps in `rows`, less what the imbalance on the predictors explains."""
         outcomes = values_of(panel, self.units, rows)
         points = scaled(self._predictors(panel), self.settings["scaling"])
+        points = weighted(points, self.settings.get("predictor_weights"))
         contrast = self._for_all_units(self.treated) - self._for_all_units(self.control)
         return corrected_gaps(outcomes, points, self.units.isin(self.treated.index), contrast)
 
     def _revisions(self, panel: Panel) -> list[str]:
         """A warning if the panel's fitting data are not those that the design was made from."""
         try:
-            rows = self._fitting_rows(panel)
+            rows = schedule_of(self).fitting_rows(panel)
             now = fingerprints(panel, self.units, rows, self.settings["covariates"])
         except InputError as error:
             return [
@@ -409,6 +427,12 @@ class Design(Summarised):
             f"The fitting data have changed since the design was made, for {listing(changed)}. "
             "Its weights are used as they were."
         ]
+
+# %% ../../nbs/experiments/plan.ipynb #21dffcf3
+def schedule_of(plan: Design) -> Schedule:
+    """Which periods fitted a design, and which are blank."""
+    blank = plan.settings.get("blank", "after")
+    return Schedule(plan.fit_start, plan.fit_end, plan.fit_periods, blank)
 
 # %% ../../nbs/experiments/plan.ipynb #c2fc6c2e
 def _encode(plan: Design) -> dict[str, Any]:
@@ -443,6 +467,7 @@ def _decode(entry: Any, content: dict[str, Any], units: pd.Index[Any]) -> Design
         outcome=expect(content["outcome"], str, *NUMBER),
         fit_start=decode_period(content["fit_start"]),
         fit_end=decode_period(content["fit_end"]),
+        fit_periods=decode_fit_periods(content),
         units=units,
         settings=content["settings"],
         _fingerprints=content["fingerprints"],

@@ -21,9 +21,9 @@ from ..base._errors import InputError
 from ..base._progress import tracked
 from ..base.palette import BLUE
 from ._analysis import blank_doubts
-from ._permutation import ALTERNATIVES
 from ._planning import detectable, power_curve
 from ..numerics._arrays import Floats
+from ..numerics._tests import ALTERNATIVES
 from ..results._report import Report
 
 if TYPE_CHECKING:

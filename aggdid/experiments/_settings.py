@@ -7,7 +7,7 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['Settings', 'KINDS', 'PerUnit', 'BUDGET_SLACK', 'objective_settings', 'objective_of', 'per_unit', 'amounts', 'labels',
-           'rules_of', 'members_of']
+           'importances', 'rules_of', 'members_of']
 
 # %% ../../nbs/experiments/settings.ipynb #92c2292c
 import math
@@ -19,9 +19,10 @@ import pandas as pd
 
 from ..base._checks import check_choice, check_number
 from ..base._errors import InputError, listing, unknown
-from ..data._grid import Units
+from ..data._grid import Units, as_list
 from ..data._panel import Panel, grid_of
 from ._constraints import Rules
+from ._fitting_data import rows_of
 from ._objectives import Kind, Objective
 from ..numerics._arrays import Bools, Floats, Ints
 
@@ -156,6 +157,38 @@ def labels(panel: Panel, named: Units, name: str) -> list[Any]:
     """The units that the argument `name` names, as the panel labels them."""
     grid = grid_of(panel)
     return grid.units[grid.columns(named, name)].tolist()
+
+# %% ../../nbs/experiments/settings.ipynb #71170560
+def _by_predictor(panel: Panel, given: Any, rows: Ints, covariates: list[Any]) -> list[Any]:
+    """The values of a dict or a Series, in the order of the predictors."""
+    values: dict[int, Any] = {}
+    for key, value in given.items():
+        if key in covariates:
+            places = [len(rows) + covariates.index(key)]
+        else:
+            named = rows_of(panel, [key], "predictor_weights")
+            places = np.flatnonzero(np.isin(rows, named)).tolist()
+        if not places:
+            raise InputError(f"predictor_weights names {key!r}, which is not a fitting period.")
+        if values.keys() & places:
+            raise InputError(f"predictor_weights gives {key!r} more than one importance.")
+        values |= dict.fromkeys(places, value)
+    return [values.get(place, 1.0) for place in range(len(rows) + len(covariates))]
+
+
+def importances(panel: Panel, given: Any, rows: Ints, covariates: list[Any]) -> list[float]:
+    """The importance of each predictor."""
+    if isinstance(given, Mapping | pd.Series):
+        given = _by_predictor(panel, given, rows, covariates)
+    values = as_list(given)
+    for value in values:
+        check_number("Each of predictor_weights", value, least=0)
+    if len(values) != len(rows) + len(covariates) or not any(values):
+        raise InputError(
+            f"predictor_weights needs a number for each of the {len(rows)} fitting periods and "
+            f"{len(covariates)} covariates, not all zero; or a dict of some of them."
+        )
+    return [float(value) for value in values]
 
 # %% ../../nbs/experiments/settings.ipynb #a1f7b584
 BUDGET_SLACK = 1e-12  # So that rounding can't put costs that sum to the budget over it

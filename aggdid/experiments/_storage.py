@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NUMBER', 'LABEL', 'SUM_SLACK', 'FORMAT', 'VERSION', 'SHORT', 'expect', 'expect_list', 'encode_period',
-           'decode_period', 'encode_weights', 'decode_weights', 'encode_own_controls', 'decode_own_controls',
-           'decode_units', 'check_settings', 'write', 'read']
+__all__ = ['NUMBER', 'LABEL', 'SUM_SLACK', 'FORMAT', 'VERSIONS', 'SHORT', 'expect', 'expect_list', 'encode_period',
+           'decode_period', 'decode_fit_periods', 'encode_weights', 'decode_weights', 'encode_own_controls',
+           'decode_own_controls', 'decode_units', 'check_settings', 'write', 'read']
 
 # %% ../../nbs/experiments/storage.ipynb #1373dc7c
 import json
@@ -68,6 +68,16 @@ def decode_period(stored: Any) -> Any:
         raise ValueError("a period is empty")
     return period
 
+# %% ../../nbs/experiments/storage.ipynb #8732a4ea
+def decode_fit_periods(content: dict[str, Any]) -> list[Any] | None:
+    """Every fitting period, if the file lists them."""
+    if "fit_periods" not in content:
+        return None
+    periods = [decode_period(period) for period in expect(content["fit_periods"], list)]
+    if not periods:
+        raise ValueError("there are no fitting periods")
+    return periods
+
 # %% ../../nbs/experiments/storage.ipynb #0958dfce
 SUM_SLACK = 1e-8  # How far from one the sum of saved weights may be
 
@@ -122,6 +132,10 @@ def check_settings(content: dict[str, Any], units: pd.Index[Any]) -> None:
     expect(settings["objective"], str)
     expect(settings["scaling"], str)
     expect(settings["covariates"], list)
+    if settings.get("blank", "after") not in ("after", "others"):
+        raise ValueError("blank is neither 'after' nor 'others'")
+    if min(expect_list(settings.get("predictor_weights", [1]), *NUMBER)) < 0:
+        raise ValueError("a predictor's weight is negative")
 
     by_unit = [expect_list(content["fingerprints"], str)]
     for key in ("costs", "population"):
@@ -132,7 +146,7 @@ def check_settings(content: dict[str, Any], units: pd.Index[Any]) -> None:
 
 # %% ../../nbs/experiments/storage.ipynb #67291a2d
 FORMAT = "aggdid design"
-VERSION = 1
+VERSIONS = (1, 2)
 SHORT = 80  # A list or a dict of fewer characters than this stays on one line.
 
 
@@ -169,7 +183,8 @@ def _as_text(content: dict[str, Any]) -> str:
 # %% ../../nbs/experiments/storage.ipynb #6b78d708
 def write(path: Location, content: dict[str, Any]) -> None:
     """Replace the file at `path` in one step."""
-    text = _as_text({"format": FORMAT, "version": VERSION, **content})
+    added = {"fit_periods", "predictor_weights", "blank"} & {*content, *content["settings"]}
+    text = _as_text({"format": FORMAT, "version": 2 if added else 1, **content})
     target = as_path(path).resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     if not target.parent.is_dir():
@@ -193,9 +208,9 @@ def read(path: Location) -> dict[str, Any]:
         raise InputError(f"{path} can't be read as a saved design: {error}") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is not a design saved by plan.save().")
-    if content.get("version") != VERSION:
+    if content.get("version") not in VERSIONS:
         raise InputError(
             f"{path} is a design of version {content.get('version')!r}, "
-            f"and this aggdid reads version {VERSION}. Upgrade aggdid."
+            f"and this aggdid reads up to version {VERSIONS[-1]}. Upgrade aggdid."
         )
     return content

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['scaled', 'from_population']
+__all__ = ['scaled', 'weighted', 'from_population']
 
 # %% ../../nbs/experiments/synthetic_design.ipynb #456c7ebb
 import numpy as np
@@ -22,6 +22,13 @@ def scaled(predictors: Floats, scaling: str = "standard") -> Floats:
     units = len(predictors)
     standardised: Floats = deviations * (np.sqrt(units - 1) / column_lengths(deviations))
     return standardised
+
+# %% ../../nbs/experiments/synthetic_design.ipynb #372990ec
+def weighted(points: Floats, importances: list[float] | None) -> Floats:
+    """The predictors, stretched so that each counts by its importance."""
+    if importances is None:
+        return points
+    return np.asarray(points * np.sqrt(importances))
 
 # %% ../../nbs/experiments/synthetic_design.ipynb #cea341ec
 def from_population(points: Floats, sizes: Floats) -> Floats:

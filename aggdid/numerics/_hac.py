@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NARROWEST', 'SMALLEST_X', 'LEAST_WEIGHT', 'TINY', 'NEAREST_TO_ONE', 'kernel_sum', 'bartlett', 'spectral_weights',
-           'quadratic_spectral', 'andrews_bandwidths', 'prewhiten', 'newey_west_bandwidth', 'LongRun', 'check_hac',
-           'long_run']
+__all__ = ['NARROWEST', 'SMALLEST_X', 'LEAST_WEIGHT', 'TINY', 'NEAREST_TO_ONE', 'HAC_RULES', 'kernel_sum', 'bartlett',
+           'spectral_weights', 'quadratic_spectral', 'andrews_bandwidths', 'prewhiten', 'newey_west_bandwidth',
+           'LongRun', 'check_hac', 'long_run']
 
 # %% ../../nbs/numerics/hac.ipynb #38e1cc83
 from typing import NamedTuple
@@ -111,10 +111,13 @@ class LongRun(NamedTuple):
     description: str
 
 
+HAC_RULES = ("andrews", "newey-west", "andrews-scaled")
+
+
 def check_hac(hac: str | int) -> None:
     """Require a rule that `long_run` knows."""
     if isinstance(hac, str):
-        check_choice("hac, if not a lag,", hac, ["andrews", "newey-west", "andrews-scaled"])
+        check_choice("hac, if not a lag,", hac, HAC_RULES)
     else:
         check_count("hac", hac)
 

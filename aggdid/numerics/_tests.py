@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ROUNDING', 'PVALUE_SLACK', 'RANK_SLACK', 'Inference', 't_test', 'is_rounding', 'rejects', 'coarse', 'simulated_test',
-           'Equality', 'common_value', 'independence']
+__all__ = ['ALTERNATIVES', 'ROUNDING', 'PVALUE_SLACK', 'RANK_SLACK', 'Inference', 'with_open_end', 'pvalue_of', 'tail_chance',
+           't_test', 'departures', 'is_rounding', 'rejects', 'coarse', 'simulated_test', 'Equality', 'common_value',
+           'independence']
 
 # %% ../../nbs/numerics/tests.ipynb #e0c6abef
 import math
@@ -26,28 +27,76 @@ class Inference(TypedDict):
     ci: tuple[float, float]
 
 
+ALTERNATIVES = ("two-sided", "greater", "less")
+
+
+def with_open_end(lower: float, upper: float, alternative: str) -> tuple[float, float]:
+    """An interval, without the end that a one-sided test doesn't set."""
+    if alternative == "greater":
+        return lower, math.inf
+    if alternative == "less":
+        return -math.inf, upper
+    return lower, upper
+
+
+def pvalue_of(above: float, below: float, alternative: str) -> float:
+    """The p-value, from the chances of an estimate as far `above` and as far `below` the null."""
+    if alternative == "greater":
+        return above
+    if alternative == "less":
+        return below
+    return min(2 * min(above, below), 1.0)
+
+
+def tail_chance(level: float, alternative: str) -> float:
+    """The chance that an interval misses at one of its ends."""
+    ends = 2 if alternative == "two-sided" else 1
+    return (1 - level) / ends
+
+# %% ../../nbs/numerics/tests.ipynb #6bfb2dae
 def t_test(
-    estimate: float, se: float, level: float, df: float = math.inf, null: float = 0.0
+    estimate: float,
+    se: float,
+    level: float,
+    df: float = math.inf,
+    null: float = 0.0,
+    alternative: str = "two-sided",
 ) -> Inference:
-    """A two-sided test of `estimate == null`, and the interval of values that it doesn't reject.
+    """A test of `estimate == null`, and the interval of values that it doesn't reject.
 
     With infinite degrees of freedom `df`, the distribution is the normal.
     """
     from scipy import special
 
-    distance = abs(estimate - null)
+    distance = estimate - null
     if se > 0:
         statistic = distance / se
     else:
-        statistic = math.inf if distance else 0.0
+        statistic = math.copysign(math.inf, distance) if distance else 0.0
+    quantile = (1 + level) / 2 if alternative == "two-sided" else level
     if math.isinf(df):
-        tail = float(special.ndtr(-statistic))
-        critical = float(special.ndtri((1 + level) / 2))
+        above = float(special.ndtr(-statistic))
+        below = float(special.ndtr(statistic))
+        critical = float(special.ndtri(quantile))
     else:
-        tail = float(special.stdtr(df, -statistic))
-        critical = float(special.stdtrit(df, (1 + level) / 2))
+        above = float(special.stdtr(df, -statistic))
+        below = float(special.stdtr(df, statistic))
+        critical = float(special.stdtrit(df, quantile))
     reach = float(critical * se)
-    return Inference(se=float(se), pvalue=2 * tail, ci=(estimate - reach, estimate + reach))
+    return Inference(
+        se=float(se),
+        pvalue=pvalue_of(above, below, alternative),
+        ci=with_open_end(estimate - reach, estimate + reach, alternative),
+    )
+
+# %% ../../nbs/numerics/tests.ipynb #478d3b0a
+def departures(gaps: Floats, alternative: str) -> Floats:
+    """How far each gap lies from zero, in the direction of the alternative."""
+    if alternative == "greater":
+        return np.maximum(gaps, 0.0)
+    if alternative == "less":
+        return np.maximum(-gaps, 0.0)
+    return np.abs(gaps)
 
 # %% ../../nbs/numerics/tests.ipynb #56fc0dad
 ROUNDING = 1e-12  # As a share of the largest outcome
@@ -77,19 +126,23 @@ def coarse(smallest: float, level: float, remedy: str) -> list[str]:
     ]
 
 # %% ../../nbs/numerics/tests.ipynb #4aa671d3
-def simulated_test(estimate: float, errors: Floats, level: float, null: float = 0.0) -> Inference:
-    """An equal-tailed test and interval, from draws of the estimate less the truth."""
+def simulated_test(
+    estimate: float, errors: Floats, level: float, null: float = 0.0, alternative: str = "two-sided"
+) -> Inference:
+    """A test and its interval, from draws of the estimate less the truth. Two tails are equal."""
     candidates = np.sort(estimate - errors)
     draws = len(errors) + 1
-    below = int(np.count_nonzero(candidates <= null))
-    above = int(np.count_nonzero(candidates >= null))
-    pvalue = min(2 * (min(below, above) + 1) / draws, 1.0)
+    as_high = int(np.count_nonzero(candidates <= null)) + 1
+    as_low = int(np.count_nonzero(candidates >= null)) + 1
+    pvalue = pvalue_of(as_high / draws, as_low / draws, alternative)
 
-    in_each_tail = int((1 - level) * draws / 2 + RANK_SLACK)
+    in_each_tail = int(tail_chance(level, alternative) * draws + RANK_SLACK)
     if in_each_tail == 0:
         ci = (-math.inf, math.inf)
     else:
-        ci = (float(candidates[in_each_tail - 1]), float(candidates[-in_each_tail]))
+        lower = float(candidates[in_each_tail - 1])
+        upper = float(candidates[-in_each_tail])
+        ci = with_open_end(lower, upper, alternative)
     return Inference(se=float(errors.std()), pvalue=pvalue, ci=ci)
 
 # %% ../../nbs/numerics/tests.ipynb #d6b16762

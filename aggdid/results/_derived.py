@@ -12,13 +12,13 @@ __all__ = ['Effect', 'effect', 'ChiSquared']
 import math
 from dataclasses import dataclass
 
-from ..numerics._tests import t_test
+from ._hypothesis import NO_EFFECT, ONE_SIDED, Hypothesis
 from ._tables import Summarised, Summary, interval, number, percent, probability
 
 # %% ../../nbs/results/derived.ipynb #ad33f065
 @dataclass(frozen=True, repr=False)
 class Effect(Summarised):
-    """A derived effect, with a normal test that it is zero.
+    """A derived effect, with a normal test: by default a two-sided one, that it is zero.
 
     Attributes
     ----------
@@ -31,9 +31,13 @@ class Effect(Summarised):
     se : float
         The standard error.
     pvalue : float
-        The two-sided p-value of no effect.
+        The p-value of `null`.
     ci : tuple of two floats
         The confidence interval.
+    null : str
+        The hypothesis that was tested, in words.
+    alternative : str
+        "two-sided", "greater" or "less".
 
     Examples
     --------
@@ -49,6 +53,8 @@ class Effect(Summarised):
     se: float
     pvalue: float
     ci: tuple[float, float]
+    null: str = "The effect is zero"
+    alternative: str = "two-sided"
 
     def summary(self) -> Summary:
         """The effect in words.
@@ -56,21 +62,28 @@ class Effect(Summarised):
         Returns
         -------
         Summary
-            The estimate, its standard error, its interval and its p-value.
+            The estimate, its standard error, its interval, and its p-value with what that tests.
         """
         lines = [
             ("Effect", number(self.att)),
             ("Standard error", number(self.se)),
             (f"{percent(self.level)} interval", interval(self.ci)),
             ("p-value", probability(self.pvalue)),
+            ("Null hypothesis", self.null),
         ]
+        if self.alternative in ONE_SIDED:
+            lines.append(("Alternative", ONE_SIDED[self.alternative]))
         return Summary._of(self.name, lines)
 
-
-def effect(name: str, att: float, variance: float, level: float) -> Effect:
+# %% ../../nbs/results/derived.ipynb #e1079684
+def effect(
+    name: str, att: float, variance: float, level: float, hypothesis: Hypothesis = NO_EFFECT
+) -> Effect:
     """An `Effect` from an estimate and its variance."""
     se = math.sqrt(max(variance, 0.0))
-    return Effect(name, float(att), level, **t_test(float(att), se, level))
+    test = hypothesis.t_test(float(att), se, level)
+    null = hypothesis.stated("The effect is {}")["null"]
+    return Effect(name, float(att), level, **test, null=null, alternative=hypothesis.alternative)
 
 # %% ../../nbs/results/derived.ipynb #d187891f
 @dataclass(frozen=True, repr=False)

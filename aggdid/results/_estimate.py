@@ -24,6 +24,7 @@ from ..data._periods import label
 from ..data._study import Study
 from ..numerics._arrays import Floats, root_mean_square
 from ._backtest import Backtest, Placebos, backtest, placebos_of
+from ._hypothesis import ONE_SIDED
 from ._plots import draw, study_canvas
 from aggdid.results._tables import (
     Summarised,
@@ -70,12 +71,16 @@ class Estimate(Summarised):
         The confidence interval for `att`, if the method gives one.
     null : str or None
         The hypothesis that was tested, in words.
+    alternative : str
+        "two-sided", or for a one-sided test "greater" or "less". `ci` then has one infinite end.
     inference : str or None
         How it was tested, in words.
     intercept : float
         The constant that is added to the weighted controls.
     unique : bool
         False if other weights fit as well. These then have the least norm.
+    notes : tuple of str
+        Anything done to the data that the arguments don't show.
     warnings : tuple of str
         Each reason for doubt that was raised.
 
@@ -96,9 +101,11 @@ class Estimate(Summarised):
     pvalue: float | None = None
     ci: tuple[float, float] | None = None
     null: str | None = None
+    alternative: str = "two-sided"
     inference: str | None = None
     intercept: float = 0.0
     unique: bool = True
+    notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     _study: Study
     _weights: Floats
@@ -205,9 +212,11 @@ class Estimate(Summarised):
             ("p-value", probability(self.pvalue)),
             ("Estimand", self.estimand),
             ("Null hypothesis", self.null or ""),
+            ("Alternative", ONE_SIDED.get(self.alternative, "")),
             ("Inference", self.inference or "None: a point estimate"),
             ("Periods", self._periods()),
             *self._details(),
+            *[("Note", note) for note in self.notes],
             *[("Warning", message) for message in self.warnings],
         ]
         title = f"{self.method}: {self._study.panel.outcome} in {self._study.name}"

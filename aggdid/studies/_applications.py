@@ -6,20 +6,28 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['WINDOWS', 'OUR_DRAWS', 'PAPER_DRAWS', 'Value', 'benin_and_togo', 'togo_and_cameroon', 'basque_country',
-           'walmart_stores']
+__all__ = ['WINDOWS', 'BENIN', 'T_DID', 'UNIFORM_SC', 'PLAIN_SC', 'ROUGH_ASC', 'OTHER_PVALUE', 'OTHER_ERROR', 'NOTES',
+           'NOTES_BY_ROW', 'PRINTED', 'LISTED_SHARE', 'OUR_DRAWS', 'PAPER_DRAWS', 'EXACT_STRATA', 'Value',
+           'benin_and_togo', 'benin_and_its_donors', 'donor_weights', 'basque_country', 'walmart_stores']
 
 # %% ../../nbs/studies/applications.ipynb #cfb368e7
 from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from ..data import datasets
+from ..data._panel import Panel
 from ..experiments._design import design
 from ..experiments._randomised import randomized
 from ..numerics._arrays import root_mean_square
+from ..results._estimate import Estimate
 from ._printed import simulation_allowance
 from ..synthetic._crossfit import crossfit
+from ..synthetic._sdid import sdid
+from ..synthetic._synth import synth
 from ..temporal._identification import two_control_test
 from ..temporal._tdid import tdid
 
@@ -31,6 +39,7 @@ class Value(NamedTuple):
     column: str
     computed: float
     allowance: float = 0.0  # For simulation error, where the paper simulated
+    note: str = ""  # Why it may differ, or what it takes to agree
 
 # %% ../../nbs/studies/applications.ipynb #26e5f675
 WINDOWS = [(1990, 1992), (1990, 1990), (1991, 1991), (1992, 1992)]  # First and last years
@@ -58,13 +67,98 @@ def benin_and_togo() -> Iterator[Value]:
             yield Value(row, "DW p", pvalues["Durbin-Watson"])
 
 # %% ../../nbs/studies/applications.ipynb #c5ff15ad
-def togo_and_cameroon() -> Iterator[Value]:
-    """The identification test of Koumou and Tsyawo's Table 6.2."""
-    logs = datasets.benin().log()
-    controls = ["Togo", "Cameroon"]
-    fit = tdid(logs, "Benin", 1993, controls=controls, pre_end=1989, lags=1, as_published=True)
-    test = two_control_test(fit).to_frame()
+BENIN: dict[str, Any] = {"treated": "Benin", "start": 1993, "pre_end": 1989}
+T_DID: dict[str, Any] = {"controls": ["Togo", "Cameroon"], "lags": 1, "as_published": True}
+
+
+def _scales() -> dict[str, Panel]:
+    gdp = datasets.benin("published")
+    return {"log": gdp.log(), "level": gdp}
+
+
+def _rivals(scale: str, panel: Panel) -> dict[str, Estimate]:
+    """The three synthetic methods, by their columns' names."""
+    augmented = "sc" if scale == "log" else "augmented"
+    return {
+        "S-DiD": sdid(panel, **BENIN),
+        "SC": synth(panel, **BENIN, inference="placebo"),
+        "ASC": synth(panel, **BENIN, method=augmented, inference="placebo"),
+    }
+
+# %% ../../nbs/studies/applications.ipynb #8a02bc12
+UNIFORM_SC = "Unexplained: the printed weights are nearly uniform, and fit far worse than ours."
+PLAIN_SC = "The printed column is plain synthetic control, and so is ours."
+ROUGH_ASC = "The printed weights fit worse than ours, as if their solver stopped short."
+OTHER_PVALUE = "Unexplained: a rank among 21 units can't give the printed p-value."
+OTHER_ERROR = "Unexplained: ours uses every placebo once; the paper's may be from random draws."
+NOTES = {
+    (
+        "level, T-DiD",
+        "% of 2015",
+    ): "The table repeats Table 6.1's share; its own estimate gives 2.8.",
+    ("log, S-DiD", "s.e."): OTHER_ERROR,
+    ("level, S-DiD", "s.e."): OTHER_ERROR,
+    ("level, S-DiD", "ATT"): "R's synthdid stops short of the optimum, at the printed value.",
+    ("log, SC", "p"): OTHER_PVALUE,
+    ("level, SC", "p"): OTHER_PVALUE,
+    ("log, ASC", "p"): OTHER_PVALUE,
+    ("level, ASC", "p"): OTHER_PVALUE,
+    ("log, ASC", "controls"): "The paper counts 7, and prints 8 weights.",
+}
+NOTES_BY_ROW = {
+    "log, SC": UNIFORM_SC,
+    "level, SC": UNIFORM_SC,
+    "log, ASC": PLAIN_SC,
+    "level, ASC": ROUGH_ASC,
+}
+
+
+def _noted(row: str, column: str, computed: float) -> Value:
+    note = NOTES.get((row, column)) or NOTES_BY_ROW.get(row, "")
+    return Value(row, column, computed, note=note)
+
+# %% ../../nbs/studies/applications.ipynb #0871d451
+PRINTED = {"T-DiD": ["s.e.", "p"], "S-DiD": ["s.e."], "SC": ["p"], "ASC": ["p"]}  # Beside the ATT
+
+
+def benin_and_its_donors() -> Iterator[Value]:
+    """Koumou and Tsyawo's Table 6.2."""
+    scales = _scales()
+    income_in_2015 = float(scales["level"].outcomes["Benin"][2015])
+    for scale, panel in scales.items():
+        fits = {"T-DiD": tdid(panel, **BENIN, **T_DID, hac=0), **_rivals(scale, panel)}
+        for name, fit in fits.items():
+            row = f"{scale}, {name}"
+            effect = fit.to_frame().iloc[0].rename({"se": "s.e.", "pvalue": "p"})
+            yield _noted(row, "ATT", fit.att)
+            for column in PRINTED[name]:
+                yield _noted(row, column, effect[column])
+            if scale == "level":
+                yield _noted(row, "% of 2015", 100 * fit.att / income_in_2015)
+
+    test = two_control_test(tdid(scales["log"], **BENIN, **T_DID)).to_frame()
     yield Value("log", "identification p", test["pvalue"].item())
+
+# %% ../../nbs/studies/applications.ipynb #9788417a
+LISTED_SHARE = 0.9
+
+
+def _listed(weights: pd.Series[float]) -> pd.Series[float]:
+    """The weights, with zeros for those that are too small to list."""
+    ranked = weights.sort_values(ascending=False)
+    larger = ranked.cumsum() - ranked
+    return weights.where(larger < LISTED_SHARE, 0.0)
+
+
+def donor_weights() -> Iterator[Value]:
+    """Koumou and Tsyawo's Table 6.3."""
+    for scale, panel in _scales().items():
+        for name, fit in _rivals(scale, panel).items():
+            row = f"{scale}, {name}"
+            weights = _listed(fit.weights) if name == "S-DiD" else fit.weights
+            for country, weight in weights.items():
+                yield _noted(row, str(country), weight)
+            yield _noted(row, "controls", int(np.count_nonzero(weights.round(3))))
 
 # %% ../../nbs/studies/applications.ipynb #842fef76
 def basque_country() -> Iterator[Value]:
@@ -90,6 +184,7 @@ def basque_country() -> Iterator[Value]:
 # %% ../../nbs/studies/applications.ipynb #b279d063
 OUR_DRAWS = 10_000  # Random assignments behind each of our randomised figures
 PAPER_DRAWS = 1_000  # And behind each of the paper's
+EXACT_STRATA = "Our strata are the exact minimax ones; the authors' come from a genetic algorithm."
 
 
 def walmart_stores() -> Iterator[Value]:
@@ -106,4 +201,6 @@ def walmart_stores() -> Iterator[Value]:
         shares = baselines[["rmse", "mc_error"]] / mean_sales
         allowances = simulation_allowance(shares["mc_error"], OUR_DRAWS, PAPER_DRAWS)
         for name in ["RND", "STR", "1-NN", "5-NN"]:
-            yield Value(f"{name}, {stores} treated", "RMSE", shares["rmse"][name], allowances[name])
+            row = f"{name}, {stores} treated"
+            note = EXACT_STRATA if name == "STR" and stores > 1 else ""
+            yield Value(row, "RMSE", shares["rmse"][name], allowances[name], note)

@@ -26,8 +26,9 @@ from ..numerics._tests import Inference, t_test
 from ._measures import mean, rate
 from ._scenarios import Cell, Scenario, autoregressive, scenario
 from ..synthetic._artificial_counterfactual import arco_standard_error
-from ..synthetic._cross_fitting import cross_fit
+from ..synthetic._cross_fitting import Scheme, cross_fit
 from ..synthetic._method import Method
+from ..synthetic._regularised import lasso
 
 # %% ../../nbs/studies/crossfit_study.ipynb #056b333d
 BEFORE = 15  # Periods before the treatment
@@ -97,8 +98,8 @@ def calibrate() -> Economy:
     """Fit the model to the Basque data."""
     donors, treated = _detrended_basque()
     loadings, donor_noise = _factor_model(donors)
-    lasso = _fit_before("classo", donors, treated)
-    treated_noise = treated - lasso.predict(donors)
+    constrained = _fit_before("classo", donors, treated)
+    treated_noise = treated - constrained.predict(donors)
     donor_rho, donor_sigma = yule_walker(donor_noise)
     treated_rho, treated_sigma = yule_walker(treated_noise[:BEFORE, None])
 
@@ -107,7 +108,7 @@ def calibrate() -> Economy:
     rising = np.arange(1, count + 1) / count
     truths = [
         _fit_before("sc", donors, treated),
-        lasso,
+        constrained,
         Fit(np.full(count, 1 / count), intercept=1.0),
         Fit(-only_the_first, intercept=-1.0),
         Fit(-rising, intercept=-1.0),
@@ -131,23 +132,29 @@ def _coverage_and_length(test: Inference) -> list[float]:
     return [test["pvalue"] > ALPHA, upper - lower]
 
 
-def _arco_test(donors: Floats, treated: Floats) -> Inference:
-    gaps = treated - _fit_before("lasso", donors, treated).predict(donors)
-    se = arco_standard_error(gaps, BEFORE, "andrews")
-    return t_test(gaps[BEFORE:].mean(), se, LEVEL)
+def _arco_test(donors: Floats, treated: Floats, penalty: str | None, hac: str) -> Inference:
+    fit = lasso(penalty, donors[:BEFORE], treated[:BEFORE])
+    gaps = treated - fit.predict(donors)
+    return t_test(gaps[BEFORE:].mean(), arco_standard_error(gaps, BEFORE, hac), LEVEL)
 
 
+def _replicate_arco(economy: Economy, dgp: int, rng: np.random.Generator) -> list[float]:
+    """One replication of Table 2's ArCo column."""
+    donors, treated = economy.draw(dgp, rng)
+    return _coverage_and_length(_arco_test(donors, treated, "cv", "autoregressive"))
+
+# %% ../../nbs/studies/crossfit_study.ipynb #8af11e3a
 def _replicate(economy: Economy, dgp: int, rng: np.random.Generator) -> list[float]:
     """One replication, with its values in the order of `_cells`."""
     donors, treated = economy.draw(dgp, rng)
-    arco = _arco_test(donors, treated)
+    arco = _arco_test(donors, treated, None, "andrews")
 
     values = []
     estimates = {}
     for folds in FOLDS:
         for method in METHODS.values():
             rule = Method(method).weighting()
-            fit = cross_fit(rule, donors, treated, BEFORE, folds, leftover="drop")
+            fit = cross_fit(rule, donors, treated, BEFORE, Scheme(folds, leftover="drop"))
             test = t_test(fit.att, fit.se, LEVEL, df=folds - 1)
             values += _coverage_and_length(test)
             estimates[method, folds] = fit.att
@@ -156,22 +163,32 @@ def _replicate(economy: Economy, dgp: int, rng: np.random.Generator) -> list[flo
     plain_gaps = treated - _fit_before("sc", donors, treated).predict(donors)
     return [*values, plain_gaps[BEFORE:].mean(), estimates["sc", 3]]
 
-# %% ../../nbs/studies/crossfit_study.ipynb #8af11e3a
+# %% ../../nbs/studies/crossfit_study.ipynb #037f4dc9
 def _cells(dgp: int) -> list[Cell]:
     """The cells that one process fills. Each takes the next value of `_replicate`."""
     cells: list[Cell] = []
     for folds, name in product(FOLDS, [*METHODS, "ArCo"]):
         row = f"DGP{dgp}, K={folds}"
-        cells.append(Cell("2", row, f"{name} coverage", output=len(cells), measure=rate))
-        cells.append(Cell("2", row, f"{name} length", output=len(cells), measure=mean))
+        table = "default ArCo" if name == "ArCo" else "2"
+        cells.append(Cell(table, row, f"{name} coverage", output=len(cells), measure=rate))
+        cells.append(Cell(table, row, f"{name} length", output=len(cells), measure=mean))
     for name in ["SC", "SC, cross-fitted"]:
         cells.append(Cell("bias", f"DGP{dgp}", name, output=len(cells), measure=mean))
     return cells
+
+
+def _arco_cells(dgp: int) -> Iterator[Cell]:
+    for folds in FOLDS:
+        row = f"DGP{dgp}, K={folds}"
+        yield Cell("2", row, "ArCo coverage", output=0, measure=rate)
+        yield Cell("2", row, "ArCo length", output=1, measure=mean)
 
 
 def scenarios() -> Iterator[Scenario]:
     """Table 2, and the biases of Figure 1."""
     economy = calibrate()
     for dgp in range(1, len(economy.truths) + 1):
-        draw = partial(_replicate, economy, dgp)
-        yield scenario(f"Basque DGP{dgp}", draw, _cells(dgp), reps=2000)
+        name = f"Basque DGP{dgp}"
+        yield scenario(name, partial(_replicate, economy, dgp), _cells(dgp), reps=2000)
+        arco = partial(_replicate_arco, economy, dgp)
+        yield scenario(f"{name}, ArCo", arco, list(_arco_cells(dgp)), reps=2000, stream=name)

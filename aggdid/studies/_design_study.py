@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['UNITS', 'FITTED', 'BEFORE', 'AFTER', 'DESIGNS', 'Row', 'REJECTED', 'DECIMALS', 'Market', 'draw_market',
-           'best_weights', 'outputs', 'scenarios']
+__all__ = ['UNITS', 'FITTED', 'BEFORE', 'AFTER', 'DESIGNS', 'DECIMALS', 'Row', 'REJECTED', 'Market', 'draw_market', 'Weights',
+           'best_weights', 'oriented', 'all_designs', 'outputs', 'scenarios']
 
 # %% ../../nbs/studies/design_study.ipynb #a825ba69
 from collections.abc import Iterator
@@ -26,6 +26,7 @@ from ..experiments._synthetic_design import scaled
 from ..numerics._arrays import Floats, root_mean_square
 from ._measures import mean, rate
 from ._scenarios import Cell, Scenario, scenario
+from ..synthetic._weights import in_use
 
 # %% ../../nbs/studies/design_study.ipynb #dd2fe00d
 UNITS = 15
@@ -68,17 +69,17 @@ def _expected(
     return intercepts[:, None] + total
 
 
-def draw_market(nonlinear: bool, rng: np.random.Generator) -> Market:
-    """One draw of the process."""
+def draw_market(nonlinear: bool, rng: np.random.Generator, sigma: float = 1.0) -> Market:
+    """One draw of the process, whose noise has the standard deviation `sigma`."""
     lowest_trait = -0.5 if nonlinear else 0.0
     observed = lowest_trait + rng.uniform(size=(7, UNITS))
     unobserved = lowest_trait + rng.uniform(size=(11, UNITS))
     untreated_mean = _expected(BEFORE + AFTER, [observed, unobserved], nonlinear, rng)
     treated_mean = _expected(AFTER, [observed, unobserved], nonlinear, rng)
 
-    untreated = untreated_mean + rng.standard_normal((BEFORE + AFTER, UNITS))
-    treated = treated_mean + rng.standard_normal((AFTER, UNITS))
-    placebo = untreated_mean[BEFORE:] + rng.standard_normal((AFTER, UNITS))
+    untreated = untreated_mean + sigma * rng.standard_normal((BEFORE + AFTER, UNITS))
+    treated = treated_mean + sigma * rng.standard_normal((AFTER, UNITS))
+    placebo = untreated_mean[BEFORE:] + sigma * rng.standard_normal((AFTER, UNITS))
     sizes = rng.uniform(size=UNITS) if nonlinear else np.ones(UNITS)
     return Market(
         untreated=untreated,
@@ -107,21 +108,64 @@ def _designs() -> dict[str, dict[str, Any]]:
 
 DESIGNS = _designs()
 
+# %% ../../nbs/studies/design_study.ipynb #27b20c87
+DECIMALS = 2  # The authors round their weights.
 
-def best_weights(points: Floats, most: int = UNITS - 1, **options: Any) -> Floats:
-    """The treated and the control weights, as two rows, of the best design for an `Objective`."""
+
+class Weights(NamedTuple):
+    """A design. Each array has the treated weights in its first row, and the controls' next."""
+
+    exact: Floats
+    rounded: Floats
+
+    def swapped(self) -> Weights:
+        """The design with the two sides' roles exchanged."""
+        return Weights(self.exact[::-1], self.rounded[::-1])
+
+
+def best_weights(points: Floats, most: int = UNITS - 1, **options: Any) -> Weights:
+    """The best design for an `Objective`."""
     objective = Objective(points, **options)
     layout = make_layout(objective)
     found = search(layout, at_most(most, UNITS), may_treat=np.ones(UNITS, bool))
     chosen = found.treated[0]
     treated = treated_weights(layout, chosen)
     own_controls, _ = control_weights(objective, chosen, treated)
-    return np.array([treated, treated[chosen] @ own_controls])
+
+    exact = np.array([treated, treated[chosen] @ own_controls])
+    rounded = exact.round(DECIMALS)
+    if objective.kind == Kind.UNIT_LEVEL:
+        rounded[1] = np.round(rounded[0, chosen] @ own_controls.round(DECIMALS), DECIMALS)
+    return Weights(exact, rounded)
+
+# %% ../../nbs/studies/design_study.ipynb #2a4dd048
+def oriented(weights: Weights, neighbour: Weights | None) -> Weights:
+    """The design, with the side that section OA.4 picks as the treated one."""
+    before = np.zeros(UNITS, bool) if neighbour is None else in_use(neighbour.exact[0])
+
+    def rank(candidate: Weights) -> tuple[int, int, int]:
+        treated = in_use(candidate.exact[0])
+        shared = int(np.count_nonzero(treated & before))
+        return int(treated.sum()), -shared, int(treated.argmax())
+
+    return min(weights, weights.swapped(), key=rank)
+
+
+def all_designs(points: Floats) -> dict[str, Weights]:
+    """Every design of the tables, by the name of its row."""
+    designs = {name: best_weights(points, **options) for name, options in DESIGNS.items()}
+    constrained = [name for name in designs if name.startswith("Constrained")]
+    penalised = [name for name in designs if name.startswith("Penalised")]
+    for chain in [["Unconstrained"], constrained[::-1], penalised]:
+        neighbour = None
+        for name in chain:
+            designs[name] = oriented(designs[name], neighbour)
+            neighbour = designs[name]
+    return designs
 
 # %% ../../nbs/studies/design_study.ipynb #e51b41a4
 Row: TypeAlias = dict[str, float]
 REJECTED = "p < 0.05"
-DECIMALS = 2  # The authors round their weights.
 
 
 def _by_period(values: Floats, prefix: str = "") -> Row:
@@ -140,15 +184,15 @@ def _estimates(market: Market, outcomes: Floats, weights: Floats) -> Floats:
     return gaps
 
 # %% ../../nbs/studies/design_study.ipynb #8b6d2acb
-def _population_row(market: Market, outcomes: Floats, truth: Floats, weights: Floats) -> Row:
+def _population_row(market: Market, outcomes: Floats, truth: Floats, weights: Weights) -> Row:
     """A design's row in Table 2, 3 or 4."""
-    rounded = weights.round(DECIMALS)
+    rounded = weights.rounded
     estimates = _estimates(market, outcomes, rounded)
     w, v = rounded
     blank = market.untreated[FITTED:BEFORE] @ (w - v)
     scores = np.abs(np.append(blank, estimates))
     pvalue = permutation_test(scores, AFTER).pvalue
-    exact_estimates = _estimates(market, outcomes, weights)
+    exact_estimates = _estimates(market, outcomes, weights.exact)
     return {
         **_by_period(estimates),
         **_errors(estimates, truth),
@@ -158,9 +202,9 @@ def _population_row(market: Market, outcomes: Floats, truth: Floats, weights: Fl
     }
 
 
-def _treated_row(market: Market, outcomes: Floats, weights: Floats) -> Row:
+def _treated_row(market: Market, outcomes: Floats, weights: Weights) -> Row:
     """A design's row in Table OA.1 or OA.2."""
-    rounded = weights.round(DECIMALS)
+    rounded = weights.rounded
     estimates = _estimates(market, outcomes, rounded)
     w, _ = rounded
     truth = (outcomes - market.future) @ w
@@ -182,7 +226,7 @@ def outputs(nonlinear: bool, rng: np.random.Generator) -> Iterator[tuple[str, st
     market = draw_market(nonlinear, rng)
     points = market.predictors(FITTED)
     points = points - market.population @ points
-    designs = {name: best_weights(points, **options) for name, options in DESIGNS.items()}
+    designs = all_designs(points)
 
     if nonlinear:
         treatments = {"3": market.treated}
@@ -221,5 +265,7 @@ def _cells(nonlinear: bool) -> list[Cell]:
 
 def scenarios() -> Iterator[Scenario]:
     """Tables 2 to 5, OA.1 and OA.2."""
-    for name, nonlinear in [("linear", False), ("nonlinear", True)]:
-        yield scenario(name, partial(_draw, nonlinear), _cells(nonlinear), reps=1000, block=5)
+    for model, nonlinear in [("linear", False), ("nonlinear", True)]:
+        name = f"{model}, with OA.4's rule"
+        draw = partial(_draw, nonlinear)
+        yield scenario(name, draw, _cells(nonlinear), reps=1000, block=5, stream=model)

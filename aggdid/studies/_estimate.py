@@ -10,6 +10,7 @@ __all__ = ['HISTORY', 'PLACEBOS', 'ASSUMPTIONS', 'FEWEST_PERIODS', 'MOST_PERIODS
            'RobustEstimate', 'estimate']
 
 # %% ../../nbs/studies/estimate.ipynb #6bc841a5
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from ..base._canvas import positions
-from ..base._checks import check_count, check_level, check_number
+from ..base._checks import check_count, check_level
 from ..base._errors import InputError, listing, warn
 from ..base._progress import tracked
 from ..base.palette import BLUE
@@ -30,7 +31,8 @@ from ..data._periods import When
 from ..data._study import Study, prepare
 from ..numerics._arrays import Floats
 from ..numerics._gap_forecast import MEAN, MODELS
-from ..numerics._tests import is_rounding
+from ..numerics._tests import is_rounding, pvalue_of, with_open_end
+from ..results._hypothesis import Hypothesis
 from ..results._noise import NO_NOISE_REMEDY
 from ..results._tables import interval, percent
 from aggdid.studies._robust_interval import (
@@ -41,7 +43,7 @@ from aggdid.studies._robust_interval import (
     match,
     match_placebos,
 )
-from ..synthetic._result import Refittable, mean_is
+from ..synthetic._result import Refittable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,7 +81,7 @@ class RobustEstimate(Refittable):
 
     route: str
     _calibration: Calibration
-    _reaches: dict[str, float]  # By route
+    _intervals: dict[str, tuple[float, float]]  # By route
     _groups: list[list[int]]  # The controls that are cast as treated in each placebo
 
     @property
@@ -87,6 +89,7 @@ class RobustEstimate(Refittable):
         """The `effect` in each treated period, its `lower` and `upper` bounds, and its `pvalue`.
 
         Each interval and each test of no effect is for its own period, and not for all at once.
+        They are two-sided whatever the `alternative`.
         """
         calibration = self._calibration
         rows = []
@@ -100,8 +103,9 @@ class RobustEstimate(Refittable):
     @property
     def intervals(self) -> pd.DataFrame:
         """The interval by each route, as `ci_lower` and `ci_upper`. `ci` is the wider."""
-        reach = pd.Series(self._reaches).rename_axis("route")
-        return pd.DataFrame({"ci_lower": self.att - reach, "ci_upper": self.att + reach})
+        routes = pd.Index(list(self._intervals), name="route")
+        ends = list(self._intervals.values())
+        return pd.DataFrame(ends, index=routes, columns=["ci_lower", "ci_upper"])
 
     @property
     def placebos(self) -> pd.DataFrame:
@@ -120,9 +124,9 @@ class RobustEstimate(Refittable):
 
     def _details(self) -> list[tuple[str, str]]:
         lines = [("Assumes", ASSUMPTIONS[self.route])]
-        for route, reach in self._reaches.items():
+        for route, ends in self._intervals.items():
             if route != self.route:
-                lines.append((f"By {route}", interval((self.att - reach, self.att + reach))))
+                lines.append((f"By {route}", interval(ends)))
         models = self.gap_models
         lines.append(("Gap is most like", f"{models.idxmax()} (chance {models.max():.0%})"))
         return [*lines, *super()._details()]
@@ -224,8 +228,34 @@ def _counterfactual(study: Study, weights: Floats, effects: Floats) -> tuple[Flo
     intercept = float(np.mean(study.observed[:pre] - mixture))
     return np.append(mixture + intercept, study.observed[pre:] - effects), intercept
 
-# %% ../../nbs/studies/estimate.ipynb #2f71406a
-def _estimate(level: float, null: float, draws: int, seed: int, study: Study) -> RobustEstimate:
+# %% ../../nbs/studies/estimate.ipynb #a4590774
+def _pvalue(calibration: Calibration, hypothesis: Hypothesis) -> float:
+    tail = calibration.pvalue(hypothesis.effect) / 2
+    if calibration.effects[MEAN, 0] >= hypothesis.effect:
+        return pvalue_of(above=tail, below=1 - tail, alternative=hypothesis.alternative)
+    return pvalue_of(above=1 - tail, below=tail, alternative=hypothesis.alternative)
+
+
+def _intervals(
+    calibration: Calibration, level: float, alternative: str
+) -> tuple[str, dict[str, tuple[float, float]]]:
+    """The route that allows for more error, and the interval by each."""
+    within = level if alternative == "two-sided" else 2 * level - 1
+    reaches = {HISTORY: calibration.history().reach(abs(within))}
+    if len(calibration.noise) > 1:
+        reaches[PLACEBOS] = calibration.placebos().reach(abs(within))
+
+    att = float(calibration.effects[MEAN, 0])
+    intervals = {}
+    for route, size in reaches.items():
+        reach = math.copysign(size, within)  # Below 50%, a bound lies beyond the estimate.
+        intervals[route] = with_open_end(att - reach, att + reach, alternative)
+    return max(reaches, key=reaches.__getitem__), intervals
+
+# %% ../../nbs/studies/estimate.ipynb #5ae7c9ba
+def _estimate(
+    level: float, hypothesis: Hypothesis, draws: int, seed: int, study: Study
+) -> RobustEstimate:
     """Run the three steps on a study. The caller issues the warnings."""
     study = _within_limits(study)
     copies = _copies(study)
@@ -233,24 +263,20 @@ def _estimate(level: float, null: float, draws: int, seed: int, study: Study) ->
     groups, placebos = _placebos(study, draws, seed)
     calibration = calibrate([treated, *placebos], study.grid.clock[study.rows], study.pre)
 
-    reaches = {HISTORY: calibration.history().reach(level)}
-    if placebos:
-        reaches[PLACEBOS] = calibration.placebos().reach(level)
-    route = max(reaches, key=reaches.__getitem__)
-    att = float(calibration.effects[MEAN, 0])
+    route, intervals = _intervals(calibration, level, hypothesis.alternative)
 
     # A slope on the tilt moves the weights further from equal ones.
     slope = calibration.forecast.slopes[0]
     weights = treated.weights + slope * (treated.weights - treated.equal_weights)
     counterfactual, intercept = _counterfactual(study, weights, calibration.effects[1:, 0])
-    again = partial(_estimate, level, 0.0, draws, seed)
+    again = partial(_estimate, level, hypothesis.of_no_effect, draws, seed)
     return RobustEstimate(
         method="Robust estimate",
-        att=att,
+        att=float(calibration.effects[MEAN, 0]),
         level=level,
-        pvalue=calibration.pvalue(null),
-        ci=(att - reaches[route], att + reaches[route]),
-        null=mean_is(null),
+        pvalue=_pvalue(calibration, hypothesis),
+        ci=intervals[route],
+        **hypothesis.stated(),
         inference=_inference(route, len(placebos)),
         intercept=intercept,
         warnings=tuple(_doubts(study, copies)),
@@ -260,13 +286,12 @@ def _estimate(level: float, null: float, draws: int, seed: int, study: Study) ->
         _counterfactual=counterfactual,
         _refit=again,
         _repeat=again,
-        _null_effect=null,
         _calibration=calibration,
-        _reaches=reaches,
+        _intervals=intervals,
         _groups=groups,
     )
 
-# %% ../../nbs/studies/estimate.ipynb #a4590774
+# %% ../../nbs/studies/estimate.ipynb #8e665bb7
 def estimate(
     panel: Panel,
     treated: Units,
@@ -276,6 +301,7 @@ def estimate(
     pre_end: When | None = None,
     level: float = 0.95,
     null: float = 0.0,
+    alternative: str = "two-sided",
     draws: int = 200,
     seed: int = 0,
 ) -> RobustEstimate:
@@ -305,6 +331,8 @@ def estimate(
         The confidence level.
     null : float, default 0
         The mean effect under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
     draws : int, default 200
         The most placebos. If there are more controls, or more groups of as many controls as there
         are treated units, they are sampled.
@@ -326,10 +354,10 @@ def estimate(
     [-25.3, -6.3]
     """
     check_level(level)
-    check_number("null", null)
+    hypothesis = Hypothesis(null, alternative)
     check_count("draws", draws, least=2)
     check_count("seed", seed)
     study = prepare(panel, treated, start, controls, pre_end)
-    result = _estimate(level, null, draws, seed, study)
+    result = _estimate(level, hypothesis, draws, seed, study)
     warn(result.warnings)
     return result

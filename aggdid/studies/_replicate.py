@@ -20,8 +20,9 @@ from ..base._steps import as_step
 from aggdid.studies._applications import (
     Value,
     basque_country,
+    benin_and_its_donors,
     benin_and_togo,
-    togo_and_cameroon,
+    donor_weights,
     walmart_stores,
 )
 from ._printed import beside_printed
@@ -37,7 +38,8 @@ class Application(NamedTuple):
 
 APPLICATIONS = {
     "Koumou and Tsyawo, Table 6.1": Application("koumou-tsyawo", "6.1", benin_and_togo),
-    "Koumou and Tsyawo, Table 6.2": Application("koumou-tsyawo", "6.2", togo_and_cameroon),
+    "Koumou and Tsyawo, Table 6.2": Application("koumou-tsyawo", "6.2", benin_and_its_donors),
+    "Koumou and Tsyawo, Table 6.3": Application("koumou-tsyawo", "6.3", donor_weights),
     "Chernozhukov, Wüthrich and Zhu, Table 1": Application(
         "chernozhukov-wuthrich-zhu", "1", basque_country
     ),
@@ -57,10 +59,10 @@ def _replicate_table(name: str) -> pd.DataFrame:
     cells["table"] = name
     cells["quantity"] = cells["row"] + ": " + cells["column"]
     cells["agrees"] = cells["agrees"].astype(bool)
-    return cells[COLUMNS]
+    return cells
 
 # %% ../../nbs/studies/replicate.ipynb #6383ce93
-def replicate(table: str = "") -> pd.DataFrame:
+def replicate(table: str = "", *, explain: bool = False) -> pd.DataFrame:
     """Recompute the tables of the papers' applications, beside the printed numbers.
 
     The data are those of `ad.datasets`, which are downloaded on first use. A table whose data
@@ -69,9 +71,11 @@ def replicate(table: str = "") -> pd.DataFrame:
     Parameters
     ----------
     table : str, default ""
-        Only the tables whose name contains this. By default, all four: "Koumou and Tsyawo,
-        Table 6.1", "Koumou and Tsyawo, Table 6.2", "Chernozhukov, Wüthrich and Zhu, Table 1"
-        and "Abadie and Zhao, Table 1".
+        Only the tables whose name contains this. By default, all five: "Koumou and Tsyawo,
+        Table 6.1", 6.2 and 6.3, "Chernozhukov, Wüthrich and Zhu, Table 1" and "Abadie and Zhao,
+        Table 1".
+    explain : bool, default False
+        Whether to add the column `note`, which says why a number differs, or that we don't know.
 
     Returns
     -------
@@ -95,6 +99,7 @@ def replicate(table: str = "") -> pd.DataFrame:
             parts.append(_replicate_table(name))
         except DataUnavailableError as error:
             warn([f"{name} is left out. {error}"], UserWarning)
+    columns = [*COLUMNS, "note"] if explain else COLUMNS
     if not parts:
-        return pd.DataFrame(columns=COLUMNS)
-    return pd.concat(parts, ignore_index=True)
+        return pd.DataFrame(columns=columns)
+    return pd.concat(parts, ignore_index=True)[columns]

@@ -119,11 +119,38 @@ def _coverage_table(table: str, method: str, dgps: list[int], reps: int) -> Iter
             draw = partial(covers, method, dgp, before, size)
             yield scenario(f"{method} {row}", draw, cells, reps=reps, block=100)
 
+# %% ../../nbs/studies/trend_study.ipynb #9e6488a6
+def _scaled_errors(controls: int, before: int, rng: np.random.Generator) -> list[float]:
+    """One replication of Table E.1 or E.2."""
+    trend = np.arange(1, before + 1)
+    outcomes = trend[:, None] + rng.standard_normal((before, controls + 1))
+    treated = outcomes[:, 0]
+    donors = outcomes[:, 1:]
+    fit = RULES["HCW"].fit(donors, treated)
+    variance = np.mean((treated - fit.predict(donors)) ** 2)
+    return [
+        before * fit.intercept**2,
+        *(before * (fit.weights - 1 / controls) ** 2),
+        before**3 * (fit.weights.sum() - 1) ** 2,
+        before * (variance - 1 - 1 / controls) ** 2,
+    ]
 
+
+def _rate_table(table: str, controls: int) -> Iterator[Scenario]:
+    weights = [f"weight {j}" for j in range(1, controls + 1)]
+    rows = ["intercept", *weights, "sum of weights", "error variance"]
+    for before in [50, 100, 200, 500, 1000, 10_000]:
+        cells = [Cell(table, row, f"before={before}", output=k) for k, row in enumerate(rows)]
+        draw = partial(_scaled_errors, controls, before)
+        yield scenario(f"Rates {controls} {before}", draw, cells, reps=100_000, block=2000)
+
+# %% ../../nbs/studies/trend_study.ipynb #8b719d1f
 def scenarios() -> Iterator[Scenario]:
-    """Tables 1 to 5."""
+    """Tables 1 to 5, E.1 and E.2."""
     yield from _accuracy_table("1", units=11, befores=[20, 40, 80])
     yield from _accuracy_table("2", units=31, befores=[40, 80])
     yield from _coverage_table("3", "HCW", dgps=[1, 2, 3, 4], reps=10_000)
     yield from _coverage_table("4", "MSC", dgps=[1, 2, 3, 4], reps=500)
     yield from _coverage_table("5", "SC", dgps=[1, 3], reps=500)
+    yield from _rate_table("E.1", controls=2)
+    yield from _rate_table("E.2", controls=3)

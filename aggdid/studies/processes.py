@@ -186,6 +186,7 @@ def _market_panel(outcomes: Floats, population: Floats, covariates: Floats) -> P
 # %% ../../nbs/studies/processes.ipynb #2bd22eae
 def abadie_zhao(
     nonlinear: bool = False,
+    noise_variance: float = 1.0,
 ) -> Callable[[np.random.Generator], tuple[Panel, pd.DataFrame]]:
     """Abadie and Zhao's process: both potential outcomes of 15 units, for judging designs.
 
@@ -198,6 +199,8 @@ def abadie_zhao(
     nonlinear : bool, default False
         Whether to use the paper's nonlinear model, its (23), in which the units also differ in
         population.
+    noise_variance : float, default 1.0
+        The variance of each unit's noise in each period. The paper tries 1, 5 and 10.
 
     Returns
     -------
@@ -227,8 +230,10 @@ def abadie_zhao(
     """
     from aggdid.studies._design_study import AFTER, BEFORE, UNITS, draw_market
 
+    check_number("noise_variance", noise_variance, least=0)
+
     def process(rng: np.random.Generator) -> tuple[Panel, pd.DataFrame]:
-        market = draw_market(nonlinear, rng)
+        market = draw_market(nonlinear, rng, sigma=noise_variance**0.5)
         untreated = _market_panel(market.untreated, market.population, market.covariates)
         periods = range(BEFORE + 1, BEFORE + AFTER + 1)
         units = range(1, UNITS + 1)

@@ -11,26 +11,28 @@ __all__ = ['FEWEST_PERIODS', 'FEWEST_TO_TRUST', 'arco']
 # %% ../../nbs/synthetic/arco.ipynb #4b200824
 from functools import partial
 
-from ..base._checks import check_level
+from ..base._checks import check_choice, check_level
 from ..base._errors import warn
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import Study, prepare
-from ..numerics._hac import check_hac
-from ..numerics._tests import t_test
+from ..numerics._hac import HAC_RULES, check_hac
+from ..results._hypothesis import Hypothesis
 from ..results._noise import require_noise
-from ._artificial_counterfactual import arco_standard_error
+from ._artificial_counterfactual import AUTOREGRESSIVE, arco_standard_error
 from ._doubts import drift_doubts
 from ._method import Method
-from ._result import PointFit, Synthetic, mean_is
+from ._result import PointFit, Synthetic
 
 # %% ../../nbs/synthetic/arco.ipynb #3318c1a5
 FEWEST_PERIODS = 4  # On each side, to estimate a long-run variance at all
 FEWEST_TO_TRUST = 50  # With fewer pre-treatment periods, the interval covers too seldom.
 
 
-def _estimate(method: Method, level: float, hac: str | int, study: Study) -> Synthetic:
+def _estimate(
+    method: Method, level: float, hac: str | int, hypothesis: Hypothesis, study: Study
+) -> Synthetic:
     """Run ArCo on a study. The caller issues the warnings."""
     study.require("ArCo", pre=FEWEST_PERIODS, post=FEWEST_PERIODS)
     point = PointFit(method, level, study)
@@ -48,12 +50,12 @@ def _estimate(method: Method, level: float, hac: str | int, study: Study) -> Syn
     return point.result(
         Synthetic,
         doubts,
-        **t_test(point.att, se, level),
+        **hypothesis.t_test(point.att, se, level),
+        **hypothesis.stated(),
         method="ArCo",
-        null=mean_is(0),
         inference=f"Normal, with HAC errors on each side (hac={hac!r})",
-        _refit=again,
-        _repeat=again,
+        _refit=partial(again, hypothesis),
+        _repeat=partial(again, hypothesis.of_no_effect),
     )
 
 # %% ../../nbs/synthetic/arco.ipynb #14dae5a3
@@ -65,8 +67,10 @@ def arco(
     controls: Units | None = None,
     pre_end: When | None = None,
     level: float = 0.95,
-    penalty: float | None = None,
+    penalty: float | str | None = None,
     hac: str | int = "andrews",
+    null: float = 0.0,
+    alternative: str = "two-sided",
 ) -> Synthetic:
     """Carvalho, Masini and Medeiros's artificial counterfactual.
 
@@ -88,11 +92,17 @@ def arco(
         left out.
     level : float, default 0.95
         The confidence level.
-    penalty : float, optional
-        The lasso's penalty, in units of the outcome. By default, the one with the least BIC.
-    hac : {"andrews", "newey-west"} or int, default "andrews"
+    penalty : float or "cv", optional
+        The lasso's penalty, in units of the outcome. By default, the one with the least BIC. "cv"
+        takes the largest within one standard error of the best under cross-validation.
+    hac : {"andrews", "newey-west", "autoregressive"} or int, default "andrews"
         How to estimate the gaps' long-run variance on each side of the treatment, as in `tdid`. A
-        whole number is a Bartlett lag, with no prewhitening or adjustment.
+        whole number is a Bartlett lag, with no prewhitening or adjustment. "autoregressive" fits
+        an AR(1), as R's ArCo does with `VCOV.type="var"`.
+    null : float, default 0
+        The mean effect under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
 
     Returns
     -------
@@ -106,9 +116,13 @@ def arco(
     -14.3
     """
     check_level(level)
-    check_hac(hac)
+    if isinstance(hac, str):
+        check_choice("hac, if not a lag,", hac, [*HAC_RULES, AUTOREGRESSIVE])
+    else:
+        check_hac(hac)
+    hypothesis = Hypothesis(null, alternative)
     method = Method("lasso", penalty=penalty)
     study = prepare(panel, treated, start, controls, pre_end)
-    result = _estimate(method, level, hac, study)
+    result = _estimate(method, level, hac, hypothesis, study)
     warn(result.warnings)
     return result

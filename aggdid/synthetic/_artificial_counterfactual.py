@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['arco_standard_error']
+__all__ = ['AUTOREGRESSIVE', 'NEAREST_TO_ONE', 'arco_standard_error']
 
 # %% ../../nbs/synthetic/artificial_counterfactual.ipynb #2815e4c2
 import numpy as np
@@ -20,9 +20,27 @@ def _variance_of_mean(gaps: Floats, hac: str | int) -> float:
     contributions = centred(gaps)[:, None] / len(gaps)
     return float(long_run(contributions, hac, fitted=1).covariance.item())
 
+# %% ../../nbs/synthetic/artificial_counterfactual.ipynb #e267d844
+AUTOREGRESSIVE = "autoregressive"
+NEAREST_TO_ONE = 1e-8  # A slope nearer to one is taken to be this far from it.
+
+
+def _autoregressive_variance(gaps: Floats) -> float:
+    """Equation (2)."""
+    earlier = centred(gaps[:-1])
+    later = centred(gaps[1:])
+    [rho], *_ = np.linalg.lstsq(earlier[:, None], later, rcond=None)
+    errors = later - rho * earlier
+    distance = max(abs(1 - rho), NEAREST_TO_ONE)
+    return float(errors @ errors / (len(gaps) - 3) / distance**2)
+
 
 def arco_standard_error(gaps: Floats, pre: int, hac: str | int) -> float:
     """The root of (1)."""
+    if hac == AUTOREGRESSIVE:
+        before = _autoregressive_variance(gaps[:pre]) / pre
+        after = _autoregressive_variance(gaps[pre:]) / (len(gaps) - pre - 1)
+        return float(np.sqrt(before + after))
     before = _variance_of_mean(gaps[:pre], hac)
     after = _variance_of_mean(gaps[pre:], hac)
     return float(np.sqrt(before + after))

@@ -6,17 +6,19 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['TIED_SUM', 'GRID_POINTS', 'GRID_REACH', 'BISECTIONS', 'Interval', 'cyclic_sums', 'conformal_pvalues', 'invert',
-           'spanning', 'reported_interval']
+__all__ = ['TIED_SUM', 'GRID_POINTS', 'GRID_REACH', 'BISECTIONS', 'Interval', 'cyclic_sums', 'choices_of_periods',
+           'conformal_pvalues', 'invert', 'spanning', 'reported_interval']
 
 # %% ../../nbs/synthetic/conformal.ipynb #56fa2f8c
+import math
 from collections.abc import Callable
+from itertools import combinations
 from typing import TypeAlias
 
 import numpy as np
 
 from ..numerics._arrays import Bools, Floats
-from ..numerics._tests import rejects
+from ..numerics._tests import departures, rejects
 from ._weights import Weighting
 
 # %% ../../nbs/synthetic/conformal.ipynb #2177432d
@@ -28,19 +30,42 @@ def cyclic_sums(values: Floats, length: int) -> Floats:
     return np.asarray(totals[length : length + periods] - totals[:periods])
 
 # %% ../../nbs/synthetic/conformal.ipynb #d6b0cda3
+def choices_of_periods(periods: int, post: int, draws: int, seed: int) -> Bools:
+    """A row for each choice, which marks its periods. The first row is the real choice."""
+    real = np.arange(periods) >= periods - post
+    if math.comb(periods, post) > draws:
+        shuffled = np.random.default_rng(seed).permuted(np.tile(real, (draws, 1)), axis=1)
+        return np.vstack([real, shuffled])
+    latest_first = range(periods - 1, -1, -1)
+    return np.array(
+        [np.isin(range(periods), chosen) for chosen in combinations(latest_first, post)]
+    )
+
+# %% ../../nbs/synthetic/conformal.ipynb #848529e6
 TIED_SUM = 1e-11  # Sums that differ by less than this share of the largest outcome are equal.
 
 
 def conformal_pvalues(
-    rule: Weighting, donors: Floats, treated: Floats, pre: int, effects: Floats
+    rule: Weighting,
+    donors: Floats,
+    treated: Floats,
+    pre: int,
+    effects: Floats,
+    alternative: str = "two-sided",
+    choices: Bools | None = None,
 ) -> Floats:
-    """The p-value of each constant effect."""
+    """The p-value of each constant effect, over `choices` of periods or else the cyclic shifts."""
     untreated = treated[:, None].repeat(len(effects), axis=1)
     untreated[pre:] -= effects
     residuals = untreated - rule.predict_each(donors, untreated, donors)
+    sizes = departures(residuals, alternative)
 
-    sums = cyclic_sums(np.abs(residuals), length=len(treated) - pre)
-    actual = sums[pre]
+    if choices is None:
+        sums = cyclic_sums(sizes, length=len(treated) - pre)
+        actual = sums[pre]
+    else:
+        sums = choices @ sizes
+        actual = sums[0]
     rounding = TIED_SUM * np.abs(untreated).max(axis=0)
     at_least_as_large = sums >= actual - rounding
     return np.asarray(at_least_as_large.mean(axis=0))

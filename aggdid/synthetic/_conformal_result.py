@@ -6,12 +6,13 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['SPREAD_BY_REFIT', 'SINGLE_POINT', 'Conformal', 'with_conformal']
+__all__ = ['SPREAD_BY_REFIT', 'SINGLE_POINT', 'Conformal', 'Permutations', 'with_conformal']
 
 # %% ../../nbs/synthetic/conformal_result.ipynb #a0396ec3
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,18 +23,21 @@ from ..base._progress import tracked
 from ..base.palette import BLUE
 from ..data._periods import label
 from ..data._study import Study
-from ..numerics._arrays import root_mean_square
+from ..numerics._arrays import Bools, root_mean_square
 from ..numerics._tests import coarse, is_rounding, rejects
+from ..results._hypothesis import IN_EVERY_PERIOD, Hypothesis
 from ..results._noise import require_noise
 from ..results._tables import interval, percent
 from aggdid.synthetic._conformal import (
     Interval,
+    choices_of_periods,
     conformal_pvalues,
     invert,
     reported_interval,
     spanning,
 )
-from ._result import EXACT_FIT, PointFit, Synthetic, every_effect_is
+from ._doubts import correlation_doubts
+from ._result import EXACT_FIT, PointFit, Synthetic
 from ._weights import Weighting
 
 if TYPE_CHECKING:
@@ -76,7 +80,8 @@ class Conformal(Synthetic):
     def band(self) -> pd.DataFrame:
         """The effect in each post-treatment period, with its own interval and p-value of no effect.
 
-        The columns are `effect`, `lower`, `upper` and `pvalue`. It is computed when first used.
+        The columns are `effect`, `lower`, `upper` and `pvalue`. It is computed when first used,
+        and is two-sided whatever the `alternative`.
         """
         study = self._study
         after = range(study.pre, study.pre + study.post)
@@ -157,7 +162,15 @@ def _band_doubts(band: pd.DataFrame, study: Study, level: float) -> list[str]:
     ]
 
 # %% ../../nbs/synthetic/conformal_result.ipynb #23b32ba7
-def _bound_doubts(study: Study, pieces: list[Interval], level: float) -> list[str]:
+def _is_unbounded(pieces: list[Interval], alternative: str) -> bool:
+    """Whether the effects not rejected run on for ever, on a side that the test looks at."""
+    lower, upper = spanning(pieces) or (0.0, 0.0)
+    below = math.isinf(lower) and alternative != "less"
+    above = math.isinf(upper) and alternative != "greater"
+    return below or above
+
+
+def _bound_doubts(study: Study, unbounded: bool, smallest: float, level: float) -> list[str]:
     """Warnings of an interval or a band that is unbounded, or of a test with little power."""
     doubts = []
     if study.post > study.pre:
@@ -166,9 +179,9 @@ def _bound_doubts(study: Study, pieces: list[Interval], level: float) -> list[st
             f"The test then has little power, because {SPREAD_BY_REFIT}. "
             "End the panel sooner with panel.select(end=...), or use ad.estimate."
         )
-    if np.isinf(pieces).any():
+    if unbounded:
         periods = len(study.observed)
-        cause = SPREAD_BY_REFIT if rejects(1 / periods, level) else f"{periods} periods are too few"
+        cause = SPREAD_BY_REFIT if rejects(smallest, level) else f"{periods} periods are too few"
         doubts.append(
             f"The effects not rejected are unbounded, because {cause}. "
             "Use a lower level, or ad.estimate."
@@ -182,38 +195,69 @@ def _bound_doubts(study: Study, pieces: list[Interval], level: float) -> list[st
     return doubts
 
 # %% ../../nbs/synthetic/conformal_result.ipynb #0c9d9494
-SINGLE_POINT = 1e-6  # An interval this narrow, as a share of the search's scale, has collapsed.
+class Permutations(NamedTuple):
+    """Which periods may stand in for the treated ones."""
+
+    kind: str = "blocks"
+    draws: int = 1000
+    seed: int = 0
+
+    def choices(self, study: Study) -> Bools | None:
+        """The choices of periods, or `None` for the cyclic shifts."""
+        if self.kind == "blocks":
+            return None
+        return choices_of_periods(len(study.rows), study.post, self.draws, self.seed)
+
+    def in_words(self, count: int) -> str:
+        """How a summary names `count` of them."""
+        if self.kind == "blocks":
+            return f"{count} cyclic shifts"
+        if count > self.draws:
+            return f"{self.draws:,} random choices of periods"
+        return f"all {count:,} choices of periods"
+
+# %% ../../nbs/synthetic/conformal_result.ipynb #0472c742
+SINGLE_POINT = 1e-6  # An interval that reaches no further, as a share of the scale, has collapsed.
 
 
-def with_conformal(point: PointFit, null: float) -> Conformal:
+def with_conformal(
+    point: PointFit, hypothesis: Hypothesis, permutations: Permutations
+) -> Conformal:
     """The result with the conformal test. A penalty that was chosen before the treatment is kept."""
     study = point.study
     method = replace(point.method, penalty=point.fit.penalty)
     rule = method.weighting(study)
     _require_residuals(point, rule)
 
-    pvalues = partial(conformal_pvalues, rule, study.donors, study.observed, study.pre)
+    null = hypothesis.effect
+    choices = permutations.choices(study)
+    data = (rule, study.donors, study.observed, study.pre)
+    pvalues = partial(conformal_pvalues, *data, alternative=hypothesis.alternative, choices=choices)
     gap_size = root_mean_square(point.gaps_without(point.att))
     scale = _search_scale(gap_size, point.att, study)
     pieces = invert(pvalues, point.att, scale, point.level, null)
     ci = reported_interval(pieces, point.att, null)
-    if ci is not None and ci[1] - ci[0] <= SINGLE_POINT * scale:
+    if ci is not None and min(abs(end - point.att) for end in ci) <= SINGLE_POINT * scale:
         require_noise(gap_size, study, "The conformal interval")
     [pvalue] = pvalues(np.array([null]))
 
-    shifts = len(study.observed)
-    doubts = coarse(1 / shifts, point.level, "Use more periods or a lower level.")
+    count = len(study.observed) if choices is None else len(choices)
+    unbounded = _is_unbounded(pieces, hypothesis.alternative)
+    doubts = coarse(1 / count, point.level, "Use more periods or a lower level.")
     doubts += _shape_doubts(pieces, ci)
-    doubts += _bound_doubts(study, pieces, point.level)
+    doubts += _bound_doubts(study, unbounded, 1 / count, point.level)
+    if choices is not None:
+        doubts += correlation_doubts(point.residuals, "Use permutations='blocks', or ad.estimate.")
     return point.result(
         Conformal,
         doubts,
         pvalue=float(pvalue),
         ci=ci,
-        null=every_effect_is(null),
-        inference=f"Conformal, over {shifts} cyclic shifts; the interval is for a constant effect",
+        **hypothesis.stated(IN_EVERY_PERIOD),
+        inference=(
+            f"Conformal, over {permutations.in_words(count)}; the interval is for a constant effect"
+        ),
         confidence_set=pieces,
-        _repeat=point.repeating(with_conformal),
-        _null_effect=null,
+        _repeat=point.repeating(with_conformal, hypothesis, permutations),
         _rule=rule,
     )

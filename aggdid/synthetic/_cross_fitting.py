@@ -6,26 +6,63 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['held_out_blocks', 'Folds', 'cross_fit', 'cross_fit_detrended', 'expected_length']
+__all__ = ['Scheme', 'slopes_on', 'fit_fold', 'Folds', 'cross_fit', 'cross_fit_detrended', 'expected_length']
 
 # %% ../../nbs/synthetic/cross_fitting.ipynb #a686032b
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics._arrays import Floats
+from ..numerics._arrays import Floats, Ints, centred, column_lengths
+from ..numerics._least_squares import Fit
 from ..numerics._tests import t_test
 from ._weights import Weighting
 
 # %% ../../nbs/synthetic/cross_fitting.ipynb #6f19fb20
-def held_out_blocks(pre: int, post: int, folds: int) -> list[range]:
-    """The periods of each block."""
-    size = min(pre // folds, post)
-    starts = range(pre - folds * size, pre, size)
-    return [range(start, start + size) for start in starts]
+class Scheme(NamedTuple):
+    """How the pre-treatment periods are cut up."""
+
+    folds: int
+    leftover: str = "train"
+    blocks: str = "capped"
+
+    def held_out(self, pre: int, post: int) -> list[range]:
+        """The periods of each block."""
+        size = pre // self.folds
+        if self.blocks == "capped":
+            size = min(size, post)
+        takes_remainder = self.blocks == "full" and self.leftover == "train"
+        first = 0 if takes_remainder else pre - self.folds * size
+        starts = [first + k * size for k in range(self.folds)]
+        return [range(start, stop) for start, stop in pairwise([*starts, pre])]
 
 # %% ../../nbs/synthetic/cross_fitting.ipynb #406a1c84
+def slopes_on(regressors: Floats, outcomes: Floats, training: Ints) -> Floats:
+    """The least-squares slopes of each outcome, in a regression with an intercept."""
+    deviations = centred(regressors[training])
+    lengths = column_lengths(deviations)
+    slopes = np.linalg.lstsq(deviations / lengths, centred(outcomes[training]), rcond=None)[0]
+    return np.asarray(slopes / lengths[:, None])
+
+
+def fit_fold(
+    rule: Weighting, donors: Floats, treated: Floats, training: Ints, regressors: Floats | None
+) -> tuple[Fit, Floats, Floats]:
+    """The weights, the slopes on any regressors, and the gap in every period."""
+    if regressors is None:
+        fit = rule.fit(donors, treated, training)
+        return fit, np.empty(0), treated - fit.predict(donors)
+
+    outcomes = np.column_stack([treated, donors])
+    slopes = slopes_on(regressors, outcomes, training)
+    left = outcomes - (regressors - regressors[training].mean(axis=0)) @ slopes
+    fit = rule.fit(left[:, 1:], left[:, 0], training)
+    net_slopes = slopes[:, 0] - slopes[:, 1:] @ fit.weights
+    return fit, net_slopes, left[:, 0] - fit.predict(left[:, 1:])
+
+# %% ../../nbs/synthetic/cross_fitting.ipynb #87c394ea
 class Folds(NamedTuple):
     """The K fits of equation (8), and what they give together."""
 
@@ -35,6 +72,7 @@ class Folds(NamedTuple):
     se: float
     counterfactual: Floats  # The mean over folds, each corrected for its bias
     weights: Floats  # Their mean over folds
+    slopes: Floats  # On the regressors, likewise
     unique: bool
 
     @property
@@ -42,51 +80,64 @@ class Folds(NamedTuple):
         return len(self.blocks[0])
 
 
-def _standard_error(estimates: Floats, r: int, T1: int) -> float:
-    """Equation (10)."""
+def _standard_error(estimates: Floats, held_out: int, T1: int) -> float:
+    """Equation (10), with `held_out` for Kr."""
     K = len(estimates)
     deviations = estimates - estimates.sum() / K
     sd = math.sqrt(deviations @ deviations / (K - 1))
-    return math.sqrt(1 + K * r / T1) * sd / math.sqrt(K)
+    return math.sqrt(1 + held_out / T1) * sd / math.sqrt(K)
 
-# %% ../../nbs/synthetic/cross_fitting.ipynb #87c394ea
+# %% ../../nbs/synthetic/cross_fitting.ipynb #19e986cf
 def cross_fit(
-    rule: Weighting, donors: Floats, treated: Floats, pre: int, folds: int, leftover: str = "train"
+    rule: Weighting,
+    donors: Floats,
+    treated: Floats,
+    pre: int,
+    scheme: Scheme,
+    regressors: Floats | None = None,
 ) -> Folds:
     """Equations (8) and (10)."""
     post = len(treated) - pre
-    blocks = held_out_blocks(pre, post, folds)
-    first = blocks[0].start if leftover == "drop" else 0
+    folds = scheme.folds
+    blocks = scheme.held_out(pre, post)
+    first = blocks[0].start if scheme.leftover == "drop" else 0
     usable = np.arange(first, pre)
 
     fits = []
+    total_slopes = np.zeros(0 if regressors is None else regressors.shape[1])
     corrected_gaps = np.empty((folds, len(treated)))
     for k, block in enumerate(blocks):
         training = usable[(usable < block.start) | (usable >= block.stop)]
-        fit = rule.fit(donors, treated, training)
-        gaps = treated - fit.predict(donors)
+        fit, slopes, gaps = fit_fold(rule, donors, treated, training, regressors)
         bias = gaps[block.start : block.stop].sum() / len(block)
         corrected_gaps[k] = gaps - bias
         fits.append(fit)
+        total_slopes += slopes
 
     estimates = corrected_gaps[:, pre:].sum(axis=1) / post
     return Folds(
         blocks=blocks,
         estimates=estimates,
         att=float(estimates.sum()) / folds,
-        se=_standard_error(estimates, len(blocks[0]), post),
+        se=_standard_error(estimates, pre - blocks[0].start, post),
         counterfactual=treated - corrected_gaps.sum(axis=0) / folds,
         weights=np.sum([fit.weights for fit in fits], axis=0) / folds,
+        slopes=total_slopes / folds,
         unique=all(fit.unique for fit in fits),
     )
 
 # %% ../../nbs/synthetic/cross_fitting.ipynb #d7678c83
 def cross_fit_detrended(
-    rule: Weighting, donors: Floats, treated: Floats, pre: int, folds: int, leftover: str = "train"
+    rule: Weighting,
+    donors: Floats,
+    treated: Floats,
+    pre: int,
+    scheme: Scheme,
+    regressors: Floats | None = None,
 ) -> Folds:
     """Cross-fit the deviations from the donors' mean, and add that mean back."""
     trend = donors.mean(axis=1)
-    result = cross_fit(rule, donors - trend[:, None], treated - trend, pre, folds, leftover)
+    result = cross_fit(rule, donors - trend[:, None], treated - trend, pre, scheme, regressors)
     unused_weight = 1 - result.weights.sum()
     return result._replace(
         weights=result.weights + unused_weight / len(result.weights),

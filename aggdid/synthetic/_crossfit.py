@@ -18,21 +18,29 @@ import numpy as np
 import pandas as pd
 
 from ..base._canvas import canvas, legend
-from ..base._checks import check_choice, check_count, check_level, check_number
+from ..base._checks import check_choice, check_count, check_level
 from ..base._errors import warn
 from ..base.palette import BLACK, BLUE
-from ..data._grid import Units
+from ..data._grid import Units, as_list
 from ..data._panel import Panel
 from ..data._periods import When, label
 from ..data._study import Study, prepare
 from ..numerics._arrays import Floats
-from ..numerics._tests import t_test
+from ..results._estimate import weight_list
+from ..results._hypothesis import Hypothesis
 from ..results._noise import require_noise
 from ..results._tables import number, percent
-from ._cross_fitting import Folds, cross_fit, cross_fit_detrended, expected_length
+from aggdid.synthetic._cross_fitting import (
+    Folds,
+    Scheme,
+    cross_fit,
+    cross_fit_detrended,
+    expected_length,
+)
 from ._doubts import NOT_UNIQUE, drift_doubts
 from ._method import Method
-from ._result import Refittable, mean_is
+from ._regressors import check_regressors, read_regressors
+from ._result import Refittable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,10 +51,10 @@ class _Options(NamedTuple):
 
     method: Method
     level: float
-    null: float
-    folds: int
+    hypothesis: Hypothesis
+    scheme: Scheme
     detrend: bool
-    leftover: str
+    regressors: tuple[Any, ...]
 
 
 MOST_FOLDS_SHOWN = 8  # In the default table of `tradeoff`
@@ -63,7 +71,8 @@ class CrossFit(Refittable):
     """A cross-fitted estimate, as `crossfit` returns.
 
     It has everything that an `Estimate` has, and its weights are the mean over the folds. It adds
-    `folds` and `tradeoff`, which `plot(kind="folds")` and `plot(kind="tradeoff")` draw.
+    `slopes`, and `folds` and `tradeoff`, which `plot(kind="folds")` and `plot(kind="tradeoff")`
+    draw.
 
     Examples
     --------
@@ -78,6 +87,12 @@ class CrossFit(Refittable):
 
     _folds: Folds
     _options: _Options
+    _regressor_names: list[Any]
+
+    @property
+    def slopes(self) -> pd.Series[float]:
+        """The slope on each of the `regressors`, as a mean over the folds."""
+        return pd.Series(self._folds.slopes, self._regressor_names, name="slope", copy=True)
 
     @property
     def folds(self) -> pd.DataFrame:
@@ -103,9 +118,10 @@ class CrossFit(Refittable):
         Returns
         -------
         DataFrame
-            A row for each number of folds, with the estimate, its test and interval, the periods
-            in a `block`, the interval's `length`, and its `expected_length`. The last is in units
-            of the long-run standard deviation over the root of the number of pre-treatment periods.
+            A row for each number of folds, with the estimate, its two-sided test and interval, the
+            periods in a `block`, the interval's `length`, and its `expected_length`. The last is in
+            units of the long-run standard deviation over the root of the number of pre-treatment
+            periods.
 
         Examples
         --------
@@ -123,7 +139,9 @@ class CrossFit(Refittable):
 
     def _tradeoff_row(self, folds: int) -> dict[Any, Any]:
         study = self._study
-        fit = _estimate(self._options._replace(folds=folds), study)
+        scheme = self._options.scheme._replace(folds=folds)
+        two_sided = Hypothesis(self._null_effect)
+        fit = _estimate(self._options._replace(scheme=scheme, hypothesis=two_sided), study)
         row = fit.to_frame().iloc[0].drop("level").to_dict()
         row["block"] = fit._folds.block_size
         row["length"] = row["ci_upper"] - row["ci_lower"]
@@ -132,7 +150,7 @@ class CrossFit(Refittable):
 
     def _periods_before(self) -> str:
         dropped = self._folds.blocks[0].start
-        if self._options.leftover != "drop" or dropped == 0:
+        if self._options.scheme.leftover != "drop" or dropped == 0:
             return super()._periods_before()
         periods = self._study.periods
         pre = self._study.pre
@@ -143,23 +161,27 @@ class CrossFit(Refittable):
 
     def _column(self, digits: int | None) -> dict[str, str]:
         column = super()._column(digits)
-        if self._options.leftover == "drop":
+        if self._options.scheme.leftover == "drop":
             column["Periods before"] = str(self._study.pre - self._folds.blocks[0].start)
         return column
 
     def _details(self) -> list[tuple[str, str]]:
         by_fold = ", ".join(map(number, self._folds.estimates))
-        return [("By fold", by_fold), *super()._details()]
+        slopes = weight_list(self.slopes) if self._regressor_names else ""
+        return [("By fold", by_fold), *super()._details(), ("Slopes", slopes)]
 
     def _plot_folds(self, ax: Axes | None) -> Axes:
         assert self.ci is not None
         lower, upper = self.ci
         folds = self.folds
         ax = canvas(ax, "Held-out block", f"Effect on {self._study.panel.outcome}")
-        ax.axhspan(lower, upper, color=BLUE, alpha=0.15, label=f"{percent(self.level)} interval")
         ax.axhline(self.att, color=BLUE, label="Mean")
         ax.plot(folds["att"], "o", color=BLACK, label="Each fold")
         ax.set_xticks(folds.index)
+        bottom, top = ax.get_ylim()  # A one-sided interval runs to the edge.
+        lower = lower if np.isfinite(lower) else bottom
+        upper = upper if np.isfinite(upper) else top
+        ax.axhspan(lower, upper, color=BLUE, alpha=0.15, label=f"{percent(self.level)} interval")
         return legend(ax)
 
     def _plot_tradeoff(self, ax: Axes | None) -> Axes:
@@ -187,43 +209,63 @@ def _doubts(result: Folds, used: Study, counterfactual: Floats) -> tuple[str, ..
     return (*doubts, *drift_doubts(used, counterfactual))
 
 
-def _estimate(options: _Options, study: Study) -> CrossFit:
-    """Cross-fit a study. The caller issues the warnings."""
-    folds = options.folds
-    check_count("folds", folds, least=2)
-    study.require(f"Cross-fitting with {folds} folds", pre=folds)
-
+def _cross_fit(options: _Options, study: Study, first: int) -> tuple[Folds, pd.DataFrame | None]:
+    """The folds, and the regressors that they used. `first` is the earliest period fitted on."""
+    regressors = read_regressors(study, options.regressors)
+    values = None
+    if regressors is not None:
+        check_regressors(regressors, options.scheme.held_out(study.pre, study.post), first)
+        values = regressors.to_numpy()
     rule = options.method.weighting(study)
     algorithm = cross_fit_detrended if options.detrend else cross_fit
-    result = algorithm(rule, study.donors, study.observed, study.pre, folds, options.leftover)
+    result = algorithm(rule, study.donors, study.observed, study.pre, options.scheme, values)
     require_noise(result.se, study, "Cross-fitting")
-    test = t_test(result.att, result.se, options.level, df=folds - 1, null=options.null)
+    return result, regressors
+
+
+def _inference(result: Folds) -> str:
+    folds = len(result.blocks)
+    sizes = " or ".join(str(size) for size in sorted(set(map(len, result.blocks))))
+    return f"t-test on {folds} blocks of {sizes} periods ({folds - 1} d.f.)"
+
+# %% ../../nbs/synthetic/crossfit.ipynb #84c71b45
+def _estimate(options: _Options, study: Study) -> CrossFit:
+    """Cross-fit a study. The caller issues the warnings."""
+    scheme = options.scheme
+    hypothesis = options.hypothesis
+    check_count("folds", scheme.folds, least=2)
+    study.require(f"Cross-fitting with {scheme.folds} folds", pre=scheme.folds)
+    first = scheme.held_out(study.pre, study.post)[0].start if scheme.leftover == "drop" else 0
+    used = study.keep(np.arange(first, len(study.rows))) if first else study
+    result, regressors = _cross_fit(options, study, first)
+
     # The intercept is the same in every period, so we read it from the last.
     intercept = result.counterfactual[-1] - study.donors[-1] @ result.weights
-    first = result.blocks[0].start if options.leftover == "drop" else 0
-    used = study.keep(np.arange(first, len(study.rows))) if first else study
+    if regressors is not None:
+        intercept -= regressors.to_numpy()[-1] @ result.slopes
 
     return CrossFit(
         method=f"{options.method.title}, cross-fitted",
         att=result.att,
         level=options.level,
-        **test,
-        null=mean_is(options.null),
-        inference=f"t-test on {folds} blocks of {result.block_size} periods ({folds - 1} d.f.)",
+        **hypothesis.t_test(result.att, result.se, options.level, df=scheme.folds - 1),
+        **hypothesis.stated(),
+        inference=_inference(result),
         intercept=float(intercept),
         unique=result.unique,
+        notes=options.method.notes(study),
         warnings=_doubts(result, used, result.counterfactual[first:]),
         _study=study,
         _weights=result.weights,
         _counterfactual=result.counterfactual,
         _refit=partial(_estimate, options),
-        _repeat=partial(_estimate, options._replace(null=0.0)),
-        _null_effect=options.null,
+        _repeat=partial(_estimate, options._replace(hypothesis=hypothesis.of_no_effect)),
         _folds=result,
         _options=options,
+        _regressor_names=[] if regressors is None else list(regressors.columns),
     )
 
-# %% ../../nbs/synthetic/crossfit.ipynb #84c71b45
+# %% ../../nbs/synthetic/crossfit.ipynb #5d009226
 def crossfit(
     panel: Panel,
     treated: Units,
@@ -236,11 +278,17 @@ def crossfit(
     folds: int = 3,
     detrend: bool = False,
     leftover: str = "train",
+    blocks: str = "capped",
+    regressors: Any = (),
     null: float = 0.0,
-    penalty: float | None = None,
+    alternative: str = "two-sided",
+    penalty: float | str | None = None,
     radius: float | None = None,
+    select: str | None = None,
     predictors: Sequence[Any] | None = None,
     predictor_weights: Iterable[float] | None = None,
+    training_predictors: Sequence[Any] | None = None,
+    validation: tuple[When, When] | None = None,
     solver: str = "exact",
     constraints: Callable[[Any], Any] | None = None,
     seed: int = 0,
@@ -276,18 +324,35 @@ def crossfit(
         Whether first to subtract the controls' mean in each period from every unit.
     leftover : {"train", "drop"}, default "train"
         Whether the periods before the first block are used in every fit, or in none.
+    blocks : {"capped", "full"}, default "capped"
+        "capped" makes no block longer than the post-treatment stretch, as the authors' R package
+        does. "full" shares all the pre-treatment periods among the blocks, as their text does.
+    regressors : label, function or list of them, optional
+        More to predict with, each with a free slope. A label is a covariate of the treated unit.
+        A function takes the controls' outcomes, as a DataFrame with periods down, and returns a
+        Series or a DataFrame. The treatment must not affect them. By default, none.
     null : float, default 0
         The mean effect under the null hypothesis.
-    penalty : float, optional
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
+    penalty : float or "cv", optional
         The size of the penalty of "augmented", "penalised" or "lasso". By default, each fold
-        chooses its own from its data.
+        chooses its own from its data; "cv" makes the lasso do so by cross-validation.
     radius : float, optional
         For "classo", the most that the absolute weights may sum to; by default 1.
+    select : {"aicc", "aic"}, optional
+        For "hcw", the criterion by which each fold chooses its controls. By default, all are kept.
     predictors : list, optional
         For "sc", what to match on in place of the outcome in each period: names,
         `(name, first, last)` or `(name, period)`. A mean of the outcome skips the held-out block.
     predictor_weights : list of float, optional
         The importance of each predictor, zero or more. By default, each fold searches for its own.
+    training_predictors : list, optional
+        The same predictors in the same order, over an earlier window, for that search to match on.
+        It needs `validation`. By default, the search matches on `predictors`.
+    validation : (period, period), optional
+        The first and last periods on which that search tracks the outcome. By default, all the
+        pre-treatment periods.
     solver : {"exact", "cvxpy"}, default "exact"
         What finds the weights. "cvxpy" is slower, but accepts `constraints`.
     constraints : function, optional
@@ -310,20 +375,28 @@ def crossfit(
     [-22.6, -13.4]
     """
     check_level(level)
-    check_number("null", null)
+    check_choice("blocks", blocks, ["capped", "full"])
     check_choice("leftover", leftover, ["train", "drop"])
     chosen = Method(
         method,
         penalty=penalty,
         radius=radius,
+        select=select,
         predictors=predictors,
         predictor_weights=predictor_weights,
+        training_predictors=training_predictors,
+        validation=validation,
         solver=solver,
         constraints=constraints,
         seed=seed,
     )
     options = _Options(
-        method=chosen, level=level, null=null, folds=folds, detrend=bool(detrend), leftover=leftover
+        method=chosen,
+        level=level,
+        hypothesis=Hypothesis(null, alternative),
+        scheme=Scheme(folds, leftover, blocks),
+        detrend=bool(detrend),
+        regressors=tuple(as_list(regressors)),
     )
     study = prepare(panel, treated, start, controls, pre_end)
     result = _estimate(options, study)

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['CLEAR_GAP', 'SQUARED_ROUNDING', 'NOT_UNIQUE', 'LARGEST_SHIFT', 'CHANCE_SHIFT', 'LONGEST_MEMORY', 'NOISIER',
-           'fit_doubts', 'drift_doubts', 'noise_doubts']
+           'HARMLESS_CORRELATION', 'CHANCE_STANDARD_ERRORS', 'fit_doubts', 'drift_doubts', 'noise_doubts',
+           'correlation_doubts']
 
 # %% ../../nbs/synthetic/doubts.ipynb #2504bb8e
 import numpy as np
@@ -161,3 +162,21 @@ def noise_doubts(study: Study) -> list[str]:
         "treatment, so their standard error is too small for it. Use ad.estimate, which scales "
         "each placebo by its own noise."
     ]
+
+# %% ../../nbs/synthetic/doubts.ipynb #a9c9c72a
+HARMLESS_CORRELATION = 0.3  # No autocorrelation up to this gets a warning,
+CHANCE_STANDARD_ERRORS = 2  # nor any within this many standard errors of zero.
+
+
+def correlation_doubts(
+    residuals: Floats, remedy: str = "Use ad.estimate or, if the gap is stationary, ad.crossfit."
+) -> list[str]:
+    """A warning for an interval that assumes uncorrelated errors, if they aren't."""
+    correlation = autocorrelation(residuals)
+    by_chance = CHANCE_STANDARD_ERRORS / np.sqrt(len(residuals))
+    if correlation > max(HARMLESS_CORRELATION, by_chance):
+        return [
+            f"The pre-treatment errors are autocorrelated ({correlation:.2f}) "
+            f"and this interval assumes that they are not, so it is too short. {remedy}"
+        ]
+    return []

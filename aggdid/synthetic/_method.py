@@ -14,13 +14,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ..base._checks import check_choice, check_number
+from ..base._checks import check_choice, check_count, check_number
 from ..base._errors import InputError, unknown
+from ..data._grid import as_list
 from ..data._study import Study
 from ..numerics._least_squares import Problem, solve, solve_with_cvxpy
+from ._best_subset import CRITERIA, best_subset
 from ._custom import fit_function, fit_regressor, is_regressor
-from ._predictor_lists import read_importance, read_predictors
-from ._predictors import match_predictors
+from ._predictor_lists import read_importance, read_predictors, read_tuning
+from ._predictors import Predictor, match_predictors
 from ._regularised import Solver, augmented, lasso, penalised
 from ._weights import PROBLEMS, Weighting, equal_weights
 
@@ -69,6 +71,7 @@ def _user_constraints(constraints: Callable[[Any], Any], study: Study, weights: 
 _TAKEN_BY = {
     "penalty": ["augmented", "penalised", "lasso"],
     "radius": ["classo"],
+    "select": ["hcw"],
     "predictors": ["sc"],
     "constraints": ["sc", "msc", "hcw", "classo", "penalised"],
 }
@@ -91,23 +94,48 @@ def _check_arguments(method: Method) -> None:
             "constraints must be a function, such as lambda w: [w <= 0.3], with solver='cvxpy'."
         )
 
-    if method.predictor_weights is not None and method.predictors is None:
-        raise InputError("predictor_weights needs predictors.")
-    if method.penalty is not None:
+    check_choice("select", method.select, [None, *CRITERIA])
+    if method.select and uses_cvxpy:
+        raise InputError("select has no cvxpy form. Use solver='exact'.")
+
+    cross_validated = method.name == "lasso" and isinstance(method.penalty, str)
+    if cross_validated:
+        check_choice("penalty, if not a number,", method.penalty, ["cv"])
+    elif method.penalty is not None:
         check_number("penalty", method.penalty, least=0)
     if method.radius is not None:
         check_number("radius", method.radius, least=0, strict=True)
+    check_count("seed", method.seed)
 
 # %% ../../nbs/synthetic/method.ipynb #22bf844e
+def _check_predictors(method: Method) -> None:
+    """Require that the arguments which go with `predictors` make sense together."""
+    for argument in ["predictor_weights", "training_predictors", "validation"]:
+        if getattr(method, argument) is not None and method.predictors is None:
+            raise InputError(f"{argument} needs predictors.")
+    if method.training_predictors is not None and method.validation is None:
+        raise InputError("training_predictors needs validation=(first, last) to be judged on.")
+    if method.validation is not None and method.predictor_weights is not None:
+        raise InputError("validation is for choosing predictor_weights. Give one or the other.")
+
+
+def _listed(entries: Any) -> list[Any] | None:
+    """A list that every refit can read again, as an iterator can't be."""
+    return None if entries is None else as_list(entries)
+
+# %% ../../nbs/synthetic/method.ipynb #17e19421
 @dataclass
 class Method:
     """A weighting method and its arguments, which are those of `synth`."""
 
     method: Any = "sc"
-    penalty: float | None = None
+    penalty: Any = None
     radius: float | None = None
+    select: str | None = None
     predictors: Sequence[Any] | None = None
     predictor_weights: Iterable[float] | None = None
+    training_predictors: Sequence[Any] | None = None
+    validation: Any = None
     solver: str = "exact"
     constraints: Callable[[Any], Any] | None = None
     seed: int = 0
@@ -115,13 +143,28 @@ class Method:
     def __post_init__(self) -> None:
         self.name = _name_of(self.method)
         _check_arguments(self)
+        _check_predictors(self)
+        self.predictors = _listed(self.predictors)
+        self.predictor_weights = _listed(self.predictor_weights)
+        self.training_predictors = _listed(self.training_predictors)
 
     @property
     def title(self) -> str:
         """The method's name in a summary."""
         if self.name == "custom":
             return getattr(self.method, "__name__", type(self.method).__name__)
+        if self.select:
+            return f"{TITLES[self.name]}, best subset by {CRITERIA[self.select]}"
         return TITLES[self.name]
+
+    def notes(self, study: Study) -> tuple[str, ...]:
+        """A note for each predictor that lacks some of its cells."""
+        predictors: list[Predictor] = []
+        for entries in (self.predictors, self.training_predictors):
+            if entries is not None:
+                predictors += read_predictors(study, entries)
+        notes = [predictor.note for predictor in predictors if predictor.note]
+        return tuple(dict.fromkeys(notes))
 
     def weighting(self, study: Study | None = None) -> Weighting:
         """The rule. It needs a study only for predictors and constraints, which have labels."""
@@ -132,6 +175,8 @@ class Method:
             return Weighting(equal_weights)
         if self.name == "lasso":
             return Weighting(partial(lasso, self.penalty))
+        if self.select:
+            return Weighting(partial(best_subset, self.select))
 
         problem = self._problem()
         solver = self._solver(problem, study)
@@ -142,7 +187,9 @@ class Method:
         if self.predictors is not None and study is not None:
             predictors = read_predictors(study, self.predictors)
             importance = read_importance(self.predictor_weights, len(predictors))
-            rule = partial(match_predictors, solver, predictors, importance, self.seed)
+            tuning = read_tuning(study, predictors, self.training_predictors, self.validation)
+            given = tuning if importance is None else importance
+            rule = partial(match_predictors, solver, predictors, given, self.seed)
             return Weighting(rule, dated=True)
         if self.solver == "cvxpy":
             return Weighting(solver)

@@ -12,17 +12,17 @@ __all__ = ['ZERO_GAP', 'TIED_RATIO', 'error_ratios', 'rank_of_first']
 import numpy as np
 
 from ..numerics._arrays import Floats
+from ..numerics._tests import departures
 
 # %% ../../nbs/synthetic/placebo.ipynb #0eec5ef8
 ZERO_GAP = 1e-10  # As a share of the largest gap; anything smaller is rounding error
 TIED_RATIO = 1e-9  # Ratios that differ by less than this share are equal.
 
 
-def error_ratios(gaps: Floats, pre: int) -> Floats:
+def error_ratios(gaps: Floats, pre: int, alternative: str = "two-sided") -> Floats:
     """The ratio r for each column."""
-    squares = gaps**2
-    before = np.sqrt(squares[:pre].mean(axis=0))
-    after = np.sqrt(squares[pre:].mean(axis=0))
+    before = np.sqrt(np.mean(gaps[:pre] ** 2, axis=0))
+    after = np.sqrt(np.mean(departures(gaps[pre:], alternative) ** 2, axis=0))
     rounding = ZERO_GAP * np.abs(gaps).max()
 
     ratios = np.where(after > rounding, np.inf, 0.0)  # For those that fit perfectly before

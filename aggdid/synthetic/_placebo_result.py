@@ -23,9 +23,10 @@ from ..data._groups import group_label, groups_of_controls
 from ..data._study import Study
 from ..numerics._arrays import Floats
 from ..numerics._tests import coarse
+from ..results._hypothesis import IN_EVERY_PERIOD, Hypothesis
 from ..results._plots import draw
 from ._placebo import error_ratios, rank_of_first
-from ._result import PointFit, Synthetic, every_effect_is
+from ._result import PointFit, Synthetic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,7 +106,7 @@ def placebo_groups(study: Study, draws: int, seed: int) -> list[list[int]]:
     return groups_of_controls(study.donors, size, most, seed)
 
 
-def with_placebos(point: PointFit, null: float, draws: int, seed: int) -> Placebo:
+def with_placebos(point: PointFit, hypothesis: Hypothesis, draws: int, seed: int) -> Placebo:
     """The result with the placebo test."""
     point.require_residuals("the placebo test")
     groups = []
@@ -117,17 +118,16 @@ def with_placebos(point: PointFit, null: float, draws: int, seed: int) -> Placeb
         groups.append(study.treated_columns)
         placebo_gaps.append(study.observed - fit.predict(study.donors))
 
-    gaps = np.column_stack([point.gaps_without(null), *placebo_gaps])
-    ratios = error_ratios(gaps, point.study.pre)
+    gaps = np.column_stack([point.gaps_without(hypothesis.effect), *placebo_gaps])
+    ratios = error_ratios(gaps, point.study.pre, hypothesis.alternative)
     rank = rank_of_first(ratios)
     return point.result(
         Placebo,
         coarse(1 / len(ratios), point.level, "Use more donors or a lower level."),
         pvalue=rank / len(ratios),
-        null=every_effect_is(null),
+        **hypothesis.stated(IN_EVERY_PERIOD),
         inference=f"Placebos in space: the error ratio ranks {rank} of {len(ratios)}",
-        _repeat=point.repeating(with_placebos, draws, seed),
-        _null_effect=null,
+        _repeat=point.repeating(with_placebos, hypothesis, draws, seed),
         _groups=groups,
         _gaps=gaps[:, 1:],
         _ratios=ratios,

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['LOG_IMPORTANCE_RANGE', 'MOST_GENERATIONS', 'CANDIDATES_PER_PREDICTOR', 'SETTLED', 'PERFECT_FIT', 'MISFIT_DECIMALS',
-           'Predictor', 'predictor_table', 'standardised', 'match', 'search_importance', 'PredictorFit',
-           'match_predictors']
+           'Predictor', 'predictor_table', 'standardised', 'match', 'search_importance', 'Tuning', 'tune',
+           'PredictorFit', 'match_predictors']
 
 # %% ../../nbs/synthetic/predictors.ipynb #605397da
 from collections.abc import Callable
@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base._errors import InputError
 from ..base._progress import Progress
 from ..numerics._arrays import Floats, Ints, centred, column_lengths
 from ..numerics._least_squares import Fit
@@ -29,6 +30,7 @@ class Predictor(NamedTuple):
     name: str
     rows: Ints
     values: Floats | None  # The treated unit's, then the donors'; None for the outcome
+    note: str | None = None  # Of any cells that the mean lacks
 
 
 def predictor_table(predictors: list[Predictor], outcomes: Floats, rows: Ints) -> Floats:
@@ -98,6 +100,23 @@ def search_importance(
     return np.asarray(10**best.x)
 
 # %% ../../nbs/synthetic/predictors.ipynb #c32c1c22
+class Tuning(NamedTuple):
+    """What the search for importances uses."""
+
+    predictors: list[Predictor]
+    validation: Ints | None  # The rows on which (2) is judged; None for all
+
+
+def tune(simplex: Solver, tuning: Tuning, seed: int, outcomes: Floats, rows: Ints) -> Floats:
+    """Steps 1 and 2, using the outcome only in `rows`. The treated unit is the first column."""
+    table = predictor_table(tuning.predictors, outcomes, rows)
+    fit_for = partial(match, simplex, standardised(table))
+    judged = rows if tuning.validation is None else np.intersect1d(rows, tuning.validation)
+    if not len(judged):
+        raise InputError("A held-out block covers the whole validation window. Widen the window.")
+    return search_importance(fit_for, len(table), outcomes[judged, 1:], outcomes[judged, 0], seed)
+
+# %% ../../nbs/synthetic/predictors.ipynb #54b342b1
 class PredictorFit(Fit):
     """A fit that remembers the predictors."""
 
@@ -109,20 +128,19 @@ class PredictorFit(Fit):
 def match_predictors(
     simplex: Solver,
     predictors: list[Predictor],
-    importance: Floats | None,
+    importance: Floats | Tuning,
     seed: int,
     donors: Floats,
     treated: Floats,
     rows: Ints,
 ) -> Fit:
-    """Equations (1) and (2), using the outcome only in `rows`."""
+    """Equations (1) and (2), using the outcome only in `rows`. The importances may be given."""
     outcomes = np.column_stack([treated, donors])
+    if isinstance(importance, Tuning):
+        importance = tune(simplex, importance, seed, outcomes, rows)
     table = predictor_table(predictors, outcomes, rows)
-    fit_for = partial(match, simplex, standardised(table))
-    if importance is None:
-        importance = search_importance(fit_for, len(table), donors[rows], treated[rows], seed)
 
-    fit = PredictorFit(*fit_for(importance))
+    fit = PredictorFit(*match(simplex, standardised(table), importance))
     fit.names = [predictor.name for predictor in predictors]
     fit.importance = importance / importance.sum()
     fit.table = table

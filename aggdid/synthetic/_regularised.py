@@ -7,7 +7,7 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['Solver', 'FEWEST_TO_CHOOSE', 'ZERO_SINGULAR_VALUE', 'TIED_SQUARED_ERROR', 'TIED_ERROR', 'PATH_MARGIN',
-           'LEAST_SQUARED_ERROR', 'augmented', 'penalised', 'lasso']
+           'LEAST_SQUARED_ERROR', 'LASSO_FOLDS', 'augmented', 'penalised', 'lasso']
 
 # %% ../../nbs/synthetic/regularised.ipynb #e90c8981
 from collections.abc import Callable, Iterable, Iterator
@@ -138,11 +138,16 @@ def _donors_used(X: Floats, fit: Fit) -> int:
     return int(np.linalg.matrix_rank(X[:, used]))
 
 
+def _penalties(X: Floats, y: Floats, smallest: float) -> Floats:
+    """Fifty penalties, from the one at which a donor first enters down to a share of it."""
+    first_entry = np.abs(y @ X).max() / len(y)
+    return np.asarray(first_entry * np.geomspace(1 + PATH_MARGIN, smallest, 50))
+
+
 def _least_bic(X: Floats, y: Floats) -> Fit:
     """The best fit on the lasso's path, on standardised data."""
     periods = len(y)
-    first_entry = np.abs(y @ X).max() / periods
-    penalties = first_entry * np.geomspace(1 + PATH_MARGIN, 1e-4, 50)
+    penalties = _penalties(X, y, smallest=1e-4)
 
     fits: list[Fit] = []
     bics = []
@@ -155,17 +160,52 @@ def _least_bic(X: Floats, y: Floats) -> Fit:
         bics.append(periods * np.log(squared_error) + used * np.log(periods))
     return fits[np.argmin(bics)]
 
-# %% ../../nbs/synthetic/regularised.ipynb #80e58a12
-def lasso(penalty: float | None, donors: Floats, treated: Floats) -> Fit:
-    """Equation (3). The penalty is in units of the outcome."""
+# %% ../../nbs/synthetic/regularised.ipynb #62dab53a
+LASSO_FOLDS = 10
+
+
+def _standardised(donors: Floats) -> tuple[Floats, Floats]:
+    """The donors with mean zero and variance one, and their standard deviations."""
     deviations = centred(donors)
     spreads = column_lengths(deviations) / np.sqrt(len(donors))
-    X = deviations / spreads
+    return deviations / spreads, spreads
+
+
+def _held_out_errors(X: Floats, y: Floats, held_out: Bools, penalties: Floats) -> Floats:
+    """The mean squared error on one fold, for each penalty."""
+    training = ~held_out
+    X_training, spreads = _standardised(X[training])
+    path = _lasso_path(X_training, centred(y[training]), penalties)
+    slopes = np.array([fit.weights for fit in path]) / spreads
+    predictions = y[training].mean() + slopes @ (X[held_out] - X[training].mean(axis=0)).T
+    return np.asarray(np.mean((y[held_out] - predictions) ** 2, axis=1))
+
+# %% ../../nbs/synthetic/regularised.ipynb #7e50b1fa
+def _cross_validated_penalty(X: Floats, y: Floats) -> float:
+    """The penalty of (3), for standardised data."""
+    _require_periods(y)
+    periods, count = X.shape
+    penalties = _penalties(X, y, smallest=0.01 if periods < count else 1e-4)
+    folds = min(LASSO_FOLDS, periods)
+    fold_of = np.arange(periods) % folds
+    errors = np.array([_held_out_errors(X, y, fold_of == k, penalties) for k in range(folds)])
+
+    shares = np.bincount(fold_of) / periods
+    means = shares @ errors
+    standard_errors = np.sqrt(shares @ (errors - means) ** 2 / (folds - 1))
+    best = means.argmin()
+    return _largest(penalties, means <= means[best] + standard_errors[best])
+
+# %% ../../nbs/synthetic/regularised.ipynb #67f084db
+def lasso(penalty: float | str | None, donors: Floats, treated: Floats) -> Fit:
+    """Equation (3). The penalty is in units of the outcome, or "cv", or `None` for the least BIC."""
+    X, spreads = _standardised(donors)
     y = centred(treated)
     if penalty is None:
         fit = _least_bic(X, y)
     else:
-        [fit] = _lasso_path(X, y, [penalty])
+        size = _cross_validated_penalty(X, y) if isinstance(penalty, str) else penalty
+        [fit] = _lasso_path(X, y, [size])
 
     weights = fit.weights / spreads
     intercept = float(np.mean(treated - donors @ weights))

@@ -6,8 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['EXACT_FIT', 'Result', 'Repeat', 'Refittable', 'how_to_refit', 'Synthetic', 'PointFit', 'point_estimate', 'mean_is',
-           'every_effect_is']
+__all__ = ['EXACT_FIT', 'Result', 'Repeat', 'Refittable', 'how_to_refit', 'Synthetic', 'PointFit', 'point_estimate']
 
 # %% ../../nbs/synthetic/result.ipynb #74394ffe
 from collections.abc import Callable, Iterable
@@ -23,6 +22,7 @@ from ..data._study import Study
 from ..numerics._arrays import Floats, root_mean_square
 from ..numerics._least_squares import Fit
 from ..results._estimate import Estimate
+from ..results._hypothesis import Hypothesis
 from ..results._tables import number
 from ._doubts import fit_doubts
 from ._method import Method
@@ -140,9 +140,12 @@ class PointFit:
                 "Use fewer donors, a more restricted method, ad.crossfit or ad.estimate."
             )
 
-    def repeating(self, inference: Callable[..., Estimate], *options: Any) -> Repeat:
+    def repeating(
+        self, inference: Callable[..., Estimate], hypothesis: Hypothesis, *options: Any
+    ) -> Repeat:
         """The function that gives another study this method, and `inference` of no effect."""
-        return partial(_repeat, self.method, self.level, inference, options)
+        arguments = (hypothesis.of_no_effect, *options)
+        return partial(_repeat, self.method, self.level, inference, arguments)
 
     def result(self, kind: type[Result], doubts: Iterable[str] = (), **fields: Any) -> Result:
         """The result, with an inference's own doubts and fields. The caller issues the warnings."""
@@ -155,6 +158,7 @@ class PointFit:
             "level": self.level,
             "intercept": self.fit.intercept,
             "unique": self.fit.unique,
+            "notes": self.method.notes(self.study),
             "warnings": (*own_doubts, *doubts),
             "_study": self.study,
             "_weights": self.fit.weights,
@@ -174,18 +178,4 @@ def point_estimate(method: Method, level: float, study: Study) -> Synthetic:
 def _repeat(
     method: Method, level: float, inference: Callable[..., Estimate], options: Any, study: Study
 ) -> Estimate:
-    return inference(PointFit(method, level, study), 0.0, *options)
-
-# %% ../../nbs/synthetic/result.ipynb #ad6c8fad
-def _in_words(effect: float) -> str:
-    return number(effect) if effect else "zero"
-
-
-def mean_is(null: float) -> str:
-    """A null hypothesis about the mean effect."""
-    return f"That mean effect is {_in_words(null)}"
-
-
-def every_effect_is(null: float) -> str:
-    """A null hypothesis about the effect in each period."""
-    return f"The effect is {_in_words(null)} in every period"
+    return inference(PointFit(method, level, study), *options)

@@ -6,12 +6,13 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FEWEST_PLACEBOS', 'SyntheticDiD', 'sdid']
+__all__ = ['FEWEST_PLACEBOS', 'FEWEST_TO_RESAMPLE', 'ALL_THE_WEIGHT', 'SyntheticDiD', 'sdid']
 
 # %% ../../nbs/synthetic/sdid.ipynb #7dbace2a
 import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,15 +25,17 @@ from ..data._panel import Panel
 from ..data._periods import When, label
 from ..data._study import Study, prepare
 from ..numerics._arrays import Floats
-from ..numerics._tests import t_test
 from ..results._estimate import weight_list
+from ..results._hypothesis import NO_EFFECT, Hypothesis, require_test
 from ..results._noise import require_noise
 from ._doubts import fit_doubts, noise_doubts
 from ._placebo_result import placebo_groups
-from ._result import Refittable, mean_is
+from ._result import Refittable
 from ._sdid_kernel import placebo_effect
 from aggdid.synthetic._synthetic_did import (
     TwoWayFit,
+    bootstrap_estimate,
+    jackknife_error,
     one_period_changes,
     ridge_scale,
     synthetic_did,
@@ -58,18 +61,18 @@ class SyntheticDiD(Refittable):
     """
 
     zeta: float
-    _time_weights: Floats
+    _fit: TwoWayFit
     _placebo_effects: Floats
 
     @property
     def time_weights(self) -> pd.Series[float]:
         """The weight of each pre-treatment period."""
         periods = self._study.periods[: self._study.pre]
-        return pd.Series(self._time_weights, periods, name="weight", copy=True)
+        return pd.Series(self._fit.time_weights, periods, name="weight", copy=True)
 
     @property
     def placebo_effects(self) -> Floats:
-        """The estimate for each placebo; empty without inference."""
+        """The estimate for each placebo; empty with any other inference."""
         return self._placebo_effects.copy()
 
     def _details(self) -> list[tuple[str, str]]:
@@ -77,7 +80,7 @@ class SyntheticDiD(Refittable):
         return [*super()._details(), ("Time weights", time_weights)]
 
 # %% ../../nbs/synthetic/sdid.ipynb #b6e3ed5c
-def _fit(study: Study) -> TwoWayFit:
+def _fit_study(study: Study) -> TwoWayFit:
     """Fit a study."""
     pre = study.pre
     changes = one_period_changes(study.donors[:pre], study.grid.clock[:pre])
@@ -93,7 +96,7 @@ def _fit(study: Study) -> TwoWayFit:
 def _point_estimate(level: float, study: Study) -> SyntheticDiD:
     """The result with no inference. The caller issues the warnings."""
     study.require("Synthetic DiD", pre=2)
-    fit = _fit(study)
+    fit = _fit_study(study)
     mixture = study.donors @ fit.unit_weights
     gaps = study.observed - mixture
     shifted = mixture + gaps[: study.pre].mean()
@@ -111,11 +114,11 @@ def _point_estimate(level: float, study: Study) -> SyntheticDiD:
         _counterfactual=mixture + fit.offset,
         _refit=partial(_point_estimate, level),
         _repeat=partial(_point_estimate, level),
-        _time_weights=fit.time_weights,
+        _fit=fit,
         _placebo_effects=np.empty(0),
     )
 
-# %% ../../nbs/synthetic/sdid.ipynb #97944bec
+# %% ../../nbs/synthetic/sdid.ipynb #ebe203c7
 FEWEST_PLACEBOS = 10  # A standard error from fewer gets a warning.
 
 
@@ -127,20 +130,24 @@ def _placebo_effects(point: SyntheticDiD, draws: int, seed: int) -> Floats:
     effects = []
     for group in tracked(placebo_groups(study, draws, seed), "Placebos"):
         # Losing a few donors barely moves the time weights, so the kernel starts from ours.
-        effect = placebo_effect(outcomes, np.array(group), consecutive, point._time_weights)
+        effect = placebo_effect(outcomes, np.array(group), consecutive, point._fit.time_weights)
         if math.isnan(effect):
-            effect = _fit(study.among_controls(group)).att
+            effect = _fit_study(study.among_controls(group)).att
         effects.append(effect)
     return np.array(effects)
 
 
-def _with_placebos(level: float, draws: int, seed: int, study: Study) -> SyntheticDiD:
+def _by_placebos(point: SyntheticDiD, draws: int, seed: int) -> SyntheticDiD:
     """The result with a standard error from the placebos' effects."""
-    point = _point_estimate(level, study)
+    study = point._study
+    treated = len(study.treated_columns)
+    if treated > 1 and len(study.control_columns) <= treated:
+        raise InputError(
+            f"Placebos for {treated} treated units need {treated + 1} or more controls, and there "
+            f"are {len(study.control_columns)}. Use inference='jackknife' or 'bootstrap'."
+        )
     effects = _placebo_effects(point, draws, seed)
     count = len(effects)
-    se = float(effects.std())
-    require_noise(se, study, "Synthetic DiD's placebo standard error")
     doubts = [*point.warnings, *noise_doubts(study)]
     if count < FEWEST_PLACEBOS:
         doubts.append(
@@ -149,15 +156,96 @@ def _with_placebos(level: float, draws: int, seed: int, study: Study) -> Synthet
         )
     return replace(
         point,
-        **t_test(point.att, se, point.level),
-        null=mean_is(0),
+        se=float(effects.std()),
         inference=f"Normal, with the standard error from {count} placebos",
         warnings=tuple(doubts),
-        _repeat=partial(_with_placebos, level, draws, seed),
         _placebo_effects=effects,
     )
 
-# %% ../../nbs/synthetic/sdid.ipynb #ebe203c7
+# %% ../../nbs/synthetic/sdid.ipynb #c40c5276
+FEWEST_TO_RESAMPLE = 5  # With fewer treated units, warn.
+ALL_THE_WEIGHT = 1 - 1e-9
+
+
+def _each_treated(study: Study, inference: str) -> Floats:
+    """The treated units' outcomes, if there are enough to resample."""
+    if len(study.treated_columns) < 2:
+        raise InputError(
+            f"The {inference} needs 2 or more treated units. Use inference='placebo', or ad.estimate."
+        )
+    study.require(f"The {inference}", controls=2)
+    return study.grid.block(study.rows, np.array(study.treated_columns))
+
+
+def _resampled(point: SyntheticDiD, se: float, source: str) -> SyntheticDiD:
+    doubts = list(point.warnings)
+    treated = len(point._study.treated_columns)
+    if treated < FEWEST_TO_RESAMPLE:
+        doubts.append(
+            f"{treated} treated units are too few to resample, so this interval is too short. "
+            "Use ad.estimate."
+        )
+    inference = f"Normal, with the standard error from {source}"
+    return replace(point, se=se, inference=inference, warnings=tuple(doubts))
+
+# %% ../../nbs/synthetic/sdid.ipynb #c485737e
+def _by_jackknife(point: SyntheticDiD) -> SyntheticDiD:
+    study = point._study
+    treated = _each_treated(study, "jackknife")
+    if point._weights.max() > ALL_THE_WEIGHT:
+        raise InputError(
+            f"{point.weights.idxmax()} has all the weight, so the jackknife can't leave it out. "
+            "Use inference='bootstrap'."
+        )
+    se = jackknife_error(study.donors, treated, point._fit)
+    return _resampled(point, se, "the jackknife over units")
+
+
+def _by_bootstrap(point: SyntheticDiD, draws: int, seed: int) -> SyntheticDiD:
+    study = point._study
+    treated = _each_treated(study, "bootstrap")
+    treated = treated[:, np.lexsort(treated)]
+    donors = study.donors[:, np.lexsort(study.donors)]
+    rng = np.random.default_rng(seed)
+    estimates = []
+    for _ in tracked(range(draws), "Bootstrap"):
+        estimates.append(bootstrap_estimate(donors, treated, study.pre, point.zeta, rng))
+    return _resampled(point, float(np.std(estimates)), f"{draws:,} resamples of the units")
+
+# %% ../../nbs/synthetic/sdid.ipynb #ff33c2a0
+class _Options(NamedTuple):
+    """The arguments of `sdid` that don't concern the data."""
+
+    level: float
+    inference: str | None
+    hypothesis: Hypothesis
+    draws: int
+    seed: int
+
+
+def _estimate(options: _Options, study: Study) -> SyntheticDiD:
+    """Run synthetic DiD on a study. The caller issues the warnings."""
+    point = _point_estimate(options.level, study)
+    if options.inference is None:
+        return point
+    if options.inference == "placebo":
+        result = _by_placebos(point, options.draws, options.seed)
+    elif options.inference == "jackknife":
+        result = _by_jackknife(point)
+    else:
+        result = _by_bootstrap(point, options.draws, options.seed)
+
+    assert result.se is not None
+    require_noise(result.se, study, f"Synthetic DiD's {options.inference} standard error")
+    hypothesis = options.hypothesis
+    return replace(
+        result,
+        **hypothesis.t_test(result.att, result.se, options.level),
+        **hypothesis.stated(),
+        _repeat=partial(_estimate, options._replace(hypothesis=hypothesis.of_no_effect)),
+    )
+
+# %% ../../nbs/synthetic/sdid.ipynb #cf708557
 def sdid(
     panel: Panel,
     treated: Units,
@@ -167,6 +255,8 @@ def sdid(
     pre_end: When | None = None,
     level: float = 0.95,
     inference: str | None = "placebo",
+    null: float = 0.0,
+    alternative: str = "two-sided",
     draws: int = 200,
     seed: int = 0,
 ) -> SyntheticDiD:
@@ -190,13 +280,19 @@ def sdid(
         left out.
     level : float, default 0.95
         The confidence level.
-    inference : {"placebo", None}, default "placebo"
-        "placebo" takes the standard error from the estimates for controls treated in pretence.
-        `None` gives only the point estimate.
+    inference : {"placebo", "jackknife", "bootstrap", None}, default "placebo"
+        "placebo" takes the standard error from the estimates for controls treated in pretence, and
+        needs more controls than treated units. "jackknife" and "bootstrap" resample the units, and
+        need several treated ones, best five or more. `None` gives only the point estimate.
+    null : float, default 0
+        The mean effect under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
     draws : int, default 200
-        The most placebo groups, when several units are treated. With one, every control is used.
+        The number of resamples, or the most placebo groups when several units are treated. With
+        one, every control is a placebo.
     seed : int, default 0
-        Seeds the random draws of those groups.
+        Seeds those draws.
 
     Returns
     -------
@@ -210,14 +306,13 @@ def sdid(
     (-15.6, 9.4)
     """
     check_level(level)
-    check_choice("inference", inference, ["placebo", None])
+    check_choice("inference", inference, ["placebo", "jackknife", "bootstrap", None])
+    hypothesis = Hypothesis(null, alternative)
+    require_test(hypothesis != NO_EFFECT, inference)
     check_count("draws", draws, least=2)
     check_count("seed", seed)
 
     study = prepare(panel, treated, start, controls, pre_end)
-    if inference == "placebo":
-        result = _with_placebos(level, draws, seed, study)
-    else:
-        result = _point_estimate(level, study)
+    result = _estimate(_Options(level, inference, hypothesis, draws, seed), study)
     warn(result.warnings)
     return result

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ZERO_SINGULAR_VALUE', 'EXACT_BATCH', 'SLOW_BATCH', 'hcw_standard_error', 'subsampling_errors', 'count_coefficients',
-           'error_deviation']
+__all__ = ['ZERO_SINGULAR_VALUE', 'EXACT_BATCH', 'SLOW_BATCH', 'hcw_standard_error', 'hcw_covariance', 'subsampling_errors',
+           'count_coefficients', 'error_deviation']
 
 # %% ../../nbs/synthetic/subsampling.ipynb #ad5d2c75
 import numpy as np
@@ -31,6 +31,16 @@ def hcw_standard_error(donors: Floats, residuals: Floats) -> float:
     N = rank + 1
     error_variance = residuals @ residuals / (T0 - N)
     return float(np.sqrt(error_variance * (v @ v + 1 / T0 + 1 / T1)))
+
+# %% ../../nbs/synthetic/subsampling.ipynb #72a28b90
+def hcw_covariance(donors: Floats, residuals: Floats) -> Floats:
+    """The covariance of the intercept and the weights. Both arguments end at the treatment."""
+    T0, J = donors.shape
+    for_weights = np.linalg.pinv(centred(donors))
+    for_intercept = 1 / T0 - donors.mean(axis=0) @ for_weights
+    A = np.vstack([for_intercept, for_weights])
+    error_variance = residuals @ residuals / (T0 - J - 1)
+    return np.asarray(error_variance * A @ A.T)
 
 # %% ../../nbs/synthetic/subsampling.ipynb #31158cfd
 EXACT_BATCH = 1000  # Refits between updates of the progress bar, with the exact solver

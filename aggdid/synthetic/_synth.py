@@ -12,17 +12,19 @@ __all__ = ['synth']
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from ..base._checks import check_choice, check_count, check_level, check_number
+from ..base._checks import check_choice, check_count, check_level
 from ..base._errors import InputError, warn
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import prepare
-from ._conformal_result import with_conformal
+from ..results._hypothesis import Hypothesis, require_test
+from ._conformal_result import Permutations, with_conformal
 from ._method import Method
+from ._normal_result import with_normal
 from ._placebo_result import with_placebos
 from ._result import PointFit, Synthetic
-from ._subsampling_result import with_normal, with_subsampling
+from ._subsampling_result import with_subsampling
 
 # %% ../../nbs/synthetic/synth.ipynb #cc5d0fe5
 def _obstacle(method: Method, inference: str | None) -> str | None:
@@ -34,12 +36,16 @@ def _obstacle(method: Method, inference: str | None) -> str | None:
         )
     if inference == "subsampling" and method.name not in ("sc", "msc", "hcw"):
         return "Li and Shankar's theory covers only 'sc', 'msc' and 'hcw'"
+    if inference == "subsampling" and method.select:
+        return "Li and Shankar's theory doesn't cover a choice of donors"
     if inference in ("subsampling", "conformal") and method.predictors is not None:
         return "it refits on other periods, and predictors are tied to the pre-treatment ones"
     return None
 
 
-def _check_pairing(method: Method, inference: str | None, subsample: int | None) -> None:
+def _check_pairing(
+    method: Method, inference: str | None, subsample: int | None, permutations: str
+) -> None:
     """Require an inference that suits the method and the other arguments."""
     reason = _obstacle(method, inference)
     if reason:
@@ -48,6 +54,9 @@ def _check_pairing(method: Method, inference: str | None, subsample: int | None)
         )
     if subsample is not None and inference != "subsampling":
         raise InputError("subsample applies only to inference='subsampling'.")
+    check_choice("permutations", permutations, ["blocks", "all"])
+    if permutations != "blocks" and inference != "conformal":
+        raise InputError("permutations applies only to inference='conformal'.")
 
 # %% ../../nbs/synthetic/synth.ipynb #6c80355a
 def synth(
@@ -61,13 +70,18 @@ def synth(
     method: Any = "sc",
     inference: str | None = None,
     null: float = 0.0,
-    penalty: float | None = None,
+    alternative: str = "two-sided",
+    penalty: float | str | None = None,
     radius: float | None = None,
+    select: str | None = None,
     predictors: Sequence[Any] | None = None,
     predictor_weights: Iterable[float] | None = None,
+    training_predictors: Sequence[Any] | None = None,
+    validation: tuple[When, When] | None = None,
     solver: str = "exact",
     constraints: Callable[[Any], Any] | None = None,
     subsample: int | None = None,
+    permutations: str = "blocks",
     draws: int = 1000,
     seed: int = 0,
 ) -> Synthetic:
@@ -118,19 +132,32 @@ def synth(
     null : float, default 0
         The effect under the null hypothesis: in every period for "placebo" and "conformal", and
         on average for "subsampling" and "normal".
-    penalty : float, optional
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
+    penalty : float or "cv", optional
         The size of the penalty, zero or more. It is in squared units of the outcome for
         "augmented", in units of the outcome for "lasso", and has no units for "penalised". By
-        default it is chosen from the pre-treatment data. Other methods refuse it.
+        default it is chosen from the pre-treatment data. For "lasso" that is by BIC, or by
+        cross-validation with "cv". Other methods refuse it.
     radius : float, optional
         For "classo", the most that the absolute weights may sum to; by default 1.
+    select : {"aicc", "aic"}, optional
+        For "hcw", keep the subset of controls with the least of this criterion, found exactly.
+        It takes up to 40, and needs more periods than controls. By default, all are kept.
     predictors : list, optional
         For "sc", what to match on in place of the outcome in each period. Each entry is the mean
         of a covariate or of the outcome: a name for all the pre-treatment periods,
-        `(name, first, last)` for a range of them, or `(name, period)` for one.
+        `(name, first, last)` for a range of them, or `(name, period)` for one. Missing cells of
+        a covariate are passed over, with a note.
     predictor_weights : list of float, optional
         The importance of each predictor, zero or more. By default, a search finds those whose
         weights best track the outcome before the treatment.
+    training_predictors : list, optional
+        The same predictors in the same order, over an earlier window, for that search to match on.
+        It needs `validation`. By default, the search matches on `predictors`.
+    validation : (period, period), optional
+        The first and last periods on which that search tracks the outcome. By default, all the
+        pre-treatment periods.
     solver : {"exact", "cvxpy"}, default "exact"
         What finds the weights. "cvxpy" is slower, but accepts `constraints`. It is not for "did",
         "lasso" or a method of your own.
@@ -141,17 +168,20 @@ def synth(
     subsample : int, optional
         For "subsampling", the number of periods in each subsample. By default, all the
         pre-treatment periods.
+    permutations : {"blocks", "all"}, default "blocks"
+        For "conformal", which periods stand in for the treated ones: runs of consecutive periods,
+        or any. "all" is the default in R's augsynth, and assumes errors that are independent.
     draws : int, default 1000
-        The number of subsamples or, for "placebo" with several treated units, the most placebo
-        groups.
+        The number of subsamples, the most choices of periods for `permutations="all"` or, for
+        "placebo" with several treated units, the most placebo groups.
     seed : int, default 0
         Seeds the random draws, and the search for `predictor_weights`.
 
     Returns
     -------
     Synthetic
-        The estimate, its weights and its counterfactual. With "placebo", "conformal" or
-        "subsampling" it is the subclass `Placebo`, `Conformal` or `Subsampled`.
+        The estimate, its weights and its counterfactual. With an inference it is the subclass
+        `Placebo`, `Conformal`, `Subsampled` or `HCW`.
 
     See Also
     --------
@@ -169,33 +199,36 @@ def synth(
     0.077
     """
     check_level(level)
-    check_number("null", null)
+    hypothesis = Hypothesis(null, alternative)
+    require_test(alternative != "two-sided", inference)
     check_count("draws", draws, least=2)
-    check_count("seed", seed)
     check_choice("inference", inference, [None, "placebo", "conformal", "subsampling", "normal"])
     chosen = Method(
         method,
         penalty=penalty,
         radius=radius,
+        select=select,
         predictors=predictors,
         predictor_weights=predictor_weights,
+        training_predictors=training_predictors,
+        validation=validation,
         solver=solver,
         constraints=constraints,
         seed=seed,
     )
-    _check_pairing(chosen, inference, subsample)
+    _check_pairing(chosen, inference, subsample, permutations)
 
     study = prepare(panel, treated, start, controls, pre_end)
     point = PointFit(chosen, level, study)
     if inference is None:
         result = point.result(Synthetic)
     elif inference == "placebo":
-        result = with_placebos(point, null, draws, seed)
+        result = with_placebos(point, hypothesis, draws, seed)
     elif inference == "conformal":
-        result = with_conformal(point, null)
+        result = with_conformal(point, hypothesis, Permutations(permutations, draws, seed))
     elif inference == "subsampling":
-        result = with_subsampling(point, null, draws, seed, subsample)
+        result = with_subsampling(point, hypothesis, draws, seed, subsample)
     else:
-        result = with_normal(point, null)
+        result = with_normal(point, hypothesis)
     warn(result.warnings)
     return result

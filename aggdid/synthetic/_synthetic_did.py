@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['one_period_changes', 'ridge_scale', 'TwoWayFit', 'synthetic_did']
+__all__ = ['one_period_changes', 'ridge_scale', 'TwoWayFit', 'synthetic_did', 'jackknife_error', 'bootstrap_estimate']
 
 # %% ../../nbs/synthetic/synthetic_did.ipynb #4195a100
 from typing import NamedTuple
@@ -64,3 +64,31 @@ def synthetic_did(donors: Floats, treated: Floats, pre: int, zeta: float) -> Two
         zeta=zeta,
         unique=units.unique,
     )
+
+# %% ../../nbs/synthetic/synthetic_did.ipynb #7b6d2083
+def jackknife_error(donors: Floats, treated: Floats, fit: TwoWayFit) -> float:
+    """Equation (2). `treated` has a column for each unit, and no donor may have all the weight."""
+    pre = len(fit.time_weights)
+    d_donors = donors[pre:].mean(axis=0) - fit.time_weights @ donors[:pre]
+    d_treated = treated[pre:].mean(axis=0) - fit.time_weights @ treated[:pre]
+    w = fit.unit_weights
+
+    other_treated = (d_treated.sum() - d_treated) / (len(d_treated) - 1)
+    other_donors = (w @ d_donors - w * d_donors) / (1 - w)
+    estimates = np.append(other_treated - w @ d_donors, d_treated.mean() - other_donors)
+    return float(np.sqrt((len(estimates) - 1) * estimates.var()))
+
+# %% ../../nbs/synthetic/synthetic_did.ipynb #1584cf83
+def bootstrap_estimate(
+    donors: Floats, treated: Floats, pre: int, zeta: float, rng: np.random.Generator
+) -> float:
+    """The estimate on one resample of the units."""
+    J = donors.shape[1]
+    N = J + treated.shape[1]
+    while True:
+        drawn = rng.integers(N, size=N)
+        is_donor = drawn < J
+        if is_donor.any() and not is_donor.all():
+            break
+    mean_treated = treated[:, drawn[~is_donor] - J].mean(axis=1)
+    return synthetic_did(donors[:, drawn[is_donor]], mean_treated, pre, zeta).att

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base._progress import tracked
 from ..numerics._arrays import Bools, Floats, Ints
 from ..numerics._least_squares import Fit, Problem, solve_many
 
@@ -58,7 +59,7 @@ class Weighting(NamedTuple):
     def predict_each(self, donors: Floats, targets: Floats, new: Floats) -> Floats:
         """Fit each column of `targets`, and predict it at the donor values `new`."""
         if self.problem is None:
-            fits = (self.fit(donors, target) for target in targets.T)
+            fits = (self.fit(donors, target) for target in tracked(list(targets.T), "Refitting"))
             return np.column_stack([fit.predict(new) for fit in fits])
         weights, intercepts, _ = solve_many(self.problem, donors, targets)
         return new @ weights.T + intercepts

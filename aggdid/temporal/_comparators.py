@@ -16,6 +16,7 @@ from ..data._grid import Units, as_list
 from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import control_columns, prepare
+from ..results._hypothesis import Hypothesis
 from ._options import Options, Scheme
 from ._regression import Specification
 from ._result import TDiD, estimate
@@ -36,7 +37,10 @@ def before_after(
     covariates: Units = (),
     post_weights: Scheme = "uniform",
     pre_weights: Scheme = "uniform",
+    slope: float | None = None,
     hac: str | int = "andrews",
+    null: float = 0.0,
+    alternative: str = "two-sided",
 ) -> TDiD:
     """The change in the treated unit's own mean.
 
@@ -73,8 +77,14 @@ def before_after(
         The weight of each post-treatment period in the mean effect, as in `tdid`.
     pre_weights : {"uniform", "linear"}, function or Series, default "uniform"
         The weight of each pre-treatment period in the baseline, as in `tdid`.
+    slope : float, optional
+        How steeply "linear" weights fall, as in `tdid`. By default 0.25.
     hac : {"andrews", "newey-west", "andrews-scaled"} or int, default "andrews"
         How the standard errors allow for serial correlation, as in `tdid`.
+    null : float, default 0
+        The mean effect under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
 
     Returns
     -------
@@ -96,6 +106,8 @@ def before_after(
         covariates=tuple(as_list(covariates)),
         post_weights=post_weights,
         pre_weights=pre_weights,
+        slope=slope,
+        hypothesis=Hypothesis(null, alternative),
     )
     result = estimate(study, options, "Before-after")
     warn(result.warnings)
@@ -114,7 +126,10 @@ def single_control(
     difference: bool = False,
     ma: int = 0,
     post_weights: Scheme = "uniform",
+    slope: float | None = None,
     hac: str | int = "andrews",
+    null: float = 0.0,
+    alternative: str = "two-sided",
 ) -> TDiD:
     """Synthetic control with one donor: the mean gap after the treatment.
 
@@ -145,8 +160,14 @@ def single_control(
         The order of moving-average errors.
     post_weights : {"uniform", "linear"}, function or Series, default "uniform"
         The weight of each post-treatment period in the mean effect, as in `tdid`.
+    slope : float, optional
+        How steeply "linear" weights fall, as in `tdid`. By default 0.25.
     hac : {"andrews", "newey-west", "andrews-scaled"} or int, default "andrews"
         How the standard errors allow for serial correlation, as in `tdid`.
+    null : float, default 0
+        The mean effect under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
 
     Returns
     -------
@@ -167,7 +188,13 @@ def single_control(
             "Name it with controls=[...], or use ad.synth."
         )
     spec = Specification(lags=lags, difference=difference, ma=ma, hac=hac)
-    options = Options(level=level, spec=spec, post_weights=post_weights)
+    options = Options(
+        level=level,
+        spec=spec,
+        post_weights=post_weights,
+        slope=slope,
+        hypothesis=Hypothesis(null, alternative),
+    )
     result = estimate(study, options, "Single-control SC", baseline=False)
     warn(result.warnings)
     return result

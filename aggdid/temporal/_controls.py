@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['AMPLE_PERIODS', 'FEWEST_PERIODS', 'ByControl', 'side_by_side', 'Pooled', 'pool', 'pool_long_run']
+__all__ = ['AMPLE_PERIODS', 'FEWEST_PERIODS', 'ByControl', 'side_by_side', 'Pooled', 'pool', 'combine', 'pool_long_run']
 
 # %% ../../nbs/temporal/controls.ipynb #7e4dc160
 from collections.abc import Sequence
@@ -48,7 +48,7 @@ def side_by_side(fits: Sequence[Regression], hac: str | int) -> ByControl:
 
 # %% ../../nbs/temporal/controls.ipynb #056a7549
 class Pooled(NamedTuple):
-    """The efficient combination of the controls' estimates."""
+    """A combination of the controls' estimates."""
 
     att: float
     variance: float
@@ -59,11 +59,14 @@ class Pooled(NamedTuple):
 
 def pool(by_control: ByControl) -> Pooled:
     """Combine the estimates with the least variance."""
-    if len(by_control.estimates) > 1:
-        weights, test = common_value(by_control.estimates, by_control.covariance)
-    else:
-        weights = np.ones(1)
-        test = None
+    if len(by_control.estimates) == 1:
+        return combine(by_control, np.ones(1), test=None)
+    weights, test = common_value(by_control.estimates, by_control.covariance)
+    return combine(by_control, weights, test)
+
+
+def combine(by_control: ByControl, weights: Floats, test: Equality | None) -> Pooled:
+    """Combine the estimates with any weights that sum to one."""
     variance = float(weights @ by_control.covariance @ weights)
     return Pooled(
         att=float(weights @ by_control.estimates),

@@ -175,13 +175,17 @@ def _about_controls(fitted: Fitted) -> Iterator[str]:
     if test is None:
         return
     periods, controls = fitted.by_control.influence.shape
-    if periods < AMPLE_PERIODS * controls:
+    crowded = periods < AMPLE_PERIODS * controls
+    efficient = fitted.options.control_weights is None
+    if crowded and not efficient:  # The interval is sound, and Q is not.
+        return
+    if crowded:
         yield (
             f"{controls} controls are many for {periods} periods: "
             "the interval is too short and the tests reject too often. "
             f"Keep the {advisable_controls(periods)} most credible, or use ad.estimate or ad.crossfit."
         )
-    if independence(fitted.by_control.covariance) < NEARLY_SINGULAR:
+    if efficient and independence(fitted.by_control.covariance) < NEARLY_SINGULAR:
         yield (
             "The controls' estimates have a nearly singular covariance, so the efficient weights "
             "are unstable. Drop or average the controls that move together."

@@ -23,10 +23,11 @@ from aggdid.temporal._controls import (
     FEWEST_PERIODS,
     ByControl,
     Pooled,
+    combine,
     pool,
     side_by_side,
 )
-from ._options import Options, period_weights
+from ._options import Options, period_weights, shares_of
 from ._regression import Regression, regress
 
 # %% ../../nbs/temporal/fitting.ipynb #622ad04d
@@ -36,8 +37,13 @@ def _weights(study: Study, clock: Ints, options: Options) -> Floats:
     pre = study.pre
     distance_before = clock[pre - 1] - clock[:pre] + 1
     distance_after = clock[pre:] - clock[pre] + 1
-    before = period_weights(options.pre_weights, periods[:pre], distance_before, "pre_weights")
-    after = period_weights(options.post_weights, periods[pre:], distance_after, "post_weights")
+    slope = options.slope
+    before = period_weights(
+        options.pre_weights, periods[:pre], distance_before, "pre_weights", slope
+    )
+    after = period_weights(
+        options.post_weights, periods[pre:], distance_after, "post_weights", slope
+    )
     return np.append(before, after)
 
 
@@ -88,26 +94,35 @@ def advisable_controls(periods: int) -> int:
     return max(periods // AMPLE_PERIODS, 1)
 
 
-def _by_control(regressions: list[Regression], hac: str | int) -> ByControl:
-    """The controls' estimates side by side, if they can be combined."""
-    controls = len(regressions)
-    periods = len(regressions[0].rows)
-    if controls == 1:
-        return side_by_side(regressions, hac)
+def _obstacle_to_inverting(by_control: ByControl) -> str | None:
+    """Why the covariance of the controls' estimates can't be inverted, if so."""
+    periods, controls = by_control.influence.shape
     if periods < FEWEST_PERIODS * controls:
-        raise InputError(
+        return (
             f"{controls} controls are too many for {periods} periods: "
             "their covariance can't be estimated. "
             f"Name at most {advisable_controls(periods)} with controls=[...], "
             "or use ad.estimate or ad.crossfit, which take many."
         )
-    by_control = side_by_side(regressions, hac)
     if independence(by_control.covariance) < SINGULAR:
-        raise InputError(
+        return (
             "The controls' estimates have a singular covariance: one control duplicates or "
             "combines others, or matches the treated unit exactly. Leave it out of controls."
         )
-    return by_control
+    return None
+
+
+def _pooled(by_control: ByControl, study: Study, options: Options) -> Pooled:
+    """The controls' estimates, combined as the options ask."""
+    if len(by_control.estimates) == 1:
+        return pool(by_control)
+    obstacle = _obstacle_to_inverting(by_control)
+    if options.control_weights is not None:
+        test = None if obstacle else pool(by_control).test
+        return combine(by_control, shares_of(options.control_weights, study.controls), test)
+    if obstacle:
+        raise InputError(obstacle)
+    return pool(by_control)
 
 # %% ../../nbs/temporal/fitting.ipynb #12d02a44
 class Fitted(NamedTuple):
@@ -127,8 +142,8 @@ def fit_study(study: Study, options: Options, baseline: bool = True) -> Fitted:
     """Regress on each control, and combine the estimates."""
     check_level(options.level)
     regressions = _regressions(study, options, baseline)
-    by_control = _by_control(regressions, options.spec.hac)
-    pooled = pool(by_control)
+    by_control = side_by_side(regressions, options.spec.hac)
+    pooled = _pooled(by_control, study, options)
 
     in_time_order = np.argsort(regressions[0].rows)
     rows = regressions[0].rows[in_time_order]

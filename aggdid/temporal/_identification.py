@@ -16,6 +16,7 @@ import pandas as pd
 from ..base._errors import InputError, warn
 from ..data._periods import When, label, locate
 from ..data._study import prepare
+from ..results._hypothesis import Hypothesis
 from ._fitting import Fitted
 from ._result import TDiD, estimate, fitted_of
 
@@ -32,7 +33,9 @@ def _checked(fit: object) -> Fitted:
 FEWEST_TO_SPLIT = 4  # Pre-treatment periods: two for each side of the pretended start
 
 # %% ../../nbs/temporal/identification.ipynb #4533ec6e
-def pretrends_test(fit: TDiD, split: When | None = None) -> TDiD:
+def pretrends_test(
+    fit: TDiD, split: When | None = None, *, null: float = 0.0, alternative: str = "two-sided"
+) -> TDiD:
     """Look for an effect within the pre-treatment periods.
 
     The fit is repeated on those periods alone, with the same controls and adjustments. The test
@@ -44,6 +47,10 @@ def pretrends_test(fit: TDiD, split: When | None = None) -> TDiD:
         A result of `tdid` for one treated unit.
     split : period, optional
         The pretended first treated period. By default, the middle pre-treatment period.
+    null : float, default 0
+        The placebo effect under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
 
     Returns
     -------
@@ -58,12 +65,12 @@ def pretrends_test(fit: TDiD, split: When | None = None) -> TDiD:
     """
     fitted = _checked(fit)
     study = fitted.study
-    study.require("The pre-trends test", pre=FEWEST_TO_SPLIT)
+    study.require("The pre-trends test", pre=FEWEST_TO_SPLIT, controls=0)
     periods = study.periods[: study.pre]
     position = study.pre // 2 if split is None else locate(periods, split, "split")
     start = periods[position]
 
-    options = fitted.options
+    options = replace(fitted.options, hypothesis=Hypothesis(null, alternative))
     if isinstance(options.post_weights, pd.Series):
         # It names the real post-treatment periods, so the earlier weights take its place.
         options = replace(options, post_weights=options.pre_weights)
@@ -75,11 +82,11 @@ def pretrends_test(fit: TDiD, split: When | None = None) -> TDiD:
     return replace(
         result,
         estimand=f"A placebo effect from {label(start)}",
-        null="Trends were parallel before the treatment",
+        null=result.null if null else "Trends were parallel before the treatment",
     )
 
 # %% ../../nbs/temporal/identification.ipynb #473cbf6d
-def two_control_test(fit: TDiD) -> TDiD:
+def two_control_test(fit: TDiD, *, null: float = 0.0, alternative: str = "two-sided") -> TDiD:
     """Look for an effect on the first control, measured against the second.
 
     Neither was treated, so an effect means that at least one is not a valid control. The periods
@@ -89,6 +96,10 @@ def two_control_test(fit: TDiD) -> TDiD:
     ----------
     fit : TDiD
         A result of `tdid` for one treated unit and exactly two controls.
+    null : float, default 0
+        The placebo effect under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
 
     Returns
     -------
@@ -112,10 +123,11 @@ def two_control_test(fit: TDiD) -> TDiD:
     start = study.periods[study.pre]
     pre_end = study.periods[study.pre - 1]
     placebo = prepare(study.panel, [first], start, [second], pre_end)
-    result = estimate(placebo, fitted.options, "Two-control test")
+    options = replace(fitted.options, hypothesis=Hypothesis(null, alternative))
+    result = estimate(placebo, options, "Two-control test")
     warn(result.warnings)
     return replace(
         result,
         estimand=f"A placebo effect on {first}, against {second}",
-        null="Both controls identify the same effect",
+        null=result.null if null else "Both controls identify the same effect",
     )

@@ -25,14 +25,15 @@ from ..base.palette import CYCLE
 from ..data._grid import Units
 from ..data._study import Study
 from ..numerics._arrays import Floats, Ints
-from ..numerics._tests import common_value, independence, t_test
+from ..numerics._tests import common_value, independence
 from ..results._backtest import Placebos, placebos_of
 from ..results._derived import ChiSquared, Effect, effect
 from ..results._estimate import Estimate
+from ..results._hypothesis import Hypothesis
 from ..results._plots import draw
 from ..results._tables import number, probability
 from ._fitting import SINGULAR, Fitted
-from ._result import TDiD, effect_table, estimate, fitted_of
+from ._result import TDiD, effect_table, estimate, fitted_of, for_placebos
 from ._several_treated import joint_covariance, on_calendar
 
 if TYPE_CHECKING:
@@ -75,7 +76,8 @@ class JointTDiD(Estimate):
     def by_unit(self) -> pd.DataFrame:
         """Each treated unit's effect. `estimates` holds the full results."""
         units = pd.Index(list(self.estimates))
-        return effect_table(units, self._atts, self._covariance, self.level)
+        hypothesis = Hypothesis(self._null_effect, self.alternative)
+        return effect_table(units, self._atts, self._covariance, self.level, hypothesis)
 
     @property
     def equal_effects(self) -> ChiSquared:
@@ -83,18 +85,28 @@ class JointTDiD(Estimate):
         _, equality = common_value(self._atts, self._covariance)
         return ChiSquared("Every treated unit has the same effect", *equality)
 
-    def contrast(self, coefficients: Mapping[Any, float] | pd.Series[float]) -> Effect:
+    def contrast(
+        self,
+        coefficients: Mapping[Any, float] | pd.Series[float],
+        *,
+        null: float = 0.0,
+        alternative: str = "two-sided",
+    ) -> Effect:
         """A linear combination of the units' effects.
 
         Parameters
         ----------
         coefficients : dict or Series
             A number for each treated unit, as in `{"A": 1, "B": -1}`. Units left out get zero.
+        null : float, default 0
+            The combination's value under the null hypothesis.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            Which effects count against `null`. A one-sided test has an interval with one end.
 
         Returns
         -------
         Effect
-            The combination, with its standard error, its interval and a test that it is zero.
+            The combination, with its standard error, its interval and its test.
 
         Examples
         --------
@@ -112,7 +124,7 @@ class JointTDiD(Estimate):
         att = multipliers @ self._atts
         variance = multipliers @ self._covariance @ multipliers
         name = " ".join(f"{value:+g} × {unit}" for unit, value in coefficients.items())
-        return effect(name, att, variance, self.level)
+        return effect(name, att, variance, self.level, Hypothesis(null, alternative))
 
     def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
         studies = [fitted_of(result).study for result in self.estimates.values()]
@@ -213,7 +225,7 @@ def _repeat(fits: list[Fitted], placebo: Study) -> JointTDiD:
         controls = own.control_columns[~np.isin(own.control_columns, placebo.treated_columns)]
         study = dated.recast([column], controls)
         study.require("T-DiD")
-        estimates[study.grid.units[column]] = estimate(study, fit.options)
+        estimates[study.grid.units[column]] = estimate(study, for_placebos(fit.options))
     return join(estimates)
 
 # %% ../../nbs/temporal/joint_result.ipynb #e6d67560
@@ -234,13 +246,14 @@ def join(estimates: dict[Hashable, TDiD]) -> JointTDiD:
         doubts += [f"{unit}: {doubt}" for doubt in result.warnings]
 
     first = results[0]
+    hypothesis = fits[0].options.hypothesis
     return JointTDiD(
         method="T-DiD",
         estimand=f"{first.estimand}, averaged over {len(results)} units",
         att=att,
         level=first.level,
-        **t_test(att, se, first.level),
-        null="That average is zero",
+        **hypothesis.t_test(att, se, first.level),
+        **hypothesis.stated("That average is {}"),
         inference="Normal, with a joint HAC covariance",
         intercept=intercept,
         warnings=tuple(doubts),

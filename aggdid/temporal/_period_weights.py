@@ -12,9 +12,9 @@ __all__ = ['MOST_EVEN_SHARES', 'HARMLESS_WEIGHT', 'FEWEST_TO_AVERAGE', 'linear_w
 from ..numerics._arrays import Floats, Ints
 
 # %% ../../nbs/temporal/period_weights.ipynb #2ac6190b
-def linear_weights(distance: Ints) -> Floats:
+def linear_weights(distance: Ints, a: float = 0.25) -> Floats:
     """The paper's decreasing weights, for periods that lie `distance` steps from the treatment."""
-    weights: Floats = distance.max() - distance / 2
+    weights: Floats = distance.max() - 2 * a * distance
     return weights
 
 # %% ../../nbs/temporal/period_weights.ipynb #729f78d9

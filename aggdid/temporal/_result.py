@@ -6,11 +6,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['effect_table', 'TDiD', 'estimate', 'fitted_of']
+__all__ = ['effect_table', 'TDiD', 'estimate', 'for_placebos', 'fitted_of']
 
 # %% ../../nbs/temporal/result.ipynb #3b1fcc81
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -21,10 +21,10 @@ from ..base._errors import InputError, unknown
 from ..data._grid import Units
 from ..data._study import Study
 from ..numerics._arrays import Floats
-from ..numerics._tests import t_test
 from ..results._backtest import Placebos, placebos_of
 from ..results._derived import ChiSquared, Effect, effect
 from ..results._estimate import Estimate
+from ..results._hypothesis import Hypothesis
 from ..results._noise import require_noise
 from ..results._tables import interval, number, probability
 from ._controls import pool_long_run
@@ -41,12 +41,16 @@ if TYPE_CHECKING:
 
 # %% ../../nbs/temporal/result.ipynb #459aad6a
 def effect_table(
-    names: pd.Index[Any], estimates: Floats, covariance: Floats, level: float
+    names: pd.Index[Any],
+    estimates: Floats,
+    covariance: Floats,
+    level: float,
+    hypothesis: Hypothesis,
 ) -> pd.DataFrame:
     """One row of inference for each estimate."""
     rows = []
     for att, variance in zip(estimates, covariance.diagonal(), strict=True):
-        tested = effect("", att, variance, level)
+        tested = effect("", att, variance, level, hypothesis)
         rows.append((tested.att, tested.se, tested.pvalue, *tested.ci))
     return pd.DataFrame(rows, index=names, columns=["att", "se", "pvalue", "ci_lower", "ci_upper"])
 
@@ -98,12 +102,15 @@ class TDiD(Estimate):
     def by_control(self) -> pd.DataFrame:
         """The estimate from each control alone, and its weight in the combination."""
         alone = self._fitted.by_control
-        table = effect_table(self._control_names, alone.estimates, alone.covariance, self.level)
+        hypothesis = self._fitted.options.hypothesis
+        table = effect_table(
+            self._control_names, alone.estimates, alone.covariance, self.level, hypothesis
+        )
         return table.assign(weight=self._fitted.pooled.weights)
 
     @property
     def overidentification(self) -> ChiSquared | None:
-        """The Q test that the controls agree; `None` with one control."""
+        """The Q test that the controls agree; `None` with one control, or too many to compare."""
         test = self._fitted.pooled.test
         if test is None:
             return None
@@ -111,7 +118,10 @@ class TDiD(Estimate):
 
     @property
     def long_run(self) -> Effect | None:
-        """The limit of the accumulated effect; `None` without lags, or if they are explosive."""
+        """The limit of the accumulated effect; `None` without lags, or if they are explosive.
+
+        Its test is two-sided, and of no effect, whatever `null` and `alternative` were.
+        """
         spec = self._fitted.options.spec
         regressions = self._fitted.regressions
         if not spec.lags or not all(settles(regression) for regression in regressions):
@@ -231,8 +241,8 @@ def estimate(study: Study, options: Options, method: str = "T-DiD", baseline: bo
         estimand=_estimand(options),
         att=pooled.att,
         level=options.level,
-        **t_test(pooled.att, pooled.variance**0.5, options.level),
-        null="That mean effect is zero",
+        **options.hypothesis.t_test(pooled.att, pooled.variance**0.5, options.level),
+        **options.hypothesis.stated(),
         inference=f"Normal, with HAC errors ({fitted.by_control.description})",
         intercept=_intercept(fitted),
         warnings=doubts(fitted),
@@ -248,7 +258,12 @@ def _repeat(options: Options, method: str, baseline: bool, controlled: bool, stu
     """The same analysis of a placebo, which mustn't have lost its last control."""
     if controlled:
         study.require(method)
-    return estimate(study, options, method, baseline)
+    return estimate(study, for_placebos(options), method, baseline)
+
+
+def for_placebos(options: Options) -> Options:
+    """The same options, but testing that there is no effect."""
+    return replace(options, hypothesis=options.hypothesis.of_no_effect)
 
 
 def fitted_of(result: TDiD) -> Fitted:

@@ -16,9 +16,10 @@ from ..base._errors import InputError, listing, unknown, warn
 from ..data._grid import Units, as_list
 from ..data._panel import Panel, grid_of
 from ..data._periods import When
-from ..data._study import control_columns, prepare, treated_columns
+from ..data._study import Study, control_columns, prepare, treated_columns
+from ..results._hypothesis import Hypothesis
 from ._joint_result import JointTDiD, join
-from ._options import Options, Scheme
+from ._options import Options, Scheme, read_control_weights
 from ._regression import Specification
 from ._result import TDiD, estimate
 
@@ -36,22 +37,28 @@ def _for_each(units: list[Any], value: Any, name: str, required: bool = False) -
     return {unit: value.get(unit) for unit in units}
 
 # %% ../../nbs/temporal/tdid.ipynb #94e9bc35
-def _estimate_each(
-    panel: Panel, treated: list[int], start: Any, controls: Any, pre_end: Any, options: Options
-) -> dict[Hashable, TDiD]:
-    """A separate estimate for each treated column. None is a control for another."""
+def _studies(
+    panel: Panel, treated: list[int], start: Any, controls: Any, pre_end: Any
+) -> dict[Hashable, Study]:
+    """A separate study for each treated column. None is a control for another."""
     labels = grid_of(panel).units
     units = labels[treated].tolist()
     starts = _for_each(units, start, "start", required=True)
     pre_ends = _for_each(units, pre_end, "pre_end")
     chosen_controls = _for_each(units, controls, "controls")
-    estimates = {}
+    studies = {}
     for unit in units:
         columns = control_columns(panel, treated, chosen_controls[unit])
         study = prepare(panel, [unit], starts[unit], labels[columns], pre_ends[unit])
         study.require("T-DiD")
-        estimates[unit] = estimate(study, options)
-    return estimates
+        studies[unit] = study
+    return studies
+
+
+def _all_controls(studies: dict[Hashable, Study]) -> list[Any]:
+    """Every unit that is a control in some study, in the order given."""
+    controls = [control for study in studies.values() for control in study.controls]
+    return list(dict.fromkeys(controls))
 
 # %% ../../nbs/temporal/tdid.ipynb #ede028f4
 @overload
@@ -77,14 +84,19 @@ def tdid(  # type: ignore[misc]
     covariates: Units = (),
     post_weights: Scheme = "uniform",
     pre_weights: Scheme = "uniform",
+    slope: float | None = None,
+    control_weights: Any = "efficient",
     hac: str | int = "andrews",
     as_published: bool = False,
+    null: float = 0.0,
+    alternative: str = "two-sided",
 ) -> TDiD | JointTDiD:
     """Koumou and Tsyawo's difference-in-differences over time.
 
     The effect is the change in the mean gap between the treated unit and a control. Use it when
     you have a few controls that you believe in, and at least ten periods on each side of the
-    treatment. Each control gives its own estimate, and they are combined with the least variance.
+    treatment. Each control gives its own estimate, and by default they are combined with the least
+    variance.
 
     Parameters
     ----------
@@ -117,10 +129,16 @@ def tdid(  # type: ignore[misc]
         By default, none.
     post_weights : {"uniform", "linear"}, function or Series, default "uniform"
         The weight of each post-treatment period in the mean effect. Periods are counted
-        t = 1, ..., T away from the treatment. "linear" gives T - t / 2, a function is called with
-        t, and a Series is looked up by period. The weights are rescaled to sum to one.
+        t = 1, ..., T away from the treatment. "linear" gives T - 2 * slope * t, a function is called
+        with t, and a Series is looked up by period. The weights are rescaled to sum to one.
     pre_weights : {"uniform", "linear"}, function or Series, default "uniform"
         The same for the pre-treatment periods, with t = 1 the latest of them.
+    slope : float, optional
+        How steeply "linear" weights fall: the paper's a, which is below 0.5. By default 0.25. Zero
+        gives uniform weights, and a negative slope gives rising ones.
+    control_weights : {"efficient", "equal"}, dict, Series or list, default "efficient"
+        How to combine the controls' estimates. Numbers, by control or in the order of `controls`,
+        are rescaled to sum to one. Any but "efficient" can take any number of controls.
     hac : {"andrews", "newey-west", "andrews-scaled"} or int, default "andrews"
         How the standard errors allow for serial correlation: Andrews' quadratic spectral kernel;
         Newey and West's prewhitened Bartlett kernel; Andrews' with a bandwidth that doesn't
@@ -128,6 +146,10 @@ def tdid(  # type: ignore[misc]
     as_published : bool, default False
         Whether to use the layout behind the paper's tables, in which the post-treatment rows come
         first and the constant is not weighted. It can't be combined with `ma`.
+    null : float, default 0
+        The mean effect under the null hypothesis.
+    alternative : {"two-sided", "greater", "less"}, default "two-sided"
+        Which effects count against `null`. A one-sided test has an interval with one end.
 
     Returns
     -------
@@ -145,14 +167,18 @@ def tdid(  # type: ignore[misc]
     spec = Specification(
         lags=lags, difference=difference, trend=trend, ma=ma, hac=hac, as_published=as_published
     )
+    studies = _studies(panel, columns, start, controls, pre_end)
     options = Options(
         level=level,
         spec=spec,
         covariates=tuple(as_list(covariates)),
         post_weights=post_weights,
         pre_weights=pre_weights,
+        slope=slope,
+        control_weights=read_control_weights(control_weights, _all_controls(studies)),
+        hypothesis=Hypothesis(null, alternative),
     )
-    estimates = _estimate_each(panel, columns, start, controls, pre_end, options)
+    estimates = {unit: estimate(study, options) for unit, study in studies.items()}
     result: TDiD | JointTDiD
     if len(estimates) == 1:
         [result] = estimates.values()
