@@ -163,7 +163,7 @@ def _by_placebos(point: SyntheticDiD, draws: int, seed: int) -> SyntheticDiD:
     )
 
 # %% ../../nbs/synthetic/sdid.ipynb #c40c5276
-FEWEST_TO_RESAMPLE = 5  # With fewer treated units, warn.
+FEWEST_TO_RESAMPLE = 10  # With fewer treated units, warn.
 ALL_THE_WEIGHT = 1 - 1e-9
 
 
@@ -182,7 +182,7 @@ def _resampled(point: SyntheticDiD, se: float, source: str) -> SyntheticDiD:
     treated = len(point._study.treated_columns)
     if treated < FEWEST_TO_RESAMPLE:
         doubts.append(
-            f"{treated} treated units are too few to resample, so this interval is too short. "
+            f"{treated} treated units are too few to resample, so this interval may be too short. "
             "Use ad.estimate."
         )
     inference = f"Normal, with the standard error from {source}"
@@ -283,7 +283,7 @@ def sdid(
     inference : {"placebo", "jackknife", "bootstrap", None}, default "placebo"
         "placebo" takes the standard error from the estimates for controls treated in pretence, and
         needs more controls than treated units. "jackknife" and "bootstrap" resample the units, and
-        need several treated ones, best five or more. `None` gives only the point estimate.
+        need several treated ones, best ten or more. `None` gives only the point estimate.
     null : float, default 0
         The mean effect under the null hypothesis.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
