@@ -13,6 +13,7 @@ format:
 website:
   title: aggdid
   description: Causal inference with few aggregate units and many periods
+  page-navigation: true
   sidebar:
     style: floating
     collapse-level: 1
@@ -24,59 +25,52 @@ website:
           - chapters/do_intervals_hold.ipynb
           - chapters/choosing.ipynb
           - chapters/own_data.ipynb
+      - section: "Lessons"
+        contents:
+          - synthetic/potential_outcomes.ipynb
+          - numerics/long_run_variance.ipynb
+          - temporal/two_units.ipynb
+          - temporal/controls.ipynb
+          - synthetic/weights.ipynb
+          - synthetic/cross_fitting.ipynb
+          - synthetic/subsampling.ipynb
+          - synthetic/placebo.ipynb
+          - synthetic/synthetic_did.ipynb
+          - numerics/gap_forecast.ipynb
+          - studies/robust_interval.ipynb
+          - experiments/synthetic_design.ipynb
+          - experiments/branching.ipynb
       - section: "Applications"
         contents:
           - chapters/benin.ipynb
           - chapters/basque.ipynb
           - chapters/walmart.ipynb
           - chapters/nonlinear_trends.ipynb
-      - section: "The recommended estimate"
+      - section: "Further topics"
         contents:
-          - numerics/gap_forecast.ipynb
-          - studies/robust_interval.ipynb
-          - studies/placebo_study.ipynb
-          - studies/price_study.ipynb
-      - section: "Difference-in-differences over time"
-        contents:
-          - temporal/parallel_trends.ipynb
-          - temporal/regression.ipynb
-          - numerics/hac.ipynb
-          - temporal/period_weights.ipynb
-          - temporal/moving_average.ipynb
-          - temporal/persistence.ipynb
-          - temporal/adjustments.ipynb
-          - temporal/controls.ipynb
-          - temporal/several_treated.ipynb
-          - temporal/diagnostics.ipynb
-          - temporal/testing_identification.ipynb
-          - temporal/simpler_estimators.ipynb
-      - section: "Synthetic controls"
-        contents:
-          - synthetic/weights.ipynb
-          - numerics/least_squares.ipynb
-          - synthetic/regularised.ipynb
-          - synthetic/best_subset.ipynb
-          - synthetic/predictors.ipynb
-          - synthetic/cross_fitting.ipynb
-          - synthetic/subsampling.ipynb
-          - synthetic/placebo.ipynb
-          - synthetic/conformal.ipynb
-          - synthetic/refitting.ipynb
-          - synthetic/synthetic_did.ipynb
-          - synthetic/artificial_counterfactual.ipynb
-      - section: "Designing experiments"
-        contents:
-          - experiments/synthetic_design.ipynb
-          - experiments/objectives.ipynb
-          - experiments/clusters.ipynb
-          - experiments/permutation.ipynb
-          - experiments/effects.ipynb
-          - experiments/planning.ipynb
-          - experiments/baselines.ipynb
-          - experiments/strata.ipynb
-          - experiments/mixed_integer.ipynb
-          - experiments/branching.ipynb
-          - experiments/sweep.ipynb
+          - section: "T-DiD"
+            contents:
+              - temporal/moving_average.ipynb
+              - temporal/persistence.ipynb
+              - temporal/adjustments.ipynb
+              - temporal/several_treated.ipynb
+              - temporal/diagnostics.ipynb
+          - section: "Synthetic controls"
+            contents:
+              - synthetic/regularised.ipynb
+              - synthetic/best_subset.ipynb
+              - synthetic/predictors.ipynb
+              - synthetic/artificial_counterfactual.ipynb
+          - section: "Experiments"
+            contents:
+              - experiments/objectives.ipynb
+              - experiments/clusters.ipynb
+              - experiments/permutation.ipynb
+              - experiments/effects.ipynb
+              - experiments/planning.ipynb
+              - experiments/baselines.ipynb
+              - experiments/strata.ipynb
+              - experiments/mixed_integer.ipynb
       - section: "Simulations"
         contents:
           - chapters/simulating_tdid.ipynb
@@ -87,15 +81,6 @@ website:
           - studies/design_study.ipynb
           - studies/crossfit_study.ipynb
           - studies/trend_study.ipynb
-      - section: "Across methods"
-        contents:
-          - studies/compare.ipynb
-          - studies/measures.ipynb
-          - studies/metrics.ipynb
-          - studies/calibration.ipynb
-          - studies/trials.ipynb
-          - studies/printed.ipynb
-          - studies/applications.ipynb
       - section: "Teaching"
         contents:
           - chapters/syllabus.ipynb
@@ -114,127 +99,145 @@ website:
           - reference/coverage.ipynb
           - reference/performance.ipynb
           - chapters/bibliography.ipynb
-      - section: "Workshop: T-DiD"
+      - section: "Appendix: the workshop"
         contents:
-          - temporal/tdid.ipynb
-          - temporal/options.ipynb
-          - temporal/fitting.ipynb
-          - temporal/doubts.ipynb
-          - temporal/result.ipynb
-          - temporal/joint_result.ipynb
-          - temporal/diagnostics_result.ipynb
-          - temporal/plots.ipynb
-          - temporal/identification.ipynb
-          - temporal/comparators.ipynb
-          - temporal/sensitivity.ipynb
-      - section: "Workshop: synthetic controls"
-        contents:
-          - synthetic/synth.ipynb
-          - synthetic/method.ipynb
-          - synthetic/custom.ipynb
-          - synthetic/predictor_lists.ipynb
-          - synthetic/doubts.ipynb
-          - synthetic/result.ipynb
-          - synthetic/crossfit.ipynb
-          - synthetic/regressors.ipynb
-          - synthetic/subsampling_result.ipynb
-          - synthetic/normal_result.ipynb
-          - synthetic/placebo_result.ipynb
-          - synthetic/conformal_result.ipynb
-          - synthetic/robustness.ipynb
-          - synthetic/sdid.ipynb
-          - synthetic/sdid_kernel.ipynb
-          - synthetic/arco.ipynb
-      - section: "Workshop: experiments"
-        contents:
-          - experiments/design.ipynb
-          - experiments/settings.ipynb
-          - experiments/fitting_data.ipynb
-          - experiments/constraints.ipynb
-          - experiments/relaxation.ipynb
-          - experiments/search.ipynb
-          - experiments/cluster_search.ipynb
-          - experiments/plan.ipynb
-          - experiments/storage.ipynb
-          - experiments/analysis.ipynb
-          - experiments/power_table.ipynb
-          - experiments/frontier.ipynb
-          - experiments/randomised.ipynb
-      - section: "Workshop: studies"
-        contents:
-          - studies/simulate.ipynb
-          - studies/simulation_result.ipynb
-          - studies/runner.ipynb
-          - studies/stress_test.ipynb
-          - studies/estimate.ipynb
-          - studies/real_panels.ipynb
-          - studies/coverage_results.ipynb
-          - studies/processes.ipynb
-          - studies/replicate.ipynb
-          - studies/published.ipynb
-          - studies/scenarios.ipynb
-          - studies/many_regressions.ipynb
-      - section: "Workshop: results"
-        contents:
-          - results/estimate.ipynb
-          - results/derived.ipynb
-          - results/side_by_side.ipynb
-          - results/comparison.ipynb
-          - results/report.ipynb
-          - results/backtest.ipynb
-          - results/hypothesis.ipynb
-          - results/noise.ipynb
-          - results/plots.ipynb
-          - results/tables.ipynb
-      - section: "Workshop: data"
-        contents:
-          - data/panel.ipynb
-          - data/reading.ipynb
-          - data/repairs.ipynb
-          - data/aggregation.ipynb
-          - data/datasets.ipynb
-          - data/downloads.ipynb
-          - data/study.ipynb
-          - data/groups.ipynb
-          - data/pretences.ipynb
-          - data/grid.ipynb
-          - data/periods.ipynb
-          - data/calendar.ipynb
-          - data/period_text.ipynb
-          - data/period_spellings.ipynb
-          - data/number_text.ipynb
-          - data/text.ipynb
-          - data/files.ipynb
-          - data/sheets.ipynb
-          - data/delimited.ipynb
-          - data/layout.ipynb
-          - data/data_rows.ipynb
-          - data/sheet_contents.ipynb
-          - data/frames.ipynb
-          - data/reshape.ipynb
-      - section: "Workshop: numerics"
-        contents:
-          - numerics/active_set.ipynb
-          - numerics/pivoting.ipynb
-          - numerics/least_norm.ipynb
-          - numerics/conic.ipynb
-          - numerics/series.ipynb
-          - numerics/tests.ipynb
-          - numerics/arrays.ipynb
-          - numerics/compiled.ipynb
-          - numerics/machine_code.ipynb
-      - section: "Workshop: base"
-        contents:
-          - base/errors.ipynb
-          - base/checks.ipynb
-          - base/palette.ipynb
-          - base/canvas.ipynb
-          - base/steps.ipynb
-          - base/progress.ipynb
-          - base/workers.ipynb
-          - base/paths.ipynb
-          - base/checkpoints.ipynb
-          - base/fingerprint.ipynb
-          - base/libraries.ipynb
-          - api.ipynb
-          - cli.ipynb
+          - section: "T-DiD"
+            contents:
+              - temporal/tdid.ipynb
+              - temporal/regression.ipynb
+              - temporal/options.ipynb
+              - temporal/fitting.ipynb
+              - temporal/doubts.ipynb
+              - temporal/result.ipynb
+              - temporal/joint_result.ipynb
+              - temporal/diagnostics_result.ipynb
+              - temporal/plots.ipynb
+              - temporal/identification.ipynb
+              - temporal/comparators.ipynb
+              - temporal/sensitivity.ipynb
+          - section: "Synthetic controls"
+            contents:
+              - synthetic/synth.ipynb
+              - synthetic/method.ipynb
+              - synthetic/custom.ipynb
+              - synthetic/predictor_lists.ipynb
+              - synthetic/doubts.ipynb
+              - synthetic/result.ipynb
+              - synthetic/crossfit.ipynb
+              - synthetic/regressors.ipynb
+              - synthetic/subsampling_result.ipynb
+              - synthetic/normal_result.ipynb
+              - synthetic/placebo_result.ipynb
+              - synthetic/inversion.ipynb
+              - synthetic/conformal_result.ipynb
+              - synthetic/refitting.ipynb
+              - synthetic/robustness.ipynb
+              - synthetic/sdid.ipynb
+              - synthetic/sdid_kernel.ipynb
+              - synthetic/arco.ipynb
+          - section: "Experiments"
+            contents:
+              - experiments/design.ipynb
+              - experiments/settings.ipynb
+              - experiments/fitting_data.ipynb
+              - experiments/constraints.ipynb
+              - experiments/relaxation.ipynb
+              - experiments/moves.ipynb
+              - experiments/sweep.ipynb
+              - experiments/search.ipynb
+              - experiments/cluster_search.ipynb
+              - experiments/plan.ipynb
+              - experiments/storage.ipynb
+              - experiments/analysis.ipynb
+              - experiments/power_table.ipynb
+              - experiments/frontier.ipynb
+              - experiments/randomised.ipynb
+          - section: "Studies"
+            contents:
+              - studies/simulate.ipynb
+              - studies/simulation_result.ipynb
+              - studies/runner.ipynb
+              - studies/stress_test.ipynb
+              - studies/estimate.ipynb
+              - studies/real_panels.ipynb
+              - studies/coverage_results.ipynb
+              - studies/processes.ipynb
+              - studies/replicate.ipynb
+              - studies/published.ipynb
+              - studies/scenarios.ipynb
+              - studies/many_regressions.ipynb
+              - studies/compare.ipynb
+              - studies/measures.ipynb
+              - studies/metrics.ipynb
+              - studies/calibration.ipynb
+              - studies/trials.ipynb
+              - studies/printed.ipynb
+              - studies/applications.ipynb
+              - studies/placebo_study.ipynb
+              - studies/price_study.ipynb
+          - section: "Results"
+            contents:
+              - results/estimate.ipynb
+              - results/derived.ipynb
+              - results/side_by_side.ipynb
+              - results/comparison.ipynb
+              - results/report.ipynb
+              - results/backtest.ipynb
+              - results/hypothesis.ipynb
+              - results/noise.ipynb
+              - results/plots.ipynb
+              - results/tables.ipynb
+          - section: "Data"
+            contents:
+              - data/panel.ipynb
+              - data/reading.ipynb
+              - data/repairs.ipynb
+              - data/aggregation.ipynb
+              - data/datasets.ipynb
+              - data/downloads.ipynb
+              - data/study.ipynb
+              - data/groups.ipynb
+              - data/pretences.ipynb
+              - data/grid.ipynb
+              - data/periods.ipynb
+              - data/calendar.ipynb
+              - data/period_text.ipynb
+              - data/period_spellings.ipynb
+              - data/number_text.ipynb
+              - data/text.ipynb
+              - data/files.ipynb
+              - data/sheets.ipynb
+              - data/delimited.ipynb
+              - data/layout.ipynb
+              - data/data_rows.ipynb
+              - data/sheet_contents.ipynb
+              - data/frames.ipynb
+              - data/reshape.ipynb
+          - section: "Numerics"
+            contents:
+              - numerics/least_squares.ipynb
+              - numerics/hac.ipynb
+              - numerics/active_set.ipynb
+              - numerics/pivoting.ipynb
+              - numerics/least_norm.ipynb
+              - numerics/conic.ipynb
+              - numerics/series.ipynb
+              - numerics/tests.ipynb
+              - numerics/arrays.ipynb
+              - numerics/compiled.ipynb
+              - numerics/machine_code.ipynb
+          - section: "Base"
+            contents:
+              - base/errors.ipynb
+              - base/checks.ipynb
+              - base/palette.ipynb
+              - base/canvas.ipynb
+              - base/steps.ipynb
+              - base/progress.ipynb
+              - base/workers.ipynb
+              - base/paths.ipynb
+              - base/checkpoints.ipynb
+              - base/fingerprint.ipynb
+              - base/libraries.ipynb
+              - api.ipynb
+              - cli.ipynb

@@ -6,15 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['literal', 'canvas', 'legend', 'positions', 'time_canvas']
+__all__ = ['PLAIN_POWERS', 'literal', 'canvas', 'legend', 'positions', 'time_canvas']
 
 # %% ../../nbs/base/canvas.ipynb #326e658c
+import re
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # %% ../../nbs/base/canvas.ipynb #92625d61
 def literal(text: object) -> str:
@@ -22,7 +25,30 @@ def literal(text: object) -> str:
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
+# %% ../../nbs/base/canvas.ipynb #e2418871
+PLAIN_POWERS = (-5, 13)  # Numbers between these powers of ten are written out.
 
+
+def _plain_numbers(axis: Axis) -> None:
+    """Write out the numbers on an axis, unless it has been given a format of its own."""
+    from matplotlib.ticker import ScalarFormatter
+
+    class WithCommas(ScalarFormatter):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            text = super().__call__(x, pos)
+            is_large = max(np.abs(self.locs), default=0) >= 10_000
+            return re.sub(r"(?<![.\d])\d{4,}", _with_commas, text) if is_large else text
+
+    if type(axis.get_major_formatter()) is ScalarFormatter:
+        formatter = WithCommas(useOffset=False)
+        formatter.set_powerlimits(PLAIN_POWERS)
+        axis.set_major_formatter(formatter)
+
+
+def _with_commas(digits: re.Match[str]) -> str:
+    return f"{int(digits[0]):,}"
+
+# %% ../../nbs/base/canvas.ipynb #c0a4209c
 def canvas(ax: Axes | None, xlabel: object, ylabel: object, height: float = 3.6) -> Axes:
     """Label and style `ax`, or new axes if it is `None`."""
     if ax is None:
@@ -31,6 +57,8 @@ def canvas(ax: Axes | None, xlabel: object, ylabel: object, height: float = 3.6)
         _, ax = plt.subplots(figsize=(7, height), layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
+    _plain_numbers(ax.xaxis)
+    _plain_numbers(ax.yaxis)
     return ax
 
 

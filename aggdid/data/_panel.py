@@ -217,6 +217,30 @@ class Panel:
         logged = grid.contents._replace(values=np.log(grid.values), outcome=f"log {self.outcome}")
         return self._of(logged)
 
+    def rename(self, outcome: str) -> Panel:
+        """Give the outcome another name, for the axes of plots and the titles of summaries.
+
+        Parameters
+        ----------
+        outcome : str
+            The new name.
+
+        Returns
+        -------
+        Panel
+            A new panel, with the same numbers.
+
+        Examples
+        --------
+        >>> ad.datasets.prop99().rename("Cigarette sales")
+        Panel of Cigarette sales: 39 units, 31 periods from 1970 to 2000
+        """
+        if not isinstance(outcome, str) or not outcome.strip():
+            raise InputError(f"The outcome's name must be some text; got {outcome!r}.")
+        if outcome in self.covariates:
+            raise InputError(f"{outcome!r} is the name of a covariate. Choose another.")
+        return self._of(self._grid.contents._replace(outcome=outcome))
+
     def select(
         self, units: Units | None = None, start: When | None = None, end: When | None = None
     ) -> Panel:

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base._steps import stoppable
-from ._branching import Limits
 from ._clusters import Choice, combine, shortlist
 from ._constraints import Rules
+from ._moves import Limits
 from ._objectives import Objective, control_weights
 from ._relaxation import Layout, make_layout, treated_weights
 from ._search import Found, search

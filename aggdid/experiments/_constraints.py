@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
-from ._branching import Limits
+from ._moves import Limits
 from ..numerics._arrays import Bools, Floats, Ints
 
 # %% ../../nbs/experiments/constraints.ipynb #60c977c8

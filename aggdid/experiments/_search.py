@@ -20,7 +20,8 @@ import numpy as np
 from ..base._progress import Progress
 from ..base._steps import stoppable
 from ..base._workers import count_workers, thread_pool
-from ._branching import Best, Limits, Pace, explore, offer
+from ._branching import explore
+from ._moves import Best, Limits, Pace, offer
 from ._relaxation import BARRED, BOUND, FREE, TREATED, Layout, State, new_node
 from ._sweep import treated_form
 from ..numerics._arrays import Bools, Floats

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..experiments._baselines import baselines
-from ..experiments._branching import at_most
+from ..experiments._moves import at_most
 from ..experiments._objectives import Kind, Objective, control_weights
 from ..experiments._permutation import permutation_test
 from ..experiments._relaxation import make_layout, treated_weights

@@ -12,7 +12,7 @@ __all__ = ['regress_many']
 import numpy as np
 
 from ..numerics._arrays import Floats, Ints
-from ..numerics._hac import andrews_bandwidths, spectral_weights
+from ..numerics._long_run_variance import andrews_bandwidths, spectral_weights
 from ..temporal._regression import Specification, usable_rows
 
 # %% ../../nbs/studies/many_regressions.ipynb #b8442be3

@@ -207,7 +207,7 @@ def simulation_results(name: str) -> Report:
     --------
     >>> full = ad.simulation_results("li-shankar")
     >>> full.title
-    'li-shankar: 316 of 356 published cells agree'
+    'li-shankar: 382 of 422 published cells agree'
     """
     check_choice("name", name, STUDIES)
     return _report(name, stored_cells("results.csv", name), doubts=[])

@@ -28,15 +28,9 @@ from ..numerics._tests import coarse, is_rounding, rejects
 from ..results._hypothesis import IN_EVERY_PERIOD, Hypothesis
 from ..results._noise import require_noise
 from ..results._tables import interval, percent
-from aggdid.synthetic._conformal import (
-    Interval,
-    choices_of_periods,
-    conformal_pvalues,
-    invert,
-    reported_interval,
-    spanning,
-)
 from ._doubts import correlation_doubts
+from ._inversion import Interval, invert, reported_interval, spanning
+from ._placebo import choices_of_periods, conformal_pvalues
 from ._result import EXACT_FIT, PointFit, Synthetic
 from ._weights import Weighting
 

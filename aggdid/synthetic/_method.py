@@ -21,10 +21,11 @@ from ..data._study import Study
 from ..numerics._least_squares import Problem, solve, solve_with_cvxpy
 from ._best_subset import CRITERIA, best_subset
 from ._custom import fit_function, fit_regressor, is_regressor
+from ._potential_outcomes import equal_weights
 from ._predictor_lists import read_importance, read_predictors, read_tuning
 from ._predictors import Predictor, match_predictors
 from ._regularised import Solver, augmented, lasso, penalised
-from ._weights import PROBLEMS, Weighting, equal_weights
+from ._weights import PROBLEMS, Weighting
 
 # %% ../../nbs/synthetic/method.ipynb #f2e32e52
 TITLES = {

@@ -22,9 +22,9 @@ from ..numerics._tests import independence
 from ._controls import AMPLE_PERIODS
 from ._fitting import Fitted, advisable_controls
 from ._moving_average import has_unit_root
-from ._period_weights import FEWEST_TO_AVERAGE, dominated
 from ._persistence import near_unit_root
 from ._regression import Regression, usable_rows
+from ._two_units import FEWEST_TO_AVERAGE, dominated
 
 # %% ../../nbs/temporal/doubts.ipynb #15b9babe
 def _about_weights(fitted: Fitted) -> Iterator[str]:

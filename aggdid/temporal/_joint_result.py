@@ -25,13 +25,14 @@ from ..base.palette import CYCLE
 from ..data._grid import Units
 from ..data._study import Study
 from ..numerics._arrays import Floats, Ints
-from ..numerics._tests import common_value, independence
+from ..numerics._tests import independence
 from ..results._backtest import Placebos, placebos_of
 from ..results._derived import ChiSquared, Effect, effect
 from ..results._estimate import Estimate
 from ..results._hypothesis import Hypothesis
 from ..results._plots import draw
 from ..results._tables import number, probability
+from ._controls import common_value
 from ._fitting import SINGULAR, Fitted
 from ._result import TDiD, effect_table, estimate, fitted_of, for_placebos
 from ._several_treated import joint_covariance, on_calendar

@@ -23,8 +23,8 @@ from ..data._periods import label
 from ..numerics._arrays import Floats, Ints
 from ..numerics._hac import check_hac
 from ..results._hypothesis import NO_EFFECT, Hypothesis
-from ._period_weights import linear_weights
 from ._regression import Specification
+from ._two_units import linear_weights
 
 # %% ../../nbs/temporal/options.ipynb #fb7448b2
 Scheme: TypeAlias = "str | Callable[[int], float] | pd.Series[float]"

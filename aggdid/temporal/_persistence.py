@@ -6,12 +6,15 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NEARLY_ONE', 'lag_coefficients', 'accumulated', 'settles', 'long_run_effect', 'near_unit_root']
+__all__ = ['NEARLY_ONE', 'lag_coefficients', 'accumulated', 'settles', 'long_run_effect', 'pool_long_run', 'near_unit_root']
 
 # %% ../../nbs/temporal/persistence.ipynb #2a31e05f
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..numerics._arrays import Floats
+from ..numerics._hac import long_run
 from ._regression import Regression
 
 # %% ../../nbs/temporal/persistence.ipynb #c3dfd6e3
@@ -53,6 +56,26 @@ def long_run_effect(fit: Regression) -> tuple[float, Floats]:
     gradient[fit.att_position] = 1 / denominator
     gradient[_lag_positions(fit)] = limit / denominator
     return limit, gradient
+
+# %% ../../nbs/temporal/persistence.ipynb #05f3543e
+def pool_long_run(
+    fits: Sequence[Regression], weights: Floats, hac: str | int
+) -> tuple[float, float]:
+    """The combination of the controls' long-run effects, and its variance."""
+    first = fits[0]
+    if len(fits) == 1:
+        limit, gradient = long_run_effect(first)
+        return limit, float(gradient @ first.covariance @ gradient)
+
+    limits = []
+    influences = []
+    for fit in fits:
+        limit, gradient = long_run_effect(fit)
+        limits.append(limit)
+        influences.append(fit.influence @ gradient)
+    influence = np.column_stack(influences) @ weights
+    combined = long_run(influence[:, None], hac, fitted=len(first.names))
+    return float(weights @ limits), combined.covariance.item()
 
 # %% ../../nbs/temporal/persistence.ipynb #a12cf0aa
 NEARLY_ONE = 0.95  # Lags whose coefficients sum to more than this count as a unit root.

@@ -27,12 +27,11 @@ from ..results._estimate import Estimate
 from ..results._hypothesis import Hypothesis
 from ..results._noise import require_noise
 from ..results._tables import interval, number, probability
-from ._controls import pool_long_run
 from ._diagnostics_result import Diagnostics, diagnose
 from ._doubts import doubts
 from ._fitting import Fitted, fit_study
 from ._options import Options
-from ._persistence import accumulated, settles
+from ._persistence import accumulated, pool_long_run, settles
 from ._plots import draw_mean_effect, draw_untreated
 from ._regression import Regression
 
