@@ -43,6 +43,7 @@ def _plain_numbers(axis: Axis) -> None:
         formatter = WithCommas(useOffset=False)
         formatter.set_powerlimits(PLAIN_POWERS)
         axis.set_major_formatter(formatter)
+        axis.isDefault_majfmt = True  # So that dates and names still bring their own format
 
 
 def _with_commas(digits: re.Match[str]) -> str:
@@ -88,5 +89,5 @@ def time_canvas(ax: Axes | None, periods: pd.Index[Any], ylabel: object) -> Axes
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(formatter)
     else:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     return ax

@@ -92,7 +92,8 @@ def fit_doubts(study: Study, counterfactual: Floats, unique: bool, interpolates:
             f"{study.name} {outside} every donor before the treatment, outside the convex hull "
             "that a synthetic control can reach. The estimate is biased, and under a trend the "
             "intervals have no coverage. Use ad.estimate, or ad.synth with method='msc' or 'hcw', "
-            "which have an intercept and weights that can sum to anything."
+            "which have an intercept and weights that can sum to anything. Only 'hcw' can follow "
+            "a unit that moves against its donors."
         )
     elif _fits_poorly(treated, errors):
         doubts.append(
