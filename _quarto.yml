@@ -241,3 +241,4 @@ website:
               - base/libraries.ipynb
               - api.ipynb
               - cli.ipynb
+              - handout.ipynb

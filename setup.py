@@ -1,4 +1,4 @@
-"""Hand settings.ini to setuptools, and put the book's chapters in the wheel."""
+"""Hand settings.ini to setuptools, and put the book's chapters and lessons in the wheel."""
 
 from configparser import ConfigParser
 from pathlib import Path
@@ -7,14 +7,17 @@ from setuptools import setup
 from setuptools.command.build_py import build_py
 
 
-class BuildWithChapters(build_py):
+class BuildWithBook(build_py):
     def run(self) -> None:
         super().run()
         if not self.editable_mode:
-            folder = Path(self.build_lib, "aggdid", "chapters")
-            self.mkpath(str(folder))
-            for chapter in Path("nbs", "chapters").glob("*.ipynb"):
-                self.copy_file(str(chapter), str(folder))
+            book = Path("nbs")
+            listing = book / "lessons.txt"
+            lessons = [book / line for line in listing.read_text("utf-8").split()]
+            for source in [listing, *lessons, *book.glob("chapters/*.ipynb")]:
+                target = Path(self.build_lib, "aggdid", "book", source.relative_to(book))
+                self.mkpath(str(target.parent))
+                self.copy_file(str(source), str(target))
 
 
 parser = ConfigParser()
@@ -22,7 +25,7 @@ parser.read(Path(__file__).with_name("settings.ini"), encoding="utf-8")
 settings = parser["DEFAULT"]
 
 setup(
-    cmdclass={"build_py": BuildWithChapters},
+    cmdclass={"build_py": BuildWithBook},
     version=settings["version"],
     description=settings["description"],
     install_requires=settings["requirements"].split(),

@@ -6,60 +6,32 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['for_students', 'copy_chapters', 'gather_data', 'main']
+__all__ = ['copy_chapters', 'gather_data', 'main']
 
 # %% ../nbs/cli.ipynb #eb9b9151
 import argparse
 import json
-import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import aggdid
+from ._handout import handout
 from .base._errors import DataUnavailableError
 from .base._paths import as_path
 from .data._downloads import SOURCES, fetch
 
-# %% ../nbs/cli.ipynb #611070e1
-_LINK_TO_LESSON = r"""(?x)
-    \[ (?P<words> [^\]]+ ) \]      # The words of a link,
-    \( \.\./ [^)]+ \)              # and an address outside the chapters' folder
-"""
-
-
-def for_students(notebook: dict[str, Any], solutions: bool) -> dict[str, Any]:
-    """A chapter that stands alone, with or without its solutions."""
-    for cell in notebook["cells"]:
-        source = "".join(cell["source"])
-        if cell["cell_type"] == "markdown":
-            cell["source"] = re.sub(_LINK_TO_LESSON, r"\g<words>", source)
-        elif source.startswith("# Solution") and not solutions:
-            cell.update(source="# Your answer\n", outputs=[], metadata={})
-    return notebook
-
 # %% ../nbs/cli.ipynb #0cc990e2
-def _chapter_folder() -> Path:
-    """Inside an installed package, or beside it in a clone."""
-    package = Path(aggdid.__file__).parent
-    installed = package / "chapters"
-    if installed.is_dir():
-        return installed
-    return package.parent / "nbs" / "chapters"
-
-
-def copy_chapters(folder: Path, solutions: bool) -> None:
-    """Write each chapter that the folder lacks."""
-    for source in sorted(_chapter_folder().glob("*.ipynb")):
-        chapter = json.loads(source.read_text("utf-8"))
-        notebook = for_students(chapter, solutions)
+def copy_chapters(folder: Path, solutions: bool, address: str | None = None) -> None:
+    """Write each chapter and lesson that the folder lacks."""
+    for place, notebook in handout(solutions, address).items():
+        path = folder / place
+        path.parent.mkdir(exist_ok=True)
         try:
-            with (folder / source.name).open("x", encoding="utf-8") as file:
+            with path.open("x", encoding="utf-8") as file:
                 json.dump(notebook, file, indent=1, ensure_ascii=False)
-            print(f"Wrote {source.name}")
+            print(f"Wrote {place}")
         except FileExistsError:
-            print(f"Kept your {source.name} as it is")
+            print(f"Kept your {place} as it is")
     print(f"Start with: jupyter lab {folder / 'tour.ipynb'}")
 
 # %% ../nbs/cli.ipynb #a4d366d5
@@ -81,6 +53,14 @@ def gather_data(folder: Path) -> bool:
     return complete
 
 # %% ../nbs/cli.ipynb #531aa81a
+def _address(text: str) -> str:
+    if not text.strip() or set(text) & set('"`$\\{}\n'):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be a URL or a wheel's path, with no quote, dollar, brace or backslash"
+        )
+    return text
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="aggdid", description="Prepare a folder for learning or teaching with aggdid."
@@ -91,6 +71,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     chapters.add_argument(
         "--no-solutions", action="store_true", help="leave out the exercises' solutions"
+    )
+    chapters.add_argument(
+        "--install-from",
+        type=_address,
+        metavar="ADDRESS",
+        help="for hosted notebooks, add a cell that installs aggdid from this URL or wheel",
     )
     data = commands.add_parser("data", help="gather the data sets for use offline")
     for command in (chapters, data):
@@ -105,7 +91,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options.folder.mkdir(parents=True, exist_ok=True)
         if options.command == "chapters":
-            copy_chapters(options.folder, solutions=not options.no_solutions)
+            copy_chapters(options.folder, not options.no_solutions, options.install_from)
             return 0
         complete = gather_data(options.folder)
         return 0 if complete else 1

@@ -7,9 +7,11 @@ import subprocess
 import sys
 from importlib import metadata
 
+import nbformat
 import pytest
 from packaging.requirements import Requirement
 
+from aggdid._handout import places
 from tools.notebooks import ROOT
 
 PIP = [sys.executable, "-m", "pip"]
@@ -82,5 +84,10 @@ assert "California" in str(fit) and "tabular" in fit.to_latex()
 """
     printed = installed("-c", example + checks).strip()
     assert printed and printed in readme
-    installed(str(tmp_path / "site" / "bin" / "aggdid"), "chapters", "course")
-    assert (tmp_path / "course" / "tour.ipynb").exists()
+    installed(str(tmp_path / "site" / "bin" / "aggdid"), "chapters", "course", "--no-solutions")
+    assert all((tmp_path / "course" / place).exists() for place in places().values())
+    lesson = nbformat.read(
+        tmp_path / "course" / "lessons" / "potential_outcomes.ipynb", as_version=4
+    )
+    script = "\n".join(cell.source for cell in lesson.cells if cell.cell_type == "code")
+    assert installed("-c", script + "\nprint('Ran')").endswith("Ran\n")

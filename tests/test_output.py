@@ -65,23 +65,6 @@ def test_markdown_keeps_every_cell_as_text(results):
     assert "<b>" not in results.to_html()
 
 
-def test_chapters_are_copied_and_never_overwritten(tmp_path):
-    (tmp_path / "tour.ipynb").write_text("my work")
-    assert main(["chapters", str(tmp_path)]) == 0
-    assert main(["chapters", str(tmp_path / "handout"), "--no-solutions"]) == 0
-    assert (tmp_path / "tour.ipynb").read_text() == "my work"
-    assert {path.name for path in tmp_path.glob("*.ipynb")} == {
-        path.name for path in (NBS / "chapters").glob("*.ipynb")
-    }
-    assert "# Solution" in (tmp_path / "benin.ipynb").read_text("utf-8")
-    for path in (tmp_path / "handout").iterdir():
-        nbformat.validate(nbformat.read(path, as_version=4))
-        assert not any(
-            text in path.read_text("utf-8")
-            for text in ["# Solution", "](../", "aggdid._", "._study"]
-        )
-
-
 def test_data_are_gathered_and_checked(tmp_path, capsys):
     originals = {name: fetch(name).read_bytes() for name in SOURCES}
     assert main(["data", str(tmp_path)]) == 0
@@ -95,4 +78,4 @@ def test_data_are_gathered_and_checked(tmp_path, capsys):
 def test_make_run_folds_each_solution():
     page = to_html(nbformat.read(NBS / "chapters" / "basque.ipynb", as_version=4), "basque")
     folds = BeautifulSoup(page, "html.parser").select("details")
-    assert [len(fold.select(".jp-Cell")) for fold in folds] == [1, 1, 1]
+    assert [len(fold.select(".jp-Cell")) for fold in folds] == [2, 2, 2]

@@ -10,11 +10,10 @@ import sys
 
 import nbformat
 import pytest
-import yaml
 from matplotlib.figure import Figure
 from PIL import Image
 
-from tools.notebooks import NBS, ROOT, all_notebooks, execute
+from tools.notebooks import NBS, ROOT, all_notebooks, execute, sidebar_pages
 from tools.outputs import differences, same_picture, same_text
 from tools.readme import readme_files
 
@@ -91,15 +90,7 @@ def test_readme_is_current():
 
 
 def test_sidebar_lists_every_notebook():
-    contents = yaml.safe_load((ROOT / "_quarto.yml").read_text("utf-8"))["website"]["sidebar"][
-        "contents"
-    ]
-    pages = [
-        page
-        for entry in contents
-        for page in ([entry] if isinstance(entry, str) else entry["contents"])
-    ]
-    assert sorted(NBS / page for page in pages) == all_notebooks()
+    assert sorted(NBS / page for page in sidebar_pages()) == all_notebooks()
 
 
 def test_imports_point_down():

@@ -9,12 +9,11 @@ import tempfile
 from pathlib import Path
 
 import nbformat
-from nbformat.v4 import new_markdown_cell
 
-from tools.notebooks import NBS, ROOT, fold_solutions
+from tools.notebooks import NBS, ROOT
+from tools.pages import documented_names, dress
 
 KATEX = "katex@0.16"
-IMPORTS = re.compile(r"#\| export(\n((from |import |if TYPE_CHECKING| |\)).*)?)+")
 
 
 def render(work: Path) -> Path:
@@ -23,17 +22,10 @@ def render(work: Path) -> Path:
     shutil.copytree(ROOT / "aggdid", work / "aggdid")
     shutil.copy(ROOT / "_quarto.yml", work / "nbs")
     shutil.copy(ROOT / "pyproject.toml", work)
-    fold = (
-        new_markdown_cell('::: {.callout-tip collapse="true" title="Solution"}'),
-        new_markdown_cell(":::"),
-    )
+    names = documented_names()
     for path in (work / "nbs").rglob("*.ipynb"):
         notebook = nbformat.read(path, as_version=4)
-        fold_solutions(notebook, *fold)
-        # The code is the lesson, so show what nbdev would hide, unless it is only imports.
-        notebook.cells = [cell for cell in notebook.cells if not IMPORTS.fullmatch(cell.source)]
-        for cell in notebook.cells:
-            cell.source = cell.source.removeprefix("#| export\n")
+        dress(notebook, path.relative_to(work / "nbs").as_posix(), names)
         nbformat.write(notebook, path)
     subprocess.run(
         [sys.executable, "-c", "from nbdev.serve import proc_nbs; proc_nbs()"], cwd=work, check=True

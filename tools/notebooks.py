@@ -3,11 +3,14 @@
 import os
 import re
 import tempfile
+from itertools import groupby
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
+
+from aggdid._handout import is_solution
 
 ROOT = Path(__file__).resolve().parent.parent
 NBS = ROOT / "nbs"
@@ -19,6 +22,22 @@ class MissingData(Exception):
 
 def all_notebooks() -> list[Path]:
     return sorted(path for path in NBS.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
+
+
+def sidebar_pages(section: str | None = None) -> list[str]:
+    """The pages of the site's sidebar in order, or those of one of its sections."""
+    import yaml
+
+    def pages_of(entry: str | dict) -> list[str]:
+        if isinstance(entry, str):
+            return [entry]
+        return [page for part in entry["contents"] for page in pages_of(part)]
+
+    sidebar = yaml.safe_load((ROOT / "_quarto.yml").read_text("utf-8"))["website"]["sidebar"]
+    if section is None:
+        return pages_of(sidebar)
+    sections = {entry["section"]: entry for entry in sidebar["contents"] if isinstance(entry, dict)}
+    return pages_of(sections[section])
 
 
 def execute(path: Path) -> nbformat.NotebookNode:
@@ -51,18 +70,20 @@ def execute(path: Path) -> nbformat.NotebookNode:
 def fold_solutions(
     notebook: nbformat.NotebookNode, opening: nbformat.NotebookNode, closing: nbformat.NotebookNode
 ) -> None:
-    """Put each solution between copies of two cells that fold it."""
+    """Put each solution, its prose and its code, between copies of two cells that fold it."""
     cells = []
-    for cell in notebook.cells:
-        if cell.source.startswith("# Solution"):
-            cell.update(metadata=nbformat.NotebookNode(), source=cell.source.partition("\n")[2])
-            before, after = (
-                nbformat.from_dict(part | {"id": f"{cell.id}-{k}"})
-                for k, part in enumerate([opening, closing])
-            )
-            cells += [before, cell, after]
-        else:
-            cells.append(cell)
+    for folded, group in groupby(notebook.cells, is_solution):
+        run = list(group)
+        if folded:
+            for cell in run:
+                cell.source = cell.source.removeprefix("# Solution\n").removeprefix(
+                    "**Solution.** "
+                )
+                cell.metadata = nbformat.NotebookNode()
+            before = nbformat.from_dict(opening | {"id": f"{run[0].id}-open"})
+            after = nbformat.from_dict(closing | {"id": f"{run[0].id}-close"})
+            run = [before, *run, after]
+        cells += run
     notebook.cells = cells
 
 

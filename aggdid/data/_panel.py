@@ -400,7 +400,9 @@ class Panel:
         ax = time_canvas(ax, grid.periods, self.outcome)
         times = positions(grid.periods)
         background = np.delete(grid.values, coloured, axis=1)
-        ax.plot(times, background, color=GREY, linewidth=0.7)
+        grey_lines = ax.plot(times, background, color=GREY, linewidth=0.7)
+        if coloured and grey_lines:
+            grey_lines[0].set_label("Each other unit")
         for column, colour in zip(coloured, cycle(CYCLE)):
             ax.plot(times, grid.values[:, column], color=colour, label=literal(grid.units[column]))
         return legend(ax) if coloured else ax

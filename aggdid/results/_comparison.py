@@ -145,6 +145,9 @@ class Comparison(Summarised):
         ax.set_ylim(count - 0.5, -0.5)
         if self.backtests:
             self._label_misses(ax)
+        if any(fit.warnings for fit in self.estimates.values()):
+            ax.plot([], [], "o", color=BLUE, markerfacecolor="white", label="Has a warning")
+            ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize="small")
         return ax
 
     def _label_misses(self, ax: Axes) -> None:

@@ -185,7 +185,8 @@ class CrossFit(Refittable):
         return legend(ax)
 
     def _plot_tradeoff(self, ax: Axes | None) -> Axes:
-        ax = canvas(ax, "Folds", f"Expected length of the {percent(self.level)} interval")
+        length = f"Expected length of the {percent(self.level)} interval,"
+        ax = canvas(ax, "Folds", f"{length}\nin standard errors of a pre-treatment mean")
         table = self.tradeoff()
         ax.plot(table["expected_length"], "o-", color=BLACK)
         ax.set(xticks=table.index, ylim=(0, None))

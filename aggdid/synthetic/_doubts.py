@@ -76,7 +76,7 @@ def _fits_poorly(treated: Floats, errors: Floats) -> bool:
 # %% ../../nbs/synthetic/doubts.ipynb #fb10ba24
 NOT_UNIQUE = (
     "The weights are not unique: others fit as well, because donors are duplicated or outnumber "
-    "the periods. Those of least norm are used."
+    "the periods or predictors. Those of least norm are used."
 )
 
 
