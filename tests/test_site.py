@@ -35,7 +35,7 @@ SURVEY = r"""() => {
     cramped: [...boxes.filter(overflows), ...code.filter(wraps)].map((e) => e.textContent.slice(0, 70)),
     captions: all("main .caption").length,
     neighbours: all(".page-navigation a").length,
-    open_checks: all("main details.checks[open]").length,
+    open_checks: all("main details.aside-code[open]").length,
     names: all('main a[href*="functions.html#ad."]').length,
     formulas: all("main .katex").length,
     faults: [...all(".katex-error").map((e) => e.title), ...markup],

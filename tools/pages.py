@@ -89,16 +89,29 @@ def fold_checks(cells: list[NotebookNode]) -> list[NotebookNode]:
         if cell.cell_type == "code" and not cell.source.startswith("#|"):
             cell.source, checks = take_checks(cell.source)
             if checks:
-                fold = details(checks)
+                title = "1 check" if len(checks) == 1 else f"{len(checks)} checks"
+                fold = details(title, "\n".join(checks))
         if cell.source:
             folded.append(cell)
     return [*folded, new_markdown_cell(fold)] if fold else folded
 
 
-def details(checks: list[str]) -> str:
-    title = "1 check" if len(checks) == 1 else f"{len(checks)} checks"
-    code = "\n".join(checks)
-    return f'<details class="checks"><summary>{title}</summary>\n\n```python\n{code}\n```\n\n</details>'
+def details(title: str, code: str) -> str:
+    """Markdown for a small fold that holds code."""
+    return f'<details class="aside-code"><summary>{title}</summary>\n\n```python\n{code}\n```\n\n</details>'
+
+
+def show_exports(cells: list[NotebookNode]) -> list[NotebookNode]:
+    """The code is the lesson, so show what nbdev would hide. Its imports are folded."""
+    shown = []
+    for cell in cells:
+        only_imports = IMPORTS.fullmatch(cell.source)
+        cell.source = cell.source.removeprefix("#| export\n")
+        if not only_imports:
+            shown.append(cell)
+        elif "__future__" not in cell.source:
+            shown.append(new_markdown_cell(details("The module's imports", cell.source)))
+    return shown
 
 
 def show_warnings_once(cells: list[NotebookNode]) -> None:
@@ -132,8 +145,4 @@ def dress(notebook: NotebookNode, page: str, names: set[str]) -> None:
             cell.source = link_names(cell.source, page, names)
     if page in places():  # In the workshop, the asserts are the examples.
         notebook.cells = fold_checks(notebook.cells)
-
-    # The code is the lesson, so show what nbdev would hide, unless it is only imports.
-    notebook.cells = [cell for cell in notebook.cells if not IMPORTS.fullmatch(cell.source)]
-    for cell in notebook.cells:
-        cell.source = cell.source.removeprefix("#| export\n")
+    notebook.cells = show_exports(notebook.cells)
