@@ -36,7 +36,7 @@ def _plain_numbers(axis: Axis) -> None:
     class WithCommas(ScalarFormatter):
         def __call__(self, x: float, pos: int | None = None) -> str:
             text = super().__call__(x, pos)
-            is_large = max(np.abs(self.locs), default=0) >= 10_000
+            is_large = max(np.abs(axis.get_majorticklocs()), default=0) >= 10_000
             return re.sub(r"(?<![.\d])\d{4,}", _with_commas, text) if is_large else text
 
     if type(axis.get_major_formatter()) is ScalarFormatter:

@@ -9,8 +9,6 @@ from __future__ import annotations
 __all__ = ['explore']
 
 # %% ../../nbs/experiments/branching.ipynb #ae268929
-import numpy as np
-
 from aggdid.experiments._moves import (
     HOPELESS,
     NO_UNIT,
