@@ -65,6 +65,7 @@ website:
             contents:
               - experiments/objectives.ipynb
               - experiments/clusters.ipynb
+              - experiments/swaps.ipynb
               - experiments/permutation.ipynb
               - experiments/effects.ipynb
               - experiments/planning.ipynb
@@ -144,6 +145,7 @@ website:
               - experiments/relaxation.ipynb
               - experiments/moves.ipynb
               - experiments/sweep.ipynb
+              - experiments/local_search.ipynb
               - experiments/search.ipynb
               - experiments/cluster_search.ipynb
               - experiments/plan.ipynb

@@ -179,7 +179,7 @@ def test_stopping_early_gives_a_design_and_a_valid_gap(clusters, monkeypatch):
     monkeypatch.setattr(
         _search.Progress, "show", lambda *_: signal.default_int_handler(signal.SIGINT, None)
     )
-    monkeypatch.setattr(_search.Search, "polish", lambda *_, **__: None)
+    monkeypatch.setattr(_search.Search, "improve", lambda *_, **__: None)
     with pytest.warns(ad.InferenceWarning, match="interrupted"):
         stopped = ad.design(panel, 5, fit_end=89, clusters=clusters)
     for plan in (timed, stopped):

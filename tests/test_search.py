@@ -9,6 +9,7 @@ from itertools import product
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pytest
 from test_design import LIMITS, LOSS_OPTIONS, OBJECTIVES, UNITS, random_panel
 
@@ -229,3 +230,67 @@ print(*sorted({"numba", "joblib", "scipy"} & set(sys.modules)))
     )
     assert done.returncode == 0, done.stderr
     assert done.stdout.split() == []
+
+
+@pytest.fixture
+def hopeless(monkeypatch):
+    """Every proof is given up, so that the local search stands alone."""
+
+    def give_up():
+        monkeypatch.setattr(_search, "COUNTLESS", 0)
+        monkeypatch.setattr(_search, "WEAK_BOUND", np.inf)
+        monkeypatch.setattr(_search, "PATIENCE", 6)
+        monkeypatch.setattr(_search, "EFFORT", 2e6)
+
+    return give_up
+
+
+RULES = [
+    {},
+    {"penalty": 0.05},
+    {"ridge": 2.0},
+    {"include": [3], "exclude": [4, 5], "exclude_controls": [6]},
+    {"costs": [1 + unit % 4 for unit in range(20)], "budget": 7},
+    {"min_treated": 4, "min_weight": 0.2},
+]
+
+
+def test_the_local_search_alone_finds_the_proven_design(hopeless):
+    cases = list(product(["base", "weakly_targeted", "unit_level"], RULES, range(2)))
+
+    def designs():
+        return [
+            ad.design(random_panel(20, 30, seed), 4, fit_end=29, objective=objective, **rules)
+            for objective, rules, seed in cases
+        ]
+
+    proven = designs()
+    hopeless()
+    found = designs()
+    ratios = np.array([ours.loss / best.loss for ours, best in zip(found, proven, strict=True)])
+    assert ratios.min() > 1 - 1e-9
+    assert np.mean(ratios < 1 + 1e-9) >= 0.95
+    for plan, (_, rules, _) in zip(found, cases, strict=True):
+        treated = set(plan.treated.index)
+        assert not plan.optimal
+        assert rules.get("min_treated", 1) <= len(treated) <= 4
+        assert set(rules.get("include", [])) <= treated
+        assert not treated & set(rules.get("exclude", []))
+        assert (plan.cost or 0) <= rules.get("budget", 0)
+
+
+def test_a_hopeless_search_ends_by_itself_alike_on_any_workers(monkeypatch):
+    monkeypatch.setattr(_search, "EFFORT", 2e6)
+    panel = random_panel(120, 60, 0)
+    with pytest.warns(ad.InferenceWarning, match="too many designs"):
+        plans = [ad.design(panel, 15, fit_end=59, time_limit=900, workers=n) for n in (1, 2, 3)]
+    assert all(plan.treated.equals(plans[0].treated) for plan in plans)
+    assert "not proven" in str(plans[0])
+
+
+def test_ctrl_c_in_a_hopeless_search_gives_the_best_so_far(monkeypatch):
+    press_ctrl_c(monkeypatch, "gather")
+    monkeypatch.setattr(_search, "EFFORT", 2e6)
+    with pytest.warns(ad.InferenceWarning, match="interrupted"):
+        plan = ad.design(random_panel(120, 60, 0), 15, fit_end=59)
+    assert plan.treated.sum() == pytest.approx(1)

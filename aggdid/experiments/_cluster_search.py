@@ -54,10 +54,11 @@ class _Searches:
     begun: bool = False
     finished: bool = True
     interrupted: bool = False
+    timed_out: bool = False
 
-    def run(self, layout: Layout, limits: Limits, may_treat: Bools) -> Found:
+    def run(self, layout: Layout, limits: Limits, may_treat: Bools, sizes_left: int) -> Found:
         """The next search."""
-        time_limit = self.seconds_left / self.clusters_left / 2
+        time_limit = self.seconds_left / self.clusters_left / max(sizes_left / 2, 2)
         with stoppable() as stop:
             found = search(layout, limits, may_treat, self.keep, time_limit, self.workers)
         if stop.requested:  # Ctrl-C came before this search had any design.
@@ -70,6 +71,7 @@ class _Searches:
         self.seconds_left = max(self.seconds_left - found.seconds, 0.0)
         if not found.finished:
             self.finished = False
+            self.timed_out = self.timed_out or not found.stalled
         if found.interrupted or stop.requested:
             self.interrupted = True
             self.seconds_left = 0.0
@@ -84,7 +86,8 @@ def _shortlist_and_bound(
 
     def find(fewest: int, most: int, budget: float) -> list[Choice]:
         limits = rules.limits._replace(fewest=fewest, most=most, budget=budget)
-        found = searches.run(cluster.layout, limits, rules.may_treat)
+        sizes_left = most - rules.needed + 1 if crowded or every_size else 1
+        found = searches.run(cluster.layout, limits, rules.may_treat, sizes_left)
         bounds.append(found.bound)
         return cluster.choices(found, rules.prices)
 
@@ -99,14 +102,15 @@ def search_clusters(
 ) -> Found:
     """The best designs over all the clusters."""
     if len(clusters) == 1:
-        return search(clusters[0].layout, rules.limits, rules.may_treat, keep, time_limit, workers)
+        layout = clusters[0].layout
+        return search(layout, rules.limits, rules.may_treat, keep, time_limit, workers)
 
     parts = [rules.within(cluster.members) for cluster in clusters]
     needed = sum(part.needed for part in parts)
     every_size = rules.fewest > needed
     crowded = rules.most < sum(part.room for part in parts)
 
-    searches = _Searches(keep, workers, seconds_left=time_limit, clusters_left=len(clusters))
+    searches = _Searches(keep, workers, time_limit, clusters_left=len(clusters))
     shortlists = []
     bound = 0.0
     for cluster, part in zip(clusters, parts, strict=True):
@@ -133,6 +137,7 @@ def search_clusters(
         finished=searches.finished,
         interrupted=searches.interrupted,
         seconds=searches.seconds,
+        stalled=not searches.finished and not searches.timed_out,
     )
 
 # %% ../../nbs/experiments/cluster_search.ipynb #714167ed

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NO_GAP', 'design']
+__all__ = ['USELESS', 'NO_GAP', 'design']
 
 # %% ../../nbs/experiments/design.ipynb #39277535
 import math
@@ -71,13 +71,20 @@ def _clusters(
     return clusters
 
 # %% ../../nbs/experiments/design.ipynb #b2744bb8
+USELESS = 0.01  # A bound below this share of the loss isn't worth reporting.
+
+
 def _doubts(found: Found, loss: float, treated: pd.Series[float]) -> Iterator[str]:
-    if not found.finished:
-        cause = "was interrupted" if found.interrupted else "reached time_limit"
+    if found.stalled and not found.finished:
         yield (
-            f"The search {cause}, so this is the best design so far. "
-            f"None has a loss below {found.bound:.4g}."
+            "There are too many designs to prove one best, so the search stopped when it had long "
+            "found none better than this. More time would not change it. A design needs no proof "
+            "to be valid: judge it by its blank periods, with plan.power()."
         )
+    elif not found.finished:
+        cause = "was interrupted" if found.interrupted else "reached time_limit"
+        floor = f" None has a loss below {found.bound:.4g}." if found.bound > USELESS * loss else ""
+        yield f"The search {cause}, so this is the best design so far.{floor}"
     if loss == 0:
         yield (
             "The fit is perfect, so other designs may be as good. "
@@ -200,7 +207,9 @@ def design(
     """Choose the units to treat, by Abadie and Zhao's synthetic control design.
 
     A weighted average of the treated units is made to track the population over the fitting
-    periods, and so is a weighted average of controls. The search proves its design optimal. If it
+    periods, and so is a weighted average of controls. The search proves its design optimal where
+    it can. Where a proof is hopeless, it returns once its best design has stopped improving, and
+    says so. The result is then the same for any number of workers. If it
     reaches `time_limit`, or is stopped by Ctrl-C, it returns the best design so far and warns.
 
     `clusters`, `population` and `costs` give a value for each unit: as a dict or a Series by unit,
@@ -265,7 +274,7 @@ def design(
         How many of the best designs to list. All but the first are the result's `alternatives`.
     time_limit : float or None, default 60
         Seconds of searching, not counting compiling, after which the best design so far is
-        returned. `None` is no limit.
+        returned. `None` is no limit: the search then goes on to a proof, even a hopeless one.
     workers : int, optional
         The number of threads. By default, `n_jobs` of a surrounding `joblib.parallel_config`, or
         else one for each core that this process may use.

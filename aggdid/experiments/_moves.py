@@ -7,8 +7,8 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['TIE', 'PERFECT', 'HOPELESS', 'TREATED_TIEBREAK', 'CONTROL_TIEBREAK', 'NO_UNIT', 'FIT_OVERHEAD', 'SURVIVOR_SHARE',
-           'Limits', 'at_most', 'Best', 'offer', 'cutoff_of', 'tighten', 'consider', 'choose', 'branch', 'finish',
-           'Pace', 'effort_of_fit', 'count_subsets', 'count_units']
+           'Limits', 'at_most', 'Best', 'offer', 'no_designs', 'merged', 'cutoff_of', 'tighten', 'consider', 'choose',
+           'branch', 'finish', 'Pace', 'effort_of_fit', 'count_subsets', 'count_units']
 
 # %% ../../nbs/experiments/moves.ipynb #48d4ae39
 from typing import NamedTuple
@@ -104,6 +104,21 @@ def offer(best: Best, loss: float, treated: Bools) -> None:
     best.losses[place] = loss
     for j in range(units):
         best.treated[place, j] = treated[j]
+
+
+def no_designs(places: int, units: int) -> Best:
+    """An empty list."""
+    return Best(losses=np.full(places, np.inf), treated=np.zeros((places, units), bool))
+
+
+def merged(first: Best, *others: Best) -> Best:
+    """A copy of the first list, to which the others' designs have been offered."""
+    best = Best(first.losses.copy(), first.treated.copy())
+    for other in others:
+        for loss, treated in zip(other.losses, other.treated, strict=True):
+            if loss < np.inf:
+                offer(best, loss, treated)
+    return best
 
 
 @compiled

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Design', 'schedule_of', 'load_design']
+__all__ = ['UNINFORMATIVE_GAP', 'Design', 'schedule_of', 'load_design']
 
 # %% ../../nbs/experiments/plan.ipynb #9fd540f1
 import os
@@ -61,6 +61,9 @@ from ..results._report import Report
 from ..results._tables import Summarised, Summary, number
 
 # %% ../../nbs/experiments/plan.ipynb #9def4d5a
+UNINFORMATIVE_GAP = 0.5  # A larger gap says more about the bound than about the design.
+
+# %% ../../nbs/experiments/plan.ipynb #422b5509
 @dataclass(kw_only=True, eq=False, repr=False)
 class Design(Summarised):
     """The units to treat, their weights, and the weights of their controls.
@@ -149,6 +152,8 @@ class Design(Summarised):
             control += "; the least-norm of many that fit as well"
         if self.optimal:
             proof = "proven optimal"
+        elif self.gap > UNINFORMATIVE_GAP:
+            proof = "the least found, and not proven"
         else:
             proof = f"of which a better design might save {self.gap:.1%}"
         periods = f"{label(self.fit_start)} to {label(self.fit_end)}"

@@ -85,6 +85,38 @@ def _any_last(g: Floats, C: Floats, diagonal: Floats, layer: int, i: int, excess
             hits += 1
     return hits > 0
 
+# %% ../../nbs/experiments/sweep.ipynb #7c6eb3b1
+@compiled
+def _any_pair(
+    g: Floats, C: Floats, diagonal: Floats, layer: int, i: int, excess: float, scratch: Floats
+) -> bool:
+    """After adding i, could one or two more units below it lower the loss by `excess`?"""
+    if excess <= 0:
+        return True
+    inverse = 1 / diagonal[layer, i]
+    step = g[layer, i] * inverse
+    scale = 1 / np.sqrt(excess)
+    cross = C[layer, i]
+    slopes = scratch[0]  # Each g over the root of e
+    slack = scratch[1]  # The diagonal of (3)
+    hits = 0
+    for j in range(_padded(i)):
+        slopes[j] = (g[layer, j] - cross[j] * step) * scale
+        slack[j] = diagonal[layer, j] - cross[j] * cross[j] * inverse - slopes[j] * slopes[j]
+        if (slack[j] <= 0) & (j < i):
+            hits += 1
+
+    for j in range(1, i):
+        row = C[layer, j]
+        ratio = cross[j] * inverse
+        own_slope = slopes[j]
+        own_slack = slack[j]
+        for k in range(_padded(j)):
+            corner = row[k] - ratio * cross[k] - own_slope * slopes[k]
+            if (corner * corner >= own_slack * slack[k]) & (k < j):
+                hits += 1
+    return hits > 0
+
 # %% ../../nbs/experiments/sweep.ipynb #2e3d0d53
 END = -1  # Ends a row of units
 TOO_MANY = -1  # In place of a count of subsets
@@ -115,6 +147,7 @@ def sweep(
     C = np.zeros((layers, count, _padded(count)))
     f = np.full(layers, _start(form, units, free, g, C, diagonal))
     money = np.full(layers, spare)
+    scratch = np.zeros((2, _padded(count)))
 
     total = 0
     if f[0] <= cutoff:  # The empty set
@@ -144,9 +177,13 @@ def sweep(
             total += 1
 
         slots_left = slots - depth - 1
-        if slots_left > 1 or (
-            slots_left == 1 and _any_last(g, C, diagonal, depth, i, loss - cutoff)
-        ):
+        if slots_left == 1:
+            goes_on = _any_last(g, C, diagonal, depth, i, loss - cutoff)
+        elif slots_left == 2:
+            goes_on = _any_pair(g, C, diagonal, depth, i, loss - cutoff, scratch)
+        else:
+            goes_on = slots_left > 0
+        if goes_on:
             _eliminate(g, C, diagonal, depth, depth + 1, i)
             f[depth + 1] = loss
             money[depth + 1] = money[depth] - prices[units[i]]
