@@ -149,15 +149,15 @@ def _gdp_as_published() -> pd.DataFrame:
 def benin(vintage: str = "2023-11") -> Panel:
     """GDP per head in Benin and 20 other African countries, from 1960 to 2018.
 
-    Benin became a democracy in 1990-1992. The others, which did not, are the donors of Koumou and
-    Tsyawo. The data are the World Bank's, through Gapminder.
+    Benin became a democracy in 1990-1992. The others are the donors of Koumou and Tsyawo, whose
+    index of democracy stayed below 0.5. The data are the World Bank's, through Gapminder.
 
     Parameters
     ----------
     vintage : {"2023-11", "2024-06", "2025-07", "published"}, default "2023-11"
         The release of the data. The first reproduces the paper's Table 6.1 but lacks some years
         for Libya, Somalia and Tanzania. The others are complete. "published" takes Benin and Togo
-        from the first and the rest from "2025-07", as the paper's Tables 6.2 and 6.3 do.
+        from the first and the rest from "2025-07", which matches Tables 6.2 and 6.3 in part.
 
     Returns
     -------
@@ -171,6 +171,8 @@ def benin(vintage: str = "2023-11") -> Panel:
 
     Examples
     --------
+    >>> ad.datasets.benin().gaps().missing["unit"].value_counts().to_dict()
+    {'Somalia': 53, 'Libya': 39, 'Tanzania': 28}
     >>> ad.datasets.benin(vintage="2024-06")
     Panel of GDP per capita: 21 units, 59 periods from 1960 to 2018
     """

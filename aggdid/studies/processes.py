@@ -197,8 +197,8 @@ def abadie_zhao(
     Parameters
     ----------
     nonlinear : bool, default False
-        Whether to use the paper's nonlinear model, its (23), in which the units also differ in
-        population.
+        Whether to use the paper's nonlinear model, its (23). The units then also differ in
+        population, as in the authors' programs but not in their text.
     noise_variance : float, default 1.0
         The variance of each unit's noise in each period. The paper tries 1, 5 and 10.
 
