@@ -149,8 +149,8 @@ def _gdp_as_published() -> pd.DataFrame:
 def benin(vintage: str = "2023-11") -> Panel:
     """GDP per head in Benin and 20 other African countries, from 1960 to 2018.
 
-    Benin became a democracy in 1990-1992. The others are the donors of Koumou and Tsyawo, whose
-    index of democracy stayed below 0.5. The data are the World Bank's, through Gapminder.
+    Benin became a democracy in 1990-1992. The others, whose index of democracy stayed below 0.5,
+    are Koumou and Tsyawo's donors. The data are the World Bank's, through Gapminder.
 
     Parameters
     ----------
