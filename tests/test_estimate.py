@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import aggdid as ad
-from aggdid.numerics._gap_forecast import MEAN, MODELS, PRIOR_CHANGES, forecast, predict
+from aggdid.numerics._gap_forecast import MEAN, MODELS, PRIOR_CHANGES, Covariate, forecast, predict
 from aggdid.numerics._tests import rejects
 from aggdid.studies import _estimate
 
@@ -38,7 +38,8 @@ def covariance_of_levels(model, times):
 
 
 @pytest.mark.parametrize("name", [name for name, model in MODELS.items() if not model.growth])
-def test_a_forecast_is_the_conditional_normal(name):
+@pytest.mark.parametrize("omega", [None, 0.1, 100.0])
+def test_a_forecast_is_the_conditional_normal(name, omega):
     rng = np.random.default_rng(0)
     times = np.array([0, 1, 2, 3, 6, 7, 8, 9, 10, 13, 14, 16])  # With holes, and a transition
     pre, n = 9, 8
@@ -49,14 +50,18 @@ def test_a_forecast_is_the_conditional_normal(name):
     levels = covariance_of_levels(MODELS[name], times)
     z = seen @ covariate
     slope_variance = n / PRIOR_CHANGES / (z @ np.linalg.solve(seen @ levels @ seen.T, z))
+    if omega is not None:
+        noise = seen @ gap @ np.linalg.solve(seen @ levels @ seen.T, seen @ gap) / n
+        slope_variance = min(slope_variance, omega**2 / noise)
     levels = levels + slope_variance * np.outer(covariate, covariate)
     past, cross = seen @ levels @ seen.T, seen @ levels @ move
     sigma_squared = seen @ gap @ np.linalg.solve(past, seen @ gap) / n
     variance = move @ levels @ move - cross @ np.linalg.solve(past, cross)
     density = stats.multivariate_normal(cov=sigma_squared * past).logpdf(seen @ gap)
-    constant = n / 2 * np.log(2 * np.pi * np.e) + np.log(1 + n / PRIOR_CHANGES) / 2
+    constant = n / 2 * np.log(2 * np.pi * np.e)
 
-    found = predict(MODELS[name], gap[:pre, None], covariate[:, None], times)
+    sizes = None if omega is None else np.array([omega])
+    found = predict(MODELS[name], gap[:pre, None], Covariate(covariate[:, None], sizes), times)
     assert found.centres[MEAN] == pytest.approx(cross @ np.linalg.solve(past, seen @ gap))
     assert found.scales[MEAN] ** 2 == pytest.approx(sigma_squared * variance)
     assert found.evidence == pytest.approx(density + constant)
@@ -100,16 +105,35 @@ def test_the_placebo_interval_is_a_quantile_of_the_scaled_errors(prop99):
 
 
 @pytest.mark.parametrize("controls", CONTROLS)
-def test_an_effect_or_a_common_shock_changes_only_what_it_should(prop99, controls):
+def test_an_effect_or_a_units_level_changes_only_what_it_should(prop99, controls):
     before = ad.estimate(prop99, *CALIFORNIA, controls=CONTROLS[controls])
     effects = np.linspace(0, 50, 12)
     sales = prop99.outcomes
     sales.loc[1989:, "California"] += effects
-    sales = sales.add(np.random.default_rng(0).normal(scale=100, size=31), axis=0) + np.arange(39)
+    sales = sales + np.arange(39)
     after = ad.estimate(ad.Panel.from_wide(sales), *CALIFORNIA, controls=CONTROLS[controls])
     np.testing.assert_allclose(after.ci, np.add(before.ci, effects.mean()))
     np.testing.assert_allclose(after.band.lower, before.band.lower + effects)
     np.testing.assert_allclose(after.weights, before.weights, atol=1e-9)
+
+
+@pytest.mark.parametrize("controls", [1, 3, 15])
+def test_a_large_shock_to_every_unit_is_no_effect_and_hides_none(controls):
+    def draw(rng):
+        shock = 20 * (np.arange(40) >= 30)
+        return rng.normal(size=(40, 1 + controls)) + shock[:, None]
+
+    rejected, fits = rejections(ad.estimate, draw)
+    assert rejected <= MOST_REJECTIONS
+    assert max(abs(fit.att) for fit in fits) < 3
+    assert np.median([np.ptp(fit.ci) for fit in fits]) < 5
+
+
+def test_a_unit_that_follows_a_bending_trend_slowly_is_covered():
+    process = ad.processes.li_shankar(dgp=2, before=30)
+    rejected, fits = rejections(ad.estimate, lambda rng: process(rng).panel.outcomes)
+    assert rejected <= MOST_REJECTIONS
+    assert np.mean([fit.weights.sum() for fit in fits]) < 0.9
 
 
 def test_the_summary_names_the_route_and_its_assumption(prop99):
@@ -118,7 +142,7 @@ def test_the_summary_names_the_route_and_its_assumption(prop99):
     assert (many.route, one.route) == ("placebos", "own history")
     assert "38 placebos" in many.summary() and "no harder to predict" in many.summary()
     assert "too few for placebos" in one.summary() and "wandering" in one.summary()
-    assert many.weights.sum() == pytest.approx(1) and one.placebos.empty
+    assert one.weights.sum() == 1 and one.placebos.empty
 
 
 def test_several_treated_units_are_their_mean_against_groups(prop99):

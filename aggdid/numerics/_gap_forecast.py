@@ -7,10 +7,12 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['MODELS', 'DRIFT_MEMORY', 'LONGEST_GROWTH', 'MEAN', 'PRIOR_CHANGES', 'MOST_DEGREES_OF_FREEDOM', 'ROOT_TOLERANCE',
-           'Model', 'variogram', 'covariance_of_changes', 'moves', 'Prediction', 'predict', 'Mixture', 'Forecast',
-           'forecast']
+           'FEWEST_PERIODS', 'AMPLE_PERIODS', 'MOST_PERIODS_BEFORE', 'MOST_PERIODS_AFTER', 'Model', 'variogram',
+           'covariance_of_changes', 'moves', 'Prediction', 'Covariate', 'predict', 'Mixture', 'Forecast', 'forecast']
 
 # %% ../../nbs/numerics/gap_forecast.ipynb #1fba17de
+from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -86,14 +88,28 @@ class Prediction(NamedTuple):
     centres: Floats
     scales: Floats
     evidence: Floats  # Equation (5)
-    slopes: Floats  # On the covariates
+    slopes: Floats  # On the covariate
 
 # %% ../../nbs/numerics/gap_forecast.ipynb #b4fffe96
-PRIOR_CHANGES = 4  # The slope's prior is worth this many changes, so kappa is n / 4.
+PRIOR_CHANGES = 4  # The slope's prior is worth at least this many changes.
 
 
-def predict(model: Model, gaps: Floats, covariates: Floats, times: Ints) -> Prediction:
-    """Equations (5) and (6). `gaps` ends at the treatment; `covariates` and `times` go on."""
+class Covariate(NamedTuple):
+    """A series for each gap, known in every period."""
+
+    values: Floats
+    slope_sizes: Floats | None = None  # The omega of each gap, if it is known
+
+    def kappa(self, zz: Floats, ee: Floats, n: int) -> Floats:
+        """The width of each slope's prior. A covariate that never changed gets no slope."""
+        widest = np.where(zz > 0, n / PRIOR_CHANGES, 0.0)
+        if self.slope_sizes is None:
+            return widest
+        return np.asarray(np.minimum(widest, n * self.slope_sizes**2 * zz / ee))
+
+# %% ../../nbs/numerics/gap_forecast.ipynb #2a5d5428
+def predict(model: Model, gaps: Floats, covariate: Covariate, times: Ints) -> Prediction:
+    """Equations (5) and (6). `gaps` ends at the treatment; `covariate` and `times` go on."""
     n = len(gaps) - 1
     covariance = covariance_of_changes(model, times, pre=len(gaps))
     L = np.linalg.cholesky(covariance[:n, :n])
@@ -102,23 +118,25 @@ def predict(model: Model, gaps: Floats, covariates: Floats, times: Ints) -> Pred
     u = np.linalg.solve(L, k)
     e = np.linalg.solve(L, np.diff(gaps, axis=0))
 
-    covariate_changes = np.diff(covariates, axis=0)
+    covariate_changes = np.diff(covariate.values, axis=0)
     z = np.linalg.solve(L, covariate_changes[:n])
     r = moves(covariate_changes[n:]) - u.T @ z
+    ee = (e * e).sum(axis=0)
     ze = (z * e).sum(axis=0)
     zz = (z * z).sum(axis=0)
-    zz[zz == 0] = np.inf  # A covariate that never changed gets no slope.
-    shrinkage = n / (n + PRIOR_CHANGES)
+    kappa = covariate.kappa(zz, ee, n)
+    shrinkage = kappa / (1 + kappa)
+    zz[zz == 0] = 1.0  # The shrinkage is zero there, so any divisor will do.
     beta = shrinkage * ze / zz
 
-    sigma_squared = ((e * e).sum(axis=0) - beta * ze) / n
+    sigma_squared = (ee - beta * ze) / n
     unexplained = v - (u * u).sum(axis=0)
     variances = sigma_squared * (unexplained[:, None] + shrinkage * r**2 / zz)
     log_determinant = np.log(L.diagonal()).sum()
     return Prediction(
         centres=u.T @ e + beta * r,
         scales=np.sqrt(variances),
-        evidence=-log_determinant - n / 2 * np.log(sigma_squared),
+        evidence=-log_determinant - n / 2 * np.log(sigma_squared) - np.log1p(kappa) / 2,
         slopes=beta,
     )
 
@@ -135,13 +153,17 @@ class Mixture(NamedTuple):
     scales: Floats
     df: int
 
-    def pvalue(self, error: float) -> float:
-        """Equation (7): the chance of an error at least this large, in either direction."""
+    def outside(self, lower: float, upper: float) -> float:
+        """The chance of an error below `lower` or above `upper`."""
         from scipy.special import stdtr
 
-        above = stdtr(self.df, (self.offsets - abs(error)) / self.scales)
-        below = stdtr(self.df, (-self.offsets - abs(error)) / self.scales)
+        above = stdtr(self.df, (self.offsets - upper) / self.scales)
+        below = stdtr(self.df, (lower - self.offsets) / self.scales)
         return min(float(self.chances @ (above + below)), 1.0)
+
+    def pvalue(self, error: float) -> float:
+        """Equation (7): the chance of an error at least this large, in either direction."""
+        return self.outside(-abs(error), abs(error))
 
     def reach(self, level: float) -> float:
         """The size of error that is exceeded with chance one less the level."""
@@ -160,8 +182,8 @@ class Forecast(NamedTuple):
     """The mixed forecast of several gaps. In every array the gaps run along the last axis."""
 
     expected: Floats  # The later mean of each gap, and then its value in each later period
-    slopes: Floats
-    chances: Floats  # By model
+    slopes: Floats  # By covariate
+    chances: Floats  # By model, with all those for the first covariate first
     offsets: Floats  # By model and move
     scales: Floats  # Likewise
     df: int
@@ -183,29 +205,37 @@ class Forecast(NamedTuple):
 
 # %% ../../nbs/numerics/gap_forecast.ipynb #7f5485e0
 def forecast(
-    gaps: Floats, times: Ints, covariates: Floats | None = None, fitted: bool = False
+    gaps: Floats, times: Ints, covariates: Sequence[Covariate] = (), fitted: bool = False
 ) -> Forecast:
     """Forecast each column of `gaps`, none of which may be constant, to the end of `times`.
 
     `fitted` says that the gaps were left by weights which were fitted to these periods.
     """
-    if covariates is None:
-        covariates = np.zeros((len(times), gaps.shape[1]))
-    models = MODELS.values()
-    predictions = [predict(model, gaps, covariates, times) for model in models]
+    if not covariates:
+        covariates = [Covariate(np.zeros((len(times), gaps.shape[1])))]
+    pairs = list(product(covariates, MODELS.values()))
+    predictions = [predict(model, gaps, covariate, times) for covariate, model in pairs]
     centres, scales, evidence, slopes = map(np.array, zip(*predictions, strict=True))
 
+    models = [model for _, model in pairs]
     if not fitted:
         evidence[[model.only_if_fitted for model in models]] = -np.inf
     priors = np.array([model.prior for model in models])
     odds = priors[:, None] * np.exp(evidence - evidence.max(axis=0))
     chances = odds / odds.sum(axis=0)
     mixed = (chances[:, None] * centres).sum(axis=0)
+    slopes_by_covariate = np.split(chances * slopes, len(covariates))
     return Forecast(
         expected=gaps[-1] + mixed,
-        slopes=(chances * slopes).sum(axis=0),
+        slopes=np.sum(slopes_by_covariate, axis=1),
         chances=chances,
         offsets=centres - mixed,
         scales=scales,
         df=min(len(gaps) - 1, MOST_DEGREES_OF_FREEDOM),
     )
+
+# %% ../../nbs/numerics/gap_forecast.ipynb #0e91ac96
+FEWEST_PERIODS = 4  # Before the treatment
+AMPLE_PERIODS = 8  # With fewer, the interval rests mostly on the priors.
+MOST_PERIODS_BEFORE = 1000
+MOST_PERIODS_AFTER = 2000

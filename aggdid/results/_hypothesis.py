@@ -10,12 +10,13 @@ __all__ = ['NO_EFFECT', 'IN_EVERY_PERIOD', 'ONE_SIDED', 'Stated', 'Hypothesis', 
 
 # %% ../../nbs/results/hypothesis.ipynb #9e6ba73e
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypedDict
 
 from ..base._checks import check_choice, check_number
 from ..base._errors import InputError
-from ..numerics._tests import ALTERNATIVES, Inference, t_test
+from ..numerics._tests import ALTERNATIVES, Inference, pvalue_of, t_test, with_open_end
 from ._tables import number
 
 # %% ../../nbs/results/hypothesis.ipynb #581e4731
@@ -46,6 +47,21 @@ class Hypothesis:
     def t_test(self, estimate: float, se: float, level: float, df: float = math.inf) -> Inference:
         """The test and its interval, from a standard error."""
         return t_test(estimate, se, level, df, self.effect, self.alternative)
+
+    def pvalue(self, estimate: float, two_sided: float) -> float:
+        """The p-value, from the two-sided one. An error is taken to be as likely up as down."""
+        tail = two_sided / 2
+        if estimate >= self.effect:
+            return pvalue_of(above=tail, below=1 - tail, alternative=self.alternative)
+        return pvalue_of(above=1 - tail, below=tail, alternative=self.alternative)
+
+    def interval(
+        self, estimate: float, reach: Callable[[float], float], level: float
+    ) -> tuple[float, float]:
+        """The interval that agrees with `pvalue`. `reach` gives a two-sided one's half-width."""
+        within = level if self.alternative == "two-sided" else 2 * level - 1
+        size = math.copysign(reach(abs(within)), within)  # Below 50%, a bound passes the estimate.
+        return with_open_end(estimate - size, estimate + size, self.alternative)
 
     def stated(self, sentence: str = "That mean effect is {}") -> Stated:
         """The hypothesis in words, with the effect put into `sentence`."""

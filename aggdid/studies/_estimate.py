@@ -6,11 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HISTORY', 'PLACEBOS', 'ASSUMPTIONS', 'FEWEST_PERIODS', 'MOST_PERIODS_BEFORE', 'MOST_PERIODS_AFTER', 'AMPLE_PERIODS',
-           'RobustEstimate', 'estimate']
+__all__ = ['HISTORY', 'PLACEBOS', 'ASSUMPTIONS', 'RobustEstimate', 'estimate']
 
 # %% ../../nbs/studies/estimate.ipynb #6bc841a5
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -30,8 +28,15 @@ from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import Study, prepare
 from ..numerics._arrays import Floats
-from ..numerics._gap_forecast import MEAN, MODELS
-from ..numerics._tests import is_rounding, pvalue_of, with_open_end
+from aggdid.numerics._gap_forecast import (
+    AMPLE_PERIODS,
+    FEWEST_PERIODS,
+    MEAN,
+    MODELS,
+    MOST_PERIODS_AFTER,
+    MOST_PERIODS_BEFORE,
+)
+from ..numerics._tests import is_rounding
 from ..results._hypothesis import Hypothesis
 from ..results._noise import NO_NOISE_REMEDY
 from ..results._tables import interval, percent
@@ -63,7 +68,9 @@ class RobustEstimate(Refittable):
 
     It has everything that an `Estimate` has. `se` is `None`, since the interval is not a multiple
     of a standard error. The counterfactual is the weighted controls plus `intercept` and, after
-    the treatment, plus the forecast of how far the gap would have moved.
+    the treatment, plus the forecast of how far the gap would have moved. The weights may be
+    negative, and their sum differs from one as far as the treated unit seems to follow the
+    controls' common movement at a rate of its own.
 
     Attributes
     ----------
@@ -119,8 +126,8 @@ class RobustEstimate(Refittable):
     @property
     def gap_models(self) -> pd.Series[float]:
         """The chance of each model of the gap, given the pre-treatment periods."""
-        chances = self._calibration.forecast.chances[:, 0]
-        return pd.Series(chances, index=list(MODELS), name="chance", copy=True)
+        by_covariate = self._calibration.forecast.chances[:, 0].reshape(-1, len(MODELS))
+        return pd.Series(by_covariate.sum(axis=0), index=list(MODELS), name="chance")
 
     def _details(self) -> list[tuple[str, str]]:
         lines = [("Assumes", ASSUMPTIONS[self.route])]
@@ -147,11 +154,6 @@ class RobustEstimate(Refittable):
             ax.fill_between(times, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label=name)
 
 # %% ../../nbs/studies/estimate.ipynb #a69e0fc2
-FEWEST_PERIODS = 4  # Before the treatment
-MOST_PERIODS_BEFORE = 1000
-MOST_PERIODS_AFTER = 2000
-
-
 def _within_limits(study: Study) -> Study:
     study.require("ad.estimate", pre=FEWEST_PERIODS)
     if study.post > MOST_PERIODS_AFTER:
@@ -184,9 +186,6 @@ def _match_treated(study: Study, copies: list[Any]) -> Match:
     return found
 
 # %% ../../nbs/studies/estimate.ipynb #4a01cee2
-AMPLE_PERIODS = 8  # The coverage was measured with more pre-treatment periods than this.
-
-
 def _doubts(study: Study, copies: list[Any]) -> Iterator[str]:
     if study.pre < AMPLE_PERIODS:
         yield (
@@ -228,31 +227,19 @@ def _counterfactual(study: Study, weights: Floats, effects: Floats) -> tuple[Flo
     intercept = float(np.mean(study.observed[:pre] - mixture))
     return np.append(mixture + intercept, study.observed[pre:] - effects), intercept
 
-# %% ../../nbs/studies/estimate.ipynb #a4590774
-def _pvalue(calibration: Calibration, hypothesis: Hypothesis) -> float:
-    tail = calibration.pvalue(hypothesis.effect) / 2
-    if calibration.effects[MEAN, 0] >= hypothesis.effect:
-        return pvalue_of(above=tail, below=1 - tail, alternative=hypothesis.alternative)
-    return pvalue_of(above=1 - tail, below=tail, alternative=hypothesis.alternative)
-
-
+# %% ../../nbs/studies/estimate.ipynb #08b613e0
 def _intervals(
-    calibration: Calibration, level: float, alternative: str
+    calibration: Calibration, level: float, hypothesis: Hypothesis
 ) -> tuple[str, dict[str, tuple[float, float]]]:
     """The route that allows for more error, and the interval by each."""
-    within = level if alternative == "two-sided" else 2 * level - 1
-    reaches = {HISTORY: calibration.history().reach(abs(within))}
-    if len(calibration.noise) > 1:
-        reaches[PLACEBOS] = calibration.placebos().reach(abs(within))
-
     att = float(calibration.effects[MEAN, 0])
-    intervals = {}
-    for route, size in reaches.items():
-        reach = math.copysign(size, within)  # Below 50%, a bound lies beyond the estimate.
-        intervals[route] = with_open_end(att - reach, att + reach, alternative)
-    return max(reaches, key=reaches.__getitem__), intervals
+    intervals = {HISTORY: hypothesis.interval(att, calibration.history().reach, level)}
+    if len(calibration.noise) > 1:
+        intervals[PLACEBOS] = hypothesis.interval(att, calibration.placebos().reach, level)
+    by_both = hypothesis.interval(att, calibration.reach, level)
+    return HISTORY if by_both == intervals[HISTORY] else PLACEBOS, intervals
 
-# %% ../../nbs/studies/estimate.ipynb #5ae7c9ba
+# %% ../../nbs/studies/estimate.ipynb #a4590774
 def _estimate(
     level: float, hypothesis: Hypothesis, draws: int, seed: int, study: Study
 ) -> RobustEstimate:
@@ -263,18 +250,21 @@ def _estimate(
     groups, placebos = _placebos(study, draws, seed)
     calibration = calibrate([treated, *placebos], study.grid.clock[study.rows], study.pre)
 
-    route, intervals = _intervals(calibration, level, hypothesis.alternative)
+    att = float(calibration.effects[MEAN, 0])
+    route, intervals = _intervals(calibration, level, hypothesis)
 
-    # A slope on the tilt moves the weights further from equal ones.
-    slope = calibration.forecast.slopes[0]
-    weights = treated.weights + slope * (treated.weights - treated.equal_weights)
+    # A slope on the tilt moves the weights further from equal ones, and a slope on the common
+    # movement changes their sum.
+    on_tilt, on_common = calibration.forecast.slopes[:, 0]
+    weights = treated.weights + on_tilt * (treated.weights - treated.equal_weights)
+    weights += on_common * treated.equal_weights
     counterfactual, intercept = _counterfactual(study, weights, calibration.effects[1:, 0])
     again = partial(_estimate, level, hypothesis.of_no_effect, draws, seed)
     return RobustEstimate(
         method="Robust estimate",
-        att=float(calibration.effects[MEAN, 0]),
+        att=att,
         level=level,
-        pvalue=_pvalue(calibration, hypothesis),
+        pvalue=hypothesis.pvalue(att, calibration.pvalue(hypothesis.effect)),
         ci=intervals[route],
         **hypothesis.stated(),
         inference=_inference(route, len(placebos)),

@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['RIDGE', 'MOST_DONORS', 'TAIL_POWER', 'NOISE_POWER', 'OUTSIDER_POWER', 'ridge_weights', 'Match', 'distances_to',
-           'match', 'Ranks', 'noise_levels', 'Calibration', 'match_placebos', 'calibrate']
+__all__ = ['RIDGE', 'RATE_SPREADS', 'MOST_DONORS', 'TAIL_POWER', 'NOISE_POWER', 'OUTSIDER_POWER', 'ridge_weights',
+           'spread_of_rates', 'Match', 'distances_to', 'match', 'forecast_gaps', 'Ranks', 'noise_levels', 'Calibration',
+           'match_placebos', 'calibrate']
 
 # %% ../../nbs/studies/robust_interval.ipynb #8841c527
 import statistics
@@ -17,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics._arrays import Floats, Ints, centred
-from ..numerics._gap_forecast import MEAN, Forecast, Mixture, forecast
+from ..numerics._gap_forecast import MEAN, Covariate, Forecast, Mixture, forecast
 from ..numerics._tests import is_rounding
 
 # %% ../../nbs/studies/robust_interval.ipynb #3b98adf0
@@ -33,6 +34,18 @@ def ridge_weights(G: Floats, distances: Floats, T1: int) -> Floats:
     return np.asarray(w / w.sum())
 
 # %% ../../nbs/studies/robust_interval.ipynb #334efa11
+RATE_SPREADS = 2  # The omega of the common movement, in standard deviations of the controls' rates
+
+
+def spread_of_rates(donors: Floats, common: Floats) -> float:
+    """The standard deviation of the donors' slopes on the common movement."""
+    movement = common - common.mean()
+    if donors.shape[1] == 1 or not movement.any():
+        return 0.0
+    rates = movement @ centred(donors) / (movement @ movement)
+    return float(rates.std(ddof=1))
+
+# %% ../../nbs/studies/robust_interval.ipynb #ea7ba6eb
 MOST_DONORS = 100
 
 
@@ -43,6 +56,8 @@ class Match(NamedTuple):
     equal_weights: Floats  # On the same controls
     gap: Floats
     tilt: Floats
+    common: Floats
+    rate_spread: float
     distance: float  # The median of the distances to the controls
 
 
@@ -52,7 +67,7 @@ def distances_to(donors: Floats, treated: Floats) -> Floats:
     changes = gaps[1:] - gaps[:-1]
     return np.asarray(np.sqrt((changes**2).sum(axis=0) / len(changes)))
 
-# %% ../../nbs/studies/robust_interval.ipynb #67990415
+# %% ../../nbs/studies/robust_interval.ipynb #77e472f5
 def match(donors: Floats, treated: Floats, pre: int) -> Match | None:
     """Step 1, or `None` if the unit is matched so exactly that no noise is left."""
     distances = distances_to(donors[:pre], treated[:pre])
@@ -72,15 +87,30 @@ def match(donors: Floats, treated: Floats, pre: int) -> Match | None:
 
     equal_weights = used / np.count_nonzero(used)
     tilt = gaps @ equal_weights[used] - gap
-    if is_rounding(np.ptp(tilt[:pre]), size):
-        tilt[:] = 0.0
+    common = donors @ equal_weights
+    for covariate in (tilt, common):
+        if is_rounding(np.ptp(covariate[:pre]), size):
+            covariate[:] = 0.0
     return Match(
         weights=weights,
         equal_weights=equal_weights,
         gap=gap,
         tilt=tilt,
+        common=common,
+        rate_spread=spread_of_rates(donors[:, used], common),
         distance=statistics.median(in_order.tolist()),
     )
+
+# %% ../../nbs/studies/robust_interval.ipynb #4a6eeb76
+def forecast_gaps(matches: list[Match], times: Ints, pre: int) -> Forecast:
+    """Step 2 for several units at once. The slopes are on the tilt and the common movement."""
+    earlier_gaps = np.column_stack([unit.gap[:pre] for unit in matches])
+    tilts = np.column_stack([unit.tilt for unit in matches])
+    commons = np.column_stack([unit.common for unit in matches])
+    omegas = RATE_SPREADS * np.array([unit.rate_spread for unit in matches])
+    covariates = [Covariate(tilts), Covariate(commons, slope_sizes=omegas)]
+    several_controls = np.count_nonzero(matches[0].weights) > 1
+    return forecast(earlier_gaps, times, covariates, fitted=bool(several_controls))
 
 # %% ../../nbs/studies/robust_interval.ipynb #1e34732e
 TAIL_POWER = 4
@@ -163,10 +193,8 @@ def match_placebos(donors: Floats, pre: int, groups: Iterable[list[int]]) -> lis
 def calibrate(matches: list[Match], times: Ints, pre: int) -> Calibration:
     """Equations (3) and (4) for the treated unit, which comes first, and the placebos."""
     gaps = np.column_stack([unit.gap for unit in matches])
-    tilts = np.column_stack([unit.tilt for unit in matches])
     distances = np.array([unit.distance for unit in matches])
-    several_controls = np.count_nonzero(matches[0].weights) > 1
-    found = forecast(gaps[:pre], times, tilts, fitted=bool(several_controls))
+    found = forecast_gaps(matches, times, pre)
     happened = np.vstack([gaps[pre:].mean(axis=0), gaps[pre:]])
     noise = noise_levels(found.spreads, distances)
     return Calibration(found, effects=happened - found.expected, noise=noise)
