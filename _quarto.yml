@@ -45,6 +45,7 @@ website:
           - chapters/benin.ipynb
           - chapters/basque.ipynb
           - chapters/walmart.ipynb
+          - chapters/geo_test.ipynb
           - chapters/nonlinear_trends.ipynb
       - section: "Further topics"
         contents:
@@ -66,8 +67,11 @@ website:
               - experiments/objectives.ipynb
               - experiments/clusters.ipynb
               - experiments/swaps.ipynb
+              - experiments/ridge.ipynb
+              - experiments/mismatch.ipynb
               - experiments/permutation.ipynb
               - experiments/effects.ipynb
+              - experiments/mean_effect.ipynb
               - experiments/planning.ipynb
               - experiments/baselines.ipynb
               - experiments/strata.ipynb
@@ -150,9 +154,12 @@ website:
               - experiments/cluster_search.ipynb
               - experiments/plan.ipynb
               - experiments/storage.ipynb
+              - experiments/loading.ipynb
+              - experiments/inference.ipynb
               - experiments/analysis.ipynb
               - experiments/power_table.ipynb
               - experiments/frontier.ipynb
+              - experiments/options.ipynb
               - experiments/randomised.ipynb
           - section: "Studies"
             contents:
@@ -177,6 +184,7 @@ website:
               - studies/applications.ipynb
               - studies/placebo_study.ipynb
               - studies/price_study.ipynb
+              - studies/experiment_study.ipynb
           - section: "Results"
             contents:
               - results/estimate.ipynb

@@ -8,9 +8,10 @@ __all__ = ['Panel', 'read_panel', 'datasets', 'Gaps', 'estimate', 'RobustEstimat
            'single_control', 'pretrends_test', 'two_control_test', 'sensitivity', 'TDiD', 'JointTDiD', 'Diagnostics',
            'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time', 'leave_one_out', 'Refittable', 'Synthetic', 'HCW',
            'Subsampled', 'Placebo', 'Conformal', 'CrossFit', 'SyntheticDiD', 'LeaveOneOut', 'design', 'Design',
-           'load_design', 'design_frontier', 'randomized', 'Experiment', 'compare', 'stress_test', 'replicate',
-           'coverage_results', 'simulate', 'Sample', 'Simulation', 'processes', 'simulation_study',
-           'simulation_results', 'show_progress', 'InputError', 'DataUnavailableError', 'InferenceWarning']
+           'load_design', 'design_frontier', 'design_options', 'DesignOptions', 'randomized', 'Experiment', 'compare',
+           'stress_test', 'replicate', 'coverage_results', 'simulate', 'Sample', 'Simulation', 'processes',
+           'simulation_study', 'simulation_results', 'show_progress', 'InputError', 'DataUnavailableError',
+           'InferenceWarning']
 
 # %% ../nbs/api.ipynb #d9d929df
 import sys as _sys
@@ -25,7 +26,9 @@ from .data._repairs import Gaps
 from .experiments._analysis import Experiment
 from .experiments._design import design
 from .experiments._frontier import design_frontier
-from .experiments._plan import Design, load_design
+from .experiments._loading import load_design
+from .experiments._options import DesignOptions, design_options
+from .experiments._plan import Design
 from .experiments._randomised import randomized
 from .results._backtest import Backtest
 from .results._comparison import Comparison
@@ -70,7 +73,8 @@ _all_ = [
     TDiD, JointTDiD, Diagnostics,
     synth, crossfit, sdid, arco, placebo_in_time, leave_one_out,
     Refittable, Synthetic, HCW, Subsampled, Placebo, Conformal, CrossFit, SyntheticDiD, LeaveOneOut,
-    design, Design, load_design, design_frontier, randomized, Experiment,
+    design, Design, load_design, design_frontier, design_options, DesignOptions,
+    randomized, Experiment,
     compare, stress_test, replicate, coverage_results,
     simulate, Sample, Simulation, processes, simulation_study, simulation_results, show_progress,
     InputError, DataUnavailableError, InferenceWarning,

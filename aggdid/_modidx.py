@@ -11,6 +11,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                       'aggdid.data.datasets.basque': ('data/datasets.html#basque', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets.benin': ('data/datasets.html#benin', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets.democracy': ('data/datasets.html#democracy', 'aggdid/data/datasets.py'),
+                                      'aggdid.data.datasets.geolift': ('data/datasets.html#geolift', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets.prop99': ('data/datasets.html#prop99', 'aggdid/data/datasets.py'),
                                       'aggdid.data.datasets.walmart': ('data/datasets.html#walmart', 'aggdid/data/datasets.py')},
             'aggdid.studies.processes': { 'aggdid.studies.processes._check_dgp': ( 'studies/processes.html#_check_dgp',

@@ -11,7 +11,15 @@ from pathlib import Path
 
 import aggdid as ad
 
-SUITES = ["first_result", "synthetic", "designs", "scaling", "reading", "simulation"]
+SUITES = [
+    "first_result",
+    "synthetic",
+    "designs",
+    "scaling",
+    "beyond_proof",
+    "reading",
+    "simulation",
+]
 RESULTS = Path(__file__).with_name("results.json")
 
 os.environ["AGGDID_KERNELS"] = "compiled"  # So that one call is warm-up enough

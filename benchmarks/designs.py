@@ -15,9 +15,9 @@ from benchmarks.timing import median_seconds
 SAMPLE = 20_000
 
 
-def markets(units, periods=104):
+def markets(units, periods=104, seed=0):
     """Markets that load on six common factors, with noise of their own."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     values = rng.normal(size=(periods, 6)) @ rng.normal(size=(6, units)) + rng.normal(
         size=(periods, units)
     )
@@ -65,7 +65,7 @@ def five_of_210():
         "nnls on each subset, extrapolated",
         (seconds, plan.treated),
         (theirs, weights / weights.sum()),
-        10_000,
+        30_000,
         1e-8,
     )
     setup = "import aggdid as ad; from benchmarks.designs import markets"

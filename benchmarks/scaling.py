@@ -1,4 +1,4 @@
-"""How many units each objective can prove optimal within a minute, and the gap on a hopeless case."""
+"""How many units each objective can prove optimal within a minute."""
 
 import aggdid as ad
 from benchmarks.designs import markets, objectives
@@ -22,12 +22,3 @@ def run():
                     break
                 row |= {"proven_units": units, "seconds": seconds}
             yield row
-    seconds, plan = once_seconds(lambda: ad.design(markets(1000), 10, fit_end=103))
-    yield {
-        "job": "base",
-        "max_treated": 10,
-        "unproven_units": 1000,
-        "seconds": seconds,
-        "loss": plan.loss,
-        "gap": plan.gap,
-    }

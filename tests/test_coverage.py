@@ -6,6 +6,7 @@ from scipy import stats
 
 import aggdid as ad
 from aggdid.studies._compare import ROBUST
+from aggdid.studies._experiment_study import measure_errors, measure_tests
 from aggdid.studies._placebo_study import placebo_records, summarise, yardstick
 from aggdid.studies._price_study import cases, compare_on
 from aggdid.studies._real_panels import PANELS
@@ -75,7 +76,23 @@ def test_on_the_papers_processes():
     valid = ON_PROCESSES[~ON_PROCESSES.paper.str.contains("hardest")]
     assert (valid.reps == REPS).all()
     assert valid.warned.max() <= 0.15
-    ours = valid[valid.method == ROBUST]
-    for level in (90, 95):  # The reference page gives the one case that falls short at 80%.
+    ours = ON_PROCESSES[ON_PROCESSES.method == ROBUST]
+    for level in (80, 90, 95):
         least = stats.binom.ppf(0.05 / len(ours), REPS, level / 100) / REPS
         assert ours[f"coverage_{level}"].min() >= least
+
+
+@pytest.mark.parametrize(
+    ("study", "measure"), [("experiments", measure_tests), ("ridge", measure_errors)]
+)
+def test_the_stored_experiments_are_current(study, measure):
+    fresh = measure("GDP growth")
+    saved = ad.coverage_results(study).query("panel == 'GDP growth'")
+    np.testing.assert_allclose(fresh, saved[fresh.columns], rtol=STORED_DIGITS)
+
+
+def test_the_robust_test_of_an_experiment_holds_its_level():
+    sizes = ad.coverage_results("experiments").set_index("inference")["size"]
+    assert len(sizes["robust"]) == 8
+    assert sizes["robust"].mean() <= 0.12 and sizes["robust"].max() <= 0.2
+    assert sizes["permutation"].mean() == pytest.approx(0.24, abs=0.03)

@@ -1,9 +1,10 @@
 """Measure every interval's coverage on real panels and on the papers' processes, and store it.
 
-Usage: python -m tools.coverage [panels] [processes]
+Usage: python -m tools.coverage [panels] [processes] [experiments] [ridge]
 """
 
 import sys
+from functools import partial
 from itertools import product
 
 import pandas as pd
@@ -11,6 +12,12 @@ from joblib import Parallel, delayed
 
 from aggdid.numerics._compiled import compiling_at_once
 from aggdid.studies._compare import ROBUST
+from aggdid.studies._experiment_study import (
+    EXPERIMENT_PANELS,
+    SIMULATED,
+    measure_errors,
+    measure_tests,
+)
 from aggdid.studies._placebo_study import METHODS, SETTINGS, placebo_records, summarise, yardstick
 from aggdid.studies._price_study import cases, compare_on
 from aggdid.studies._real_panels import PANELS, TUNING
@@ -59,7 +66,22 @@ def on_processes():
     return pd.concat(tables, names=["paper", "process"]).reset_index()
 
 
-STUDIES = {"panels": on_panels, "processes": on_processes}
+def compiled(measure, name):
+    with compiling_at_once():
+        return measure(name)
+
+
+def by_panel(measure, names):
+    tables = Parallel(n_jobs=-1)(delayed(compiled)(measure, name) for name in names)
+    return pd.concat(tables, keys=names, names=["panel"]).reset_index()
+
+
+STUDIES = {
+    "panels": on_panels,
+    "processes": on_processes,
+    "experiments": partial(by_panel, measure_tests, EXPERIMENT_PANELS),
+    "ridge": partial(by_panel, measure_errors, [*SIMULATED, *EXPERIMENT_PANELS]),
+}
 
 if __name__ == "__main__":
     for study in sys.argv[1:] or STUDIES:

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['prop99', 'basque', 'walmart', 'benin', 'democracy']
+__all__ = ['prop99', 'basque', 'walmart', 'geolift', 'benin', 'democracy']
 
 # %% ../../nbs/data/datasets.ipynb #9d2f556f
 from importlib import resources
@@ -96,6 +96,30 @@ def walmart() -> Panel:
     table = pd.read_csv(fetch("walmart.csv"))
     table["Date"] = pd.to_datetime(table["Date"], format="%d-%m-%Y")
     return Panel(table, unit="Store", time="Date", outcome="Weekly_Sales")
+
+# %% ../../nbs/data/datasets.ipynb #e74a877c
+def geolift() -> Panel:
+    """Daily sales in 40 US cities, from January to March 2021.
+
+    None was treated. These are the example data of the GeoLift package, and may be simulated.
+
+    Returns
+    -------
+    Panel
+        Sales by city, in lower case, and day.
+
+    Raises
+    ------
+    DataUnavailableError
+        If the file is not in the folder `AGGDID_DATA` or the cache, and can't be downloaded.
+
+    Examples
+    --------
+    >>> ad.datasets.geolift()
+    Panel of sales: 40 units, 90 periods from 2021-01-01 to 2021-03-31
+    """
+    table = pd.read_csv(fetch("geolift_market_data.csv")).rename(columns={"Y": "sales"})
+    return Panel(table, unit="location", time="date", outcome="sales")
 
 # %% ../../nbs/data/datasets.ipynb #b7f3c9aa
 _COUNTRIES = {

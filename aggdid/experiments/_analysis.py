@@ -6,12 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FEWEST_UNTREATED', 'NO_EFFECT_AT_ALL', 'Blank', 'Experiment', 'blank_doubts', 'corrected_gaps', 'Test', 'two_sides',
-           'experiment']
+__all__ = ['FEWEST_UNTREATED', 'Blank', 'Experiment', 'corrected_gaps', 'two_sides', 'experiment', 'standing_gap']
 
 # %% ../../nbs/experiments/analysis.ipynb #83345471
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,27 +17,20 @@ import numpy as np
 import pandas as pd
 
 from ..base._canvas import positions
-from ..base._checks import check_choice, check_count, check_number
 from ..base._errors import InputError
 from ..base.palette import BLUE, ORANGE
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import Study, prepare
-from ._effects import blank_periods_needed, find_drift, unexplained
-from aggdid.experiments._permutation import (
-    Permutation,
-    block_test,
-    half_width,
-    period_scores,
-    permutation_test,
-)
+from ._effects import unexplained
+from ._inference import Evidence, RobustTest, Test, offset_doubts
 from ..numerics._arrays import Bools, Floats, Ints
-from ..numerics._tests import coarse
+from ..numerics._tests import is_rounding, rejects
 from ..results._backtest import Placebos, placebos_in_time
 from ..results._estimate import Estimate, weight_list
 from ..results._hypothesis import Hypothesis
-from ..results._tables import number, percent
+from ..results._tables import interval, number, percent, probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,8 +47,9 @@ class Blank(NamedTuple):
 class Experiment(Estimate):
     """The result of a designed experiment, from `Design.analyze`.
 
-    `observed` is the synthetic treated unit, and `weights` are the controls'. There is no interval
-    for the mean effect, so `ci` and `se` are `None`; `band` has an interval for each period.
+    `observed` is the synthetic treated unit, and `weights` are the controls'. `band` has an
+    interval for each period. `ci` is the mean effect's interval with `inference="robust"`, and
+    otherwise `None`. `se` is always `None`.
     `backtest` repeats the test with earlier starts, within the blank periods.
 
     Attributes
@@ -66,7 +57,8 @@ class Experiment(Estimate):
     treated_weights : Series
         The weight of each treated unit.
     half_width : float
-        How far the band reaches on either side of each period's effect.
+        How far the band reaches on either side of each period's effect. A robust band's reach
+        differs by period, and this is the furthest.
 
     Examples
     --------
@@ -79,14 +71,16 @@ class Experiment(Estimate):
 
     treated_weights: pd.Series[float]
     half_width: float
+    _reaches: Floats  # Of the band, in each period
     _blank: Blank
+    _evidence: Evidence
 
     @property
     def band(self) -> pd.DataFrame:
-        """The effect in each experimental period, with its conformal interval."""
+        """The effect in each experimental period, with its two-sided interval."""
         effect = self.effects.iloc[self._study.pre :]
-        lower = effect - self.half_width
-        upper = effect + self.half_width
+        lower = effect - self._reaches
+        upper = effect + self._reaches
         return pd.DataFrame({"effect": effect, "lower": lower, "upper": upper})
 
     @property
@@ -101,12 +95,31 @@ class Experiment(Estimate):
             raise InputError("A design's backtest needs three or more blank periods after its fit.")
         return placebos
 
+    def _second_opinion(self) -> str:
+        """The robust result, if this is the permutation test's and the two disagree."""
+        if self.ci is not None:
+            return ""
+        test = RobustTest(Hypothesis(self._null_effect, self.alternative))
+        try:
+            robust = test.run(self._evidence, self.level)
+        except InputError:  # These gaps allow no forecast.
+            return ""
+        if rejects(robust.pvalue, self.level) == rejects(self.pvalue, self.level):
+            return ""
+        return (
+            "inference='robust', which allows for a wandering gap, disagrees. It gives an effect "
+            f"of {number(robust.att)}, the interval {interval(robust.ci)}, and the p-value "
+            f"{probability(robust.pvalue)}."
+        )
+
     def _details(self) -> list[tuple[str, str]]:
+        reach = "±" if np.all(self._reaches == self.half_width) else "Up to ±"
         return [
             ("Blank periods", str(len(self._blank.rows))),
-            (self._band_name, f"± {number(self.half_width)} around each period's effect"),
+            (self._band_name, f"{reach} {number(self.half_width)} around each period's effect"),
             ("Treated", weight_list(self.treated_weights)),
             ("Control", weight_list(self.weights)),
+            ("Note", self._second_opinion()),
         ]
 
     def _decorate(self, ax: Axes, kind: str) -> None:
@@ -127,23 +140,6 @@ class Experiment(Estimate):
             name = self._band_name
             ax.fill_between(during, band.lower, band.upper, color=BLUE, alpha=0.25, label=name)
 
-# %% ../../nbs/experiments/analysis.ipynb #b410cd20
-def blank_doubts(blank: Floats, level: float) -> Iterator[str]:
-    """Reasons to doubt a test and a band built on these gaps."""
-    needed = blank_periods_needed(level)
-    if len(blank) < needed:
-        yield (
-            f"{len(blank)} blank periods are too few for a {percent(level)} band, "
-            f"which needs {needed}. Lower the level, or leave more blank."
-        )
-    drift = find_drift(blank)
-    if drift is not None:
-        yield (
-            "The gap drifts in the blank periods "
-            f"(a trend explains {drift.trend:.0%} of it; autocorrelation {drift.memory:.2f}), "
-            "so the test may reject with no effect. Use permutations='blocks', or redesign."
-        )
-
 # %% ../../nbs/experiments/analysis.ipynb #3e1a3157
 FEWEST_UNTREATED = 3  # With one left out, a regression needs two more.
 
@@ -158,36 +154,7 @@ def corrected_gaps(outcomes: Floats, points: Floats, treated: Bools, contrast: F
         )
     return unexplained(outcomes, points, treated) @ contrast
 
-# %% ../../nbs/experiments/analysis.ipynb #0d10ca9e
-class Test(NamedTuple):
-    """How to compute the p-value."""
-
-    hypothesis: Hypothesis
-    norm: float
-    permutations: str
-    draws: int
-    seed: int
-
-    def run(self, blank: Floats, during: Floats) -> Permutation:
-        """Test the gaps during the experiment against the blank ones."""
-        check_choice("permutations", self.permutations, ["all", "blocks"])
-        check_count("draws", self.draws, least=1)
-        check_count("seed", self.seed)
-        largest = self.norm == math.inf
-        if not largest:
-            check_number("norm", self.norm, least=1)
-
-        post = len(during)
-        gaps = np.append(blank, during - self.hypothesis.effect)
-        scores = period_scores(gaps, self.hypothesis.alternative, self.norm)
-        if self.permutations == "blocks":
-            return block_test(scores, post, largest)
-        return permutation_test(scores, post, self.draws, self.seed, largest)
-
 # %% ../../nbs/experiments/analysis.ipynb #901a7fb4
-NO_EFFECT_AT_ALL = "The treatment has no effect on any unit in any period"
-
-
 def two_sides(
     panel: Panel, treated: pd.Series[float], control: pd.Series[float], start: When
 ) -> Study:
@@ -218,29 +185,40 @@ def experiment(
     )
     gaps = gaps[: len(study.rows)]  # A backtest's study ends sooner.
     periods = periods._replace(rows=periods.rows[periods.rows < study.pre])
-    blank = gaps[periods.rows]
-    found = test.run(blank, gaps[study.pre :])
-    doubts = [
-        *blank_doubts(blank, level),
-        *coarse(found.smallest, level, "Use more blank or experimental periods."),
-    ]
-    hypothesis = test.hypothesis
-    sentence = "The effect is {} on every unit in every period"
-    statistic = f"the L{test.norm:g} norm"
+    evidence = Evidence(
+        blank=gaps[periods.rows],
+        during=gaps[study.pre :],
+        times=study.grid.clock[np.append(periods.rows, study.rows[study.pre :])],
+        size=float(np.abs(study.observed[periods.rows]).max(initial=0)),
+    )
+    found = test.run(evidence, level)
+    normal_gaps = np.append(np.full(study.pre, found.intercept), found.expected)
     return Experiment(
         method="Synthetic control design",
         estimand="The mean effect of treating the whole population, over the experimental periods",
-        att=float(gaps[study.pre :].mean()),
+        att=found.att,
         level=level,
         pvalue=found.pvalue,
-        **hypothesis.stated(sentence if hypothesis.effect else NO_EFFECT_AT_ALL),
-        inference=f"Permutation test, {hypothesis.alternative}, on {statistic} ({found.description})",
-        warnings=tuple(doubts),
+        ci=found.ci,
+        **found.stated,
+        inference=found.inference,
+        intercept=found.intercept,
+        warnings=tuple(found.doubts),
         treated_weights=treated.copy(),
-        half_width=half_width(blank, level),
+        half_width=float(found.reaches.max()),
+        _reaches=found.reaches,
+        _evidence=evidence,
         _repeat=again,
         _blank=periods,
         _study=study,
         _weights=control.to_numpy(),
-        _counterfactual=study.observed - gaps,
+        _counterfactual=study.observed - gaps + normal_gaps,
     )
+
+
+def standing_gap(result: Experiment) -> list[str]:
+    """A warning if the estimate takes no account of a gap that stood in the blank periods."""
+    evidence = result._evidence
+    if result.ci is not None or is_rounding(np.abs(evidence.blank).max(), evidence.size):
+        return []
+    return list(offset_doubts(evidence.blank))

@@ -153,6 +153,12 @@ class Weights(NamedTuple):
         """One weight for each unit."""
         return self.treated @ self.own_controls
 
+    def for_all_units(self, treated: Bools) -> Floats:
+        """The treated side, with one weight for each unit."""
+        weights = np.zeros(len(treated))
+        weights[treated] = self.treated
+        return weights
+
 
 def final_weights(clusters: list[Cluster], treated: Bools) -> Weights:
     """The best weights when these units are treated."""

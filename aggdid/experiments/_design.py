@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['USELESS', 'NO_GAP', 'design']
+__all__ = ['RIDGE_SHARE', 'USELESS', 'NO_GAP', 'design']
 
 # %% ../../nbs/experiments/design.ipynb #39277535
 import math
@@ -19,6 +19,7 @@ import pandas as pd
 
 from ..base._checks import check_choice, check_count, check_number
 from ..base._errors import InputError, listing, warn
+from ..base._steps import as_step
 from ..base._workers import check_workers
 from ..data._grid import Units, as_list
 from ..data._panel import Panel, grid_of
@@ -27,9 +28,11 @@ from ..data._reshape import label_order
 from ..data._study import check_panel
 from ._cluster_search import Cluster, Weights, final_weights, search_clusters
 from ._constraints import Rules, check_rules, contradiction
-from ._fitting_data import chosen_rows, fingerprints, predictors
+from ._fitting_data import chosen_rows, fingerprints, predictors, values_of
+from ._mismatch import mismatch_doubts
 from ._objectives import Kind
 from ._plan import Design
+from ._ridge import choose_ridge
 from ._search import Found
 from aggdid.experiments._settings import (
     KINDS,
@@ -57,11 +60,15 @@ def _sorted_units(panel: Panel) -> pd.Index[Any]:
     return units
 
 
+def _sizes(settings: Settings, units: int) -> Floats:
+    population = settings["population"]
+    return np.ones(units) if population is None else np.array(population)
+
+
 def _clusters(
     points: Floats, groups: dict[Any, Ints], rules: Rules, settings: Settings
 ) -> list[Cluster]:
-    population = settings["population"]
-    sizes = np.ones(len(points)) if population is None else np.array(population)
+    sizes = _sizes(settings, len(points))
     clusters = []
     for members in groups.values():
         own_points = from_population(points[members], sizes[members])
@@ -70,6 +77,37 @@ def _clusters(
         clusters.append(Cluster(members, share, objective))
     return clusters
 
+
+def _search(
+    clusters: list[Cluster], rules: Rules, keep: int, time_limit: float, workers: int | None
+) -> Found:
+    found = search_clusters(clusters, rules, keep, time_limit, workers)
+    if len(found.losses) == 0:
+        raise contradiction("no design meets min_treated and the budget together")
+    return found
+
+# %% ../../nbs/experiments/design.ipynb #2fcaa773
+RIDGE_SHARE = 0.5  # Of the time limit. After it, no further block is held out.
+
+
+def _auto_ridge(
+    points: Floats,
+    periods: int,
+    groups: dict[Any, Ints],
+    rules: Rules,
+    settings: Settings,
+    deadline: float,
+) -> float:
+    def designer(kept: Floats, ridge: float) -> tuple[Floats, Floats]:
+        clusters = _clusters(kept, groups, rules, settings | {"ridge": ridge})
+        with as_step():
+            chosen = _search(clusters, rules, keep=1, time_limit=0.0, workers=1).treated[0]
+        weights = final_weights(clusters, chosen)
+        return weights.for_all_units(chosen), weights.control
+
+    points = from_population(points, _sizes(settings, len(points)))
+    return choose_ridge(points, periods, designer, lambda: working_clock() < deadline)
+
 # %% ../../nbs/experiments/design.ipynb #b2744bb8
 USELESS = 0.01  # A bound below this share of the loss isn't worth reporting.
 
@@ -77,8 +115,8 @@ USELESS = 0.01  # A bound below this share of the loss isn't worth reporting.
 def _doubts(found: Found, loss: float, treated: pd.Series[float]) -> Iterator[str]:
     if found.stalled and not found.finished:
         yield (
-            "There are too many designs to prove one best, so the search stopped when it had long "
-            "found none better than this. More time would not change it. A design needs no proof "
+            "There are too many designs to prove one best within time_limit, so the search "
+            "stopped when it had long found none better than this. A design needs no proof "
             "to be valid: judge it by its blank periods, with plan.power()."
         )
     elif not found.finished:
@@ -88,7 +126,7 @@ def _doubts(found: Found, loss: float, treated: pd.Series[float]) -> Iterator[st
     if loss == 0:
         yield (
             "The fit is perfect, so other designs may be as good. "
-            "Use more fitting periods, or a small penalty to choose among them."
+            "Use more fitting periods, or ridge='auto' or a small penalty to choose among them."
         )
     weightless = treated.index[treated == 0]
     if len(weightless):
@@ -124,10 +162,13 @@ def _plans(
     hashes = fingerprints(panel, units, rows, settings["covariates"])
     is_prefix = rows[-1] == len(rows) - 1  # The panel's first periods, with none skipped
     unit_level = KINDS[settings["objective"]] == Kind.UNIT_LEVEL
+    outcomes = values_of(panel, units, rows)
     for loss, chosen in zip(found.losses.tolist(), found.treated, strict=True):
         weights = final_weights(clusters, chosen)
         treated = pd.Series(weights.treated, units[chosen], name="weight")
         gap = max(1 - found.bound / loss, 0.0) if loss else 0.0
+        sides = weights.for_all_units(chosen), weights.control
+        mismatch = mismatch_doubts(outcomes, *sides, settings["objective"])
         yield Design(
             treated=treated,
             control=_control(weights, units),
@@ -136,7 +177,7 @@ def _plans(
             optimal=found.finished and gap < NO_GAP,
             gap=gap,
             unique=weights.unique,
-            warnings=tuple(_doubts(found, loss, treated)),
+            warnings=(*_doubts(found, loss, treated), *mismatch),
             outcome=panel.outcome,
             fit_start=periods[0],
             fit_end=periods[-1],
@@ -164,12 +205,14 @@ def _best_design(
     table = predictors(panel, units, rows, settings["covariates"])
     points = weighted(scaled(table, settings["scaling"]), settings.get("predictor_weights"))
 
-    deadline = working_clock() + time_limit  # Setting up a unit-level design takes time too.
+    began = working_clock()  # Setting up a unit-level design takes time too.
+    if settings["ridge"] == "auto":
+        deadline = began + RIDGE_SHARE * time_limit
+        ridge = _auto_ridge(points, len(rows), groups, rules, settings, deadline)
+        settings = settings | {"ridge": ridge}
     clusters = _clusters(points, groups, rules, settings)
-    time_left = max(deadline - working_clock(), 0.0)
-    found = search_clusters(clusters, rules, keep, time_left, workers)
-    if len(found.losses) == 0:
-        raise contradiction("no design meets min_treated and the budget together")
+    time_left = max(began + time_limit - working_clock(), 0.0)
+    found = _search(clusters, rules, keep, time_left, workers)
 
     best, *runners_up = _plans(panel, units, rows, settings, clusters, found)
     warn(best.warnings)
@@ -187,7 +230,7 @@ def design(
     beta: float | None = None,
     xi: float | None = None,
     penalty: float | tuple[float, float] = 0.0,
-    ridge: float = 0.0,
+    ridge: float | str = 0.0,
     clusters: PerUnit | None = None,
     population: PerUnit | None = None,
     covariates: Units = (),
@@ -242,8 +285,10 @@ def design(
     penalty : float or pair of floats, default 0.0
         Abadie and L'Hour's penalty on giving weight to units that are far from what they help to
         track. A pair is for the treated side and the control side.
-    ridge : float, default 0.0
-        A penalty on the squared weights, which spreads them over more units.
+    ridge : float or "auto", default 0.0
+        A penalty on the squared weights, which spreads them over more units. "auto" chooses it on
+        held-out fitting periods, and never looks at the blank ones. The result's `settings` has
+        the number chosen. Use it when there are more units than fitting periods.
     clusters : dict, Series, list or str, optional
         Each unit's cluster. Every cluster then gets treated units and controls that track its own
         mean. By default there are no clusters.
@@ -261,7 +306,8 @@ def design(
     min_weight : float, default 0.0
         The least weight of a treated unit, within its cluster.
     include : label or list of labels, optional
-        Units that must be treated. By default, none.
+        Units that must be treated. By default, none. Unless they resemble the population, use
+        `objective="weakly_targeted"` too.
     exclude : label or list of labels, optional
         Units that can't be treated. By default, none.
     exclude_controls : label or list of labels, optional

@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LARGE_MEMORY', 'CLEAR_MEMORY', 'PENALTIES', 'blank_periods_needed', 'Drift', 'find_drift', 'unexplained']
+__all__ = ['LARGE_MEMORY', 'CLEAR_MEMORY', 'CLEAR_OFFSET', 'PENALTIES', 'blank_periods_needed', 'Drift', 'find_drift',
+           'is_offset', 'unexplained']
 
 # %% ../../nbs/experiments/effects.ipynb #13dd5da9
 import math
@@ -45,6 +46,17 @@ def find_drift(blank: Floats) -> Drift | None:
     if trends.clear[0] or memory > threshold:
         return Drift(float(trends.explained[0]), memory)
     return None
+
+# %% ../../nbs/experiments/effects.ipynb #4f177e74
+CLEAR_OFFSET = 4  # Standard errors
+
+
+def is_offset(blank: Floats) -> bool:
+    """Whether the gaps keep clearly to one side of zero."""
+    if len(blank) < FEWEST_PERIODS:
+        return False
+    deviations = max(1.0, CLEAR_OFFSET / math.sqrt(len(blank)))
+    return bool(abs(blank.mean()) > deviations * blank.std(ddof=1))
 
 # %% ../../nbs/experiments/effects.ipynb #26805520
 PENALTIES = np.geomspace(1e2, 1e-7, 19)  # To try, relative to the largest squared singular value

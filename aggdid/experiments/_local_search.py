@@ -13,6 +13,7 @@ __all__ = ['MOST_SWAPS', 'WALKERS', 'LISTED', 'STEP_OVERHEAD', 'KICK', 'RESTART_
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
+from functools import partial
 
 import numpy as np
 
@@ -156,7 +157,6 @@ class LocalSearch:
         self.root = new_node(units)
         relax(layout, state, self.root, np.inf)
 
-        self.best = no_designs(keep, units)
         self.sets = no_designs(LISTED + keep, units)  # By the treated side's loss
         self.solved: set[bytes] = set()
         self.positions = [limits.required] * WALKERS
@@ -203,11 +203,11 @@ class LocalSearch:
                 treated[unit] = True
         return treated
 
-    def _climb(self, climber: int) -> Best:
+    def _climb(self, best: Best, climber: int) -> Best:
         """One turn of climbing. The first climber starts at the best design, and the rest near it."""
         rng = np.random.default_rng([self.rounds, climber])
         problem = self.layout, self.limits, self.root
-        found = merged(self.best)
+        found = merged(best)
         treated = found.treated[0].copy()
         if climber > 0:
             treated = self._random_design(treated, rng)
@@ -241,27 +241,24 @@ class LocalSearch:
         self.sets = merged(self.sets, *self._round(self._walk, pool, in_time))
         return float(self.sets.losses[0])
 
-    def climb(self, pool: Executor, in_time: Callable[[], bool]) -> float:
-        """Run a round of climbs from the best design, and return the least loss so far."""
-        self.best = merged(self.best, *self._round(self._climb, pool, in_time))
-        return float(self.best.losses[0])
+    def climb(self, best: Best, pool: Executor, in_time: Callable[[], bool]) -> Best:
+        """The list of best designs, after a round of climbs from the first."""
+        return merged(best, *self._round(partial(self._climb, best), pool, in_time))
 
-    def solve_sets(self, in_time: Callable[[], bool]) -> None:
-        """Fit the walks' sets exactly, best first, while they might still join the list."""
+    def solve_next(self, best: Best) -> Best | None:
+        """The list, after an exact fit of the walks' next set; `None` if no more could join it."""
+        cutoff = cutoff_of(best)
         for bound, treated in zip(self.sets.losses, self.sets.treated, strict=True):
-            best = merged(self.best)
-            cutoff = cutoff_of(best)
             if bound == np.inf or bound + self.root[CONTROL_LOSS] > cutoff:
-                return
+                break
             if treated.tobytes() not in self.solved:
+                found = merged(best)
+                try_design(self.layout, self.limits, self.root, treated.copy(), cutoff, found)
                 self.solved.add(treated.tobytes())
-                try_design(self.layout, self.limits, self.root, treated.copy(), cutoff, best)
-                self.best = best
-                if not in_time():
-                    return
+                return found
+        return None
 
-    @property
-    def walks_suffice(self) -> bool:
-        """Whether the best design loses next to nothing beyond what the walks can see."""
+    def walks_suffice(self, loss: float) -> bool:
+        """Whether a design with this loss loses next to nothing beyond what the walks can see."""
         seen = self.sets.losses[0] + self.root[CONTROL_LOSS]
-        return bool(seen >= (1 - UNSEEN_SHARE) * self.best.losses[0])
+        return bool(seen >= (1 - UNSEEN_SHARE) * loss)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['UNINFORMATIVE_GAP', 'Design', 'schedule_of', 'load_design']
+__all__ = ['UNINFORMATIVE_GAP', 'Design', 'schedule_of']
 
 # %% ../../nbs/experiments/plan.ipynb #9fd540f1
 import os
@@ -20,13 +20,13 @@ import pandas as pd
 from ..base._checks import check_level
 from ..base._errors import InputError, listing, warn
 from ..data._panel import Panel, grid_of
-from ..data._periods import When, label
+from ..data._periods import When, label, locate
 from aggdid.experiments._analysis import (
     Blank,
     Experiment,
-    Test,
     corrected_gaps,
     experiment,
+    standing_gap,
     two_sides,
 )
 from aggdid.experiments._fitting_data import (
@@ -36,23 +36,16 @@ from aggdid.experiments._fitting_data import (
     synthetic_outcome,
     values_of,
 )
-from ._power_table import power_table
-from aggdid.experiments._storage import (
-    NUMBER,
-    check_settings,
-    decode_fit_periods,
-    decode_own_controls,
-    decode_period,
-    decode_units,
-    decode_weights,
-    encode_own_controls,
-    encode_period,
-    encode_weights,
-    expect,
-    expect_list,
-    read,
-    write,
+from ._inference import choose_test
+from ._mismatch import mismatch_doubts
+from aggdid.experiments._power_table import (
+    Rehearsal,
+    checked_durations,
+    effect_sought,
+    first_with_power,
+    power_table,
 )
+from ._storage import encode_own_controls, encode_period, encode_weights, write
 from ._synthetic_design import scaled, weighted
 from ..numerics._arrays import Floats, Ints
 from ..results._estimate import weight_list
@@ -96,13 +89,13 @@ class Design(Summarised):
     fit_end : period
         The last fitting period.
     fit_periods : list of periods or None
-        Every fitting period, if the design skipped any; otherwise `None`.
+        Every fitting period; `None` if they are the panel's first periods, with none skipped.
     units : Index
         Every unit of the population, sorted.
     settings : dict
         The arguments of `ad.design` that define the problem. Its lists of costs, sizes and
-        clusters are in the order of `units`. It has `predictor_weights` and `blank` only if they
-        differ from their defaults.
+        clusters are in the order of `units`. It has `predictor_weights` only if they were given,
+        and `blank` only if it isn't "after". Its `ridge` is a number, even if "auto" chose it.
     alternatives : list of Design
         The runners-up, best first, if `keep` asked for them.
 
@@ -163,6 +156,7 @@ class Design(Summarised):
             ("Treated", treated),
             ("Control", control),
             ("Loss", f"{number(self.loss)}, {proof}"),
+            ("Ridge", number(self.settings.get("ridge") or None)),
             ("Cost", number(self.cost)),
             ("Fitted on", f"{self.outcome}, {periods}"),
             *[("Warning", message) for message in self.warnings],
@@ -229,6 +223,8 @@ class Design(Summarised):
         durations: Iterable[int] = (2, 4, 8, 12, 16),
         *,
         effect: float | None = None,
+        lift: float | None = None,
+        inference: str = "permutation",
         start: When | None = None,
         level: float = 0.95,
         target: float = 0.8,
@@ -246,6 +242,11 @@ class Design(Summarised):
             The lengths of experiment to consider, in periods.
         effect : float, optional
             Also give the power to find this constant effect. By default no power is given.
+        lift : float, optional
+            The same, as a share of the synthetic control's mean in the blank periods: 0.05 for 5%.
+            If the outcome is a logarithm, give `effect=np.log(1.05)` in its place.
+        inference : {"permutation", "robust"}, default "permutation"
+            The test that `analyze` will use. The robust one's power needs no random draws.
         start : period, optional
             The first treated period, if the panel runs into the experiment. By default it doesn't.
         level : float, default 0.95
@@ -263,7 +264,8 @@ class Design(Summarised):
         -------
         Report
             By duration: `mde`, the minimum detectable effect; `mde_share`, that as a share of the
-            synthetic control's mean in the blank periods; and `power`, if `effect` is given.
+            synthetic control's mean in the blank periods; and `power`, if `effect` or `lift` is
+            given. The last two are shown as percentages.
 
         Examples
         --------
@@ -272,28 +274,83 @@ class Design(Summarised):
         >>> plan.power(smoking, durations=[4, 8]).to_frame()["mde"].round().to_dict()
         {4: 3.0, 8: 3.0}
         """
-        rows = schedule_of(self).blank_rows(panel, start)
-        treated = synthetic_outcome(panel, self.treated, rows)
-        control = synthetic_outcome(panel, self.control, rows)
-        report = power_table(
-            treated - control,
-            baseline=float(control.mean()),
-            durations=list(durations) if isinstance(durations, Iterable) else [durations],
-            effect=effect,
-            level=level,
-            target=target,
-            alternative=alternative,
-            draws=draws,
-            seed=seed,
-        )
-        doubts = warn([*self._revisions(panel), *report.warnings])
+        rehearsal = self._rehearsal(panel, start, inference, level, alternative, draws, seed)
+        sought = effect_sought(rehearsal, effect, lift)
+        report = power_table(rehearsal, checked_durations(durations), sought, target)
+        doubts = warn([*self._revisions(panel), *self._mismatch(panel), *report.warnings])
         return replace(report, warnings=doubts)
+
+    def shortest_duration(
+        self,
+        panel: Panel,
+        *,
+        effect: float | None = None,
+        lift: float | None = None,
+        target: float = 0.8,
+        longest: int | None = None,
+        inference: str = "permutation",
+        start: When | None = None,
+        level: float = 0.95,
+        alternative: str = "two-sided",
+        draws: int = 1000,
+        seed: int = 0,
+    ) -> int | None:
+        """The fewest periods in which the experiment reaches a target power.
+
+        Parameters
+        ----------
+        panel : Panel
+            The data so far. The periods after `fit_end` are the blank ones.
+        effect : float, optional
+            The constant effect to find. It is needed unless `lift` is given.
+        lift : float, optional
+            That effect as a share of the synthetic control's mean in the blank periods: 0.05 for 5%.
+        target : float, default 0.8
+            The power to reach.
+        longest : int, optional
+            The longest duration to try. By default, as many periods as are blank.
+        inference : {"permutation", "robust"}, default "permutation"
+            The test that `analyze` will use.
+        start : period, optional
+            The first treated period, if the panel runs into the experiment. By default it doesn't.
+        level : float, default 0.95
+            The confidence level. The test rejects at one less this.
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            The direction of the effects that the test looks for.
+        draws : int, default 1000
+            The number of simulated experiments for each duration of a permutation test.
+        seed : int, default 0
+            Seeds the random draws.
+
+        Returns
+        -------
+        int or None
+            The first duration to which `power` gives the target. If there is none, it is `None`,
+            and a warning gives the most power that any has.
+
+        Examples
+        --------
+        >>> smoking = ad.datasets.prop99()
+        >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
+        >>> plan.shortest_duration(smoking, lift=-0.03)
+        4
+        """
+        rehearsal = self._rehearsal(panel, start, inference, level, alternative, draws, seed)
+        sought = effect_sought(rehearsal, effect, lift)
+        if sought is None:
+            raise InputError("Say what the experiment should find, with effect or lift.")
+        if longest is None:
+            longest = len(rehearsal.gaps)
+        duration, doubts = first_with_power(rehearsal, sought, target, longest)
+        warn([*self._revisions(panel), *self._mismatch(panel), *doubts])
+        return duration
 
     def analyze(
         self,
         panel: Panel,
         start: When,
         *,
+        inference: str = "permutation",
         level: float = 0.95,
         null: float = 0.0,
         alternative: str = "two-sided",
@@ -314,14 +371,20 @@ class Design(Summarised):
             The data, now including the experiment.
         start : period
             The first treated period.
+        inference : {"permutation", "robust"}, default "permutation"
+            "permutation" is Abadie and Zhao's test, which takes the gaps to be exchangeable.
+            "robust" forecasts the gap from the blank periods, as `ad.estimate` does, so it allows
+            for one that wanders or drifts. It subtracts that forecast, and gives an interval for
+            the mean effect. It needs four blank periods, and uses the latest 1,000.
         level : float, default 0.95
-            The confidence level of the band.
+            The confidence level of the band and the interval.
         null : float, default 0
-            The effect in every unit and period under the null hypothesis.
+            The effect under the null hypothesis: in every unit and period for the permutation
+            test, and on average for the robust one.
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
             The direction of the effects that the test looks for.
         norm : float, default 1.0
-            The test's statistic is this norm of the gaps: 1 or more, and possibly infinite.
+            The permutation test's statistic is this norm of the gaps: 1 or more, up to infinity.
             A larger one suits an effect that comes in a few bursts.
         permutations : {"all", "blocks"}, default "all"
             Compare the experiment with every choice of periods, or only with runs of consecutive
@@ -336,7 +399,8 @@ class Design(Summarised):
         Returns
         -------
         Experiment
-            The mean effect, a p-value for the effect `null` in every period, and a band for each period.
+            The mean effect, a p-value for `null`, and a band for each period. If the permutation
+            test's verdict differs from the robust one's, its summary gives both.
 
         Examples
         --------
@@ -347,6 +411,9 @@ class Design(Summarised):
         >>> result = plan.analyze(smoking, start=1996, level=0.9)
         >>> round(result.att, 1), round(result.pvalue, 2)
         (0.3, 0.95)
+        >>> lower, upper = plan.analyze(smoking, start=1996, inference="robust").ci
+        >>> lower < 0 < upper
+        True
         """
         check_level(level)
         study = two_sides(panel, self.treated, self.control, start)
@@ -358,7 +425,7 @@ class Design(Summarised):
             gaps[unfitted] = self._corrected_gaps(panel, unfitted)
 
         hypothesis = Hypothesis(null, alternative)
-        test = Test(hypothesis, norm=norm, permutations=permutations, draws=draws, seed=seed)
+        test = choose_test(inference, hypothesis, norm, permutations, draws, seed)
         periods = Blank(rows=blank, after_fitting=schedule.first_row_after(panel))
         result = experiment(study, self.treated, self.control, gaps, periods, level, test)
         result.unique = self.unique
@@ -368,7 +435,11 @@ class Design(Summarised):
             )
         if bias_correction:
             result.method += ", bias-corrected"
-        result.warnings = warn([*self._revisions(panel), *result.warnings])
+        if inference == "robust":
+            result.method += ", robust"
+        mismatch = [] if bias_correction else self._mismatch(panel)
+        doubts = [*self._revisions(panel), *(mismatch or standing_gap(result)), *result.warnings]
+        result.warnings = warn(doubts)
         return result
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -415,6 +486,46 @@ class Design(Summarised):
         contrast = self._for_all_units(self.treated) - self._for_all_units(self.control)
         return corrected_gaps(outcomes, points, self.units.isin(self.treated.index), contrast)
 
+    def _rehearsal(
+        self,
+        panel: Panel,
+        start: When | None,
+        inference: str,
+        level: float,
+        alternative: str,
+        draws: int,
+        seed: int,
+    ) -> Rehearsal:
+        """The blank periods, for an experiment that begins at `start` or when the panel ends."""
+        rows = schedule_of(self).blank_rows(panel, start)
+        control = synthetic_outcome(panel, self.control, rows)
+        grid = grid_of(panel)
+        if start is None:
+            first_time = grid.clock[-1] + 1
+        else:
+            first_time = grid.clock[locate(grid.periods, start, "start")]
+        return Rehearsal(
+            gaps=synthetic_outcome(panel, self.treated, rows) - control,
+            control=control,
+            times=grid.clock[rows],
+            first_time=int(first_time),
+            inference=inference,
+            level=level,
+            alternative=alternative,
+            draws=draws,
+            seed=seed,
+        )
+
+    def _mismatch(self, panel: Panel) -> list[str]:
+        """A warning if the two sides don't match in the fitting periods."""
+        try:
+            outcomes = values_of(panel, self.units, schedule_of(self).fitting_rows(panel))
+        except InputError:  # `_revisions` warns that the fitting data are incomplete.
+            return []
+        treated = self._for_all_units(self.treated)
+        control = self._for_all_units(self.control)
+        return list(mismatch_doubts(outcomes, treated, control, self.settings["objective"]))
+
     def _revisions(self, panel: Panel) -> list[str]:
         """A warning if the panel's fitting data are not those that the design was made from."""
         try:
@@ -452,64 +563,3 @@ def _encode(plan: Design) -> dict[str, Any]:
         "unique": plan.unique,
         "warnings": list(plan.warnings),
     }
-
-
-def _decode(entry: Any, content: dict[str, Any], units: pd.Index[Any]) -> Design:
-    """The design of one entry in a file's `content`."""
-    treated = decode_weights(entry["treated"], units)
-    control = decode_weights(entry["control"], units)
-    if set(treated.index) & set(control.index):
-        raise ValueError("a unit is on both sides")
-    return Design(
-        treated=treated,
-        control=control,
-        own_controls=decode_own_controls(entry["own_controls"], treated.index, units),
-        loss=float(expect(entry["loss"], *NUMBER)),
-        optimal=expect(entry["optimal"], bool),
-        gap=float(expect(entry["gap"], *NUMBER)),
-        unique=expect(entry["unique"], bool),
-        warnings=tuple(expect_list(entry["warnings"], str)),
-        outcome=expect(content["outcome"], str, *NUMBER),
-        fit_start=decode_period(content["fit_start"]),
-        fit_end=decode_period(content["fit_end"]),
-        fit_periods=decode_fit_periods(content),
-        units=units,
-        settings=content["settings"],
-        _fingerprints=content["fingerprints"],
-    )
-
-
-def _restore(content: dict[str, Any]) -> Design:
-    """The best design in a file, with its runners-up."""
-    units = decode_units(content)
-    check_settings(content, units)
-    plans = [_decode(entry, content, units) for entry in expect(content["designs"], list)]
-    return replace(plans[0], alternatives=plans[1:])
-
-# %% ../../nbs/experiments/plan.ipynb #f946388e
-def load_design(path: str | os.PathLike[str]) -> Design:
-    """Restore a saved design.
-
-    Parameters
-    ----------
-    path : str or path
-        A file written by `Design.save`. `~` is the home folder.
-
-    Returns
-    -------
-    Design
-        The design as it was saved, with its runners-up.
-
-    Examples
-    --------
-    >>> plan = ad.design(ad.datasets.prop99(), max_treated=1, fit_end=1980)
-    >>> plan.save("plan.json")
-    >>> ad.load_design("plan.json").control.equals(plan.control)
-    True
-    """
-    content = read(path)
-    try:
-        return _restore(content)
-    except (LookupError, TypeError, ValueError, OverflowError, OSError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is damaged: {cause}. Use the file as it was saved.") from error

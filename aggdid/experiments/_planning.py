@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['CHOICES', 'AMPLE', 'HALVINGS', 'power_curve', 'detectable']
+__all__ = ['CHOICES', 'AMPLE', 'HALVINGS', 'power_curve', 'ample_effect', 'detectable']
 
 # %% ../../nbs/experiments/planning.ipynb #14a704f8
 import math
@@ -63,12 +63,16 @@ AMPLE = 3  # The largest effect to try, as a multiple of the largest blank gap
 HALVINGS = 14  # Enough for about four digits
 
 
-def detectable(power: Callable[[float], float], blank: Floats, target: float, sign: int) -> float:
-    """The least effect of this sign that has the target power; infinite if there is none."""
+def ample_effect(blank: Floats) -> float:
+    """An effect that the permutation test finds, if it can find any."""
+    return AMPLE * float(np.abs(blank).max())
+
+
+def detectable(power: Callable[[float], float], enough: float, target: float) -> float:
+    """The effect nearest zero, up to `enough`, that has the target power; infinite if none has."""
     too_small = 0.0
-    enough = sign * AMPLE * float(np.abs(blank).max())
     if power(enough) < target:
-        return sign * math.inf
+        return math.copysign(math.inf, enough)
     for _ in range(HALVINGS):
         middle = (too_small + enough) / 2
         if power(middle) >= target:

@@ -6,10 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['power_table']
+__all__ = ['SHARES', 'Rehearsal', 'effect_sought', 'checked_durations', 'power_table', 'first_with_power']
 
 # %% ../../nbs/experiments/power_table.ipynb #ff7896fc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,71 +22,167 @@ from ..base._checks import check_choice, check_count, check_level, check_number
 from ..base._errors import InputError
 from ..base._progress import tracked
 from ..base.palette import BLUE
-from ._analysis import blank_doubts
-from ._planning import detectable, power_curve
-from ..numerics._arrays import Floats
+from ..data._grid import as_list
+from ._inference import INFERENCES, permutation_doubts, robust_doubts
+from ._mean_effect import forecast_from_blank, robust_power
+from ._planning import ample_effect, detectable, power_curve
+from ..numerics._arrays import Floats, Ints
+from ..numerics._gap_forecast import Mixture
 from ..numerics._tests import ALTERNATIVES
-from ..results._report import Report
+from ..results._report import Report, as_percentage
+from ..results._tables import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/experiments/power_table.ipynb #9cec1aec
-def _draw(table: pd.DataFrame, ax: Axes | None) -> Axes:
+# %% ../../nbs/experiments/power_table.ipynb #8c7ff549
+@dataclass(frozen=True, kw_only=True)
+class Rehearsal:
+    """The blank periods, and the test that the experiment will use."""
+
+    gaps: Floats
+    control: Floats  # The control side's outcome
+    times: Ints
+    first_time: int  # That of the experiment's first period
+    inference: str
+    level: float
+    alternative: str
+    draws: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        check_choice("inference", self.inference, INFERENCES)
+        check_level(self.level)
+        check_choice("alternative", self.alternative, ALTERNATIVES)
+        check_count("draws", self.draws, least=1)
+        check_count("seed", self.seed)
+        if not self.gaps.any():
+            raise InputError("The blank gaps are all zero, so there is no noise to plan against.")
+
+    @property
+    def baseline(self) -> float:
+        """The outcome of which a lift is a share."""
+        return float(self.control.mean())
+
+    def _error(self, duration: int) -> Mixture:
+        times = np.append(self.times, self.first_time + np.arange(duration))
+        return forecast_from_blank(self.gaps, times, np.abs(self.control).max()).error()
+
+    def power(self, duration: int) -> Callable[[float], float]:
+        """The chance of rejecting, as a function of a constant effect."""
+        if self.inference == "robust":
+            return robust_power(self._error(duration), self.level, self.alternative)
+        rng = np.random.default_rng([self.seed, duration])
+        return power_curve(self.gaps, duration, self.level, self.alternative, self.draws, rng)
+
+    def ample_effect(self, duration: int, target: float) -> float:
+        """An effect that has the target power, if any has."""
+        if self.inference == "robust":  # It clears the interval even after an error this large.
+            return 2 * self._error(duration).reach(max(self.level, target))
+        return ample_effect(self.gaps)
+
+    def doubts(self) -> Iterator[str]:
+        if self.inference == "robust":
+            return robust_doubts(self.gaps)
+        return permutation_doubts(self.gaps, self.level)
+
+# %% ../../nbs/experiments/power_table.ipynb #385b1a3b
+def effect_sought(rehearsal: Rehearsal, effect: float | None, lift: float | None) -> float | None:
+    """The effect in the outcome's units, from whichever of the two was given."""
+    if lift is None:
+        if effect is not None:
+            check_number("effect", effect)
+        return effect
+    if effect is not None:
+        raise InputError("Give either effect or lift, and not both.")
+    check_number("lift", lift)
+    if abs(lift) >= 1:
+        raise InputError(
+            f"lift is a share, so write {lift / 100:g} for {lift:g}%. "
+            "If you do mean 100% or more, give it in the outcome's units, as effect."
+        )
+    if rehearsal.control.min() < 0 or rehearsal.baseline == 0:
+        raise InputError(
+            "A lift is a share of the outcome, which here is zero or goes below zero. "
+            "Give the effect in the outcome's units, as effect."
+        )
+    return lift * rehearsal.baseline
+
+# %% ../../nbs/experiments/power_table.ipynb #ebbf2ded
+SHARES = ("mde_share", "power")  # The columns that are shown as percentages
+
+
+def _draw(baseline: float | None, table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = canvas(ax, "Periods of experiment", "Minimum detectable effect")
     ax.plot(table["mde"].abs(), "o-", color=BLUE)
     ax.set(ylim=(0, None), xticks=table.index)
+    if baseline is not None:
+        one_percent = baseline / 100
+        there_and_back = (lambda effect: effect / one_percent, lambda lift: lift * one_percent)
+        ax.secondary_yaxis("right", functions=there_and_back).set_ylabel("As a lift, %")
     return ax
 
 
-def _doubts(table: pd.DataFrame, blank: Floats, level: float) -> Iterator[str]:
-    yield from blank_doubts(blank, level)
+def _doubts(table: pd.DataFrame, rehearsal: Rehearsal) -> Iterator[str]:
+    yield from rehearsal.doubts()
     if np.isinf(table["mde"]).any():
         yield (
-            f"With {len(blank)} blank periods, "
-            f"the shortest durations can't reject at level {level} whatever the effect."
+            f"With {len(rehearsal.gaps)} blank periods, the shortest durations can't reject "
+            f"at level {rehearsal.level} whatever the effect."
         )
 
-# %% ../../nbs/experiments/power_table.ipynb #8c7ff549
-def power_table(
-    blank: Floats,
-    *,
-    baseline: float,
-    durations: list[int],
-    effect: float | None,
-    level: float,
-    target: float,
-    alternative: str,
-    draws: int,
-    seed: int,
-) -> Report:
-    """The minimum detectable effect, also as a share of `baseline`, and the power for `effect`."""
-    check_level(level)
-    check_level(target, "target")
-    check_count("draws", draws, least=1)
-    check_count("seed", seed)
-    if effect is not None:
-        check_number("effect", effect)
-    if not blank.any():
-        raise InputError("The blank gaps are all zero, so there is no noise to plan against.")
-    if not durations:
-        raise InputError("durations is empty. Give at least one.")
-    for duration in durations:
-        check_count("Each duration", duration, least=1)
-    check_choice("alternative", alternative, ALTERNATIVES)
 
-    downwards = alternative == "less" or (effect is not None and effect < 0)
+def checked_durations(durations: Iterable[int]) -> list[int]:
+    """One duration or several, as a list."""
+    listed = as_list(durations)
+    if not listed:
+        raise InputError("durations is empty. Give at least one.")
+    for duration in listed:
+        check_count("Each duration", duration, least=1)
+    return listed
+
+# %% ../../nbs/experiments/power_table.ipynb #efdfd3f0
+def power_table(
+    rehearsal: Rehearsal, durations: list[int], effect: float | None, target: float
+) -> Report:
+    """The minimum detectable effect, also as a share, and the power for `effect`."""
+    check_level(target, "target")
+    baseline = rehearsal.baseline
+    downwards = rehearsal.alternative == "less" or (effect is not None and effect < 0)
     sign = -1 if downwards else 1
     rows = {}
     for duration in tracked(durations, "Power"):
-        rng = np.random.default_rng([seed, duration])
-        power = power_curve(blank, duration, level, alternative, draws, rng)
-        least = detectable(power, blank, target, sign)
+        power = rehearsal.power(duration)
+        least = detectable(power, sign * rehearsal.ample_effect(duration, target), target)
         row = {"mde": least, "mde_share": least / baseline if baseline else np.nan}
         if effect is not None:
             row["power"] = power(effect)
         rows[duration] = row
 
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("duration")
-    title = f"Effects detectable with power {target:.0%}, from {len(blank)} blank periods"
-    return Report(title, table, _draw, tuple(_doubts(table, blank, level)))
+    title = f"Effects detectable with power {target:.0%}, from {len(rehearsal.gaps)} blank periods"
+    if rehearsal.inference == "robust":
+        title += ", by the robust test"
+    is_positive = rehearsal.control.min() > 0
+    draw = partial(_draw, baseline if is_positive else None)
+    return Report(title, table, draw, tuple(_doubts(table, rehearsal)), _shares=SHARES)
+
+# %% ../../nbs/experiments/power_table.ipynb #e77ab7fa
+def first_with_power(
+    rehearsal: Rehearsal, effect: float, target: float, longest: int
+) -> tuple[int | None, list[str]]:
+    """The shortest duration that has the target power, or `None`; and any reasons for doubt."""
+    check_level(target, "target")
+    check_count("longest", longest, least=1)
+    doubts = list(rehearsal.doubts())
+    powers = []
+    for duration in tracked(range(1, longest + 1), "Durations"):
+        powers.append(rehearsal.power(duration)(effect))
+        if powers[-1] >= target:
+            return duration, doubts
+    doubts.append(
+        f"No duration up to {longest} has power {target:.0%} for an effect of {number(effect)}. "
+        f"The most is {as_percentage(max(powers))}, at {np.argmax(powers) + 1}. "
+        "Treat more units, or plan for a larger effect."
+    )
+    return None, doubts

@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['EFFORT', 'LARGEST_SWEEP', 'SURVIVORS', 'LOCAL_SHARE', 'WALK_SHARE', 'SLOWDOWN', 'COUNTLESS', 'FEW_SETS', 'WEAK_BOUND',
-           'PATIENCE', 'SETS_PER_ROUND', 'PROVABLE_SHARE', 'Stack', 'count_sets', 'Search', 'Found', 'search']
+__all__ = ['EFFORT', 'LARGEST_SWEEP', 'SURVIVORS', 'LOCAL_SHARE', 'WALK_SHARE', 'SLOWDOWN', 'COUNTLESS', 'SETS_PER_SECOND',
+           'FEW_SETS', 'WEAK_BOUND', 'PATIENCE', 'SETS_PER_ROUND', 'PROVABLE_SHARE', 'Stack', 'count_sets', 'Search',
+           'Found', 'search']
 
 # %% ../../nbs/experiments/search.ipynb #0fd22d00
 import math
@@ -34,7 +35,7 @@ LARGEST_SWEEP = 3e8  # Subsets
 SURVIVORS = 2000  # The most subsets that one sweep may leave to be solved
 LOCAL_SHARE = 0.1  # A turn of local search has this share of the effort.
 WALK_SHARE = 0.9  # The share of the time for walks, or half of it if climbs must follow
-SLOWDOWN = 500  # How many times as long a kernel takes when it is interpreted
+SLOWDOWN = 500  # Roughly how many times as long a kernel takes when it is interpreted
 
 
 def _pace(layout: Layout) -> Pace:
@@ -78,7 +79,8 @@ class Stack(NamedTuple):
         return Stack(states, nodes)
 
 # %% ../../nbs/experiments/search.ipynb #f1938c2b
-COUNTLESS = 10**13  # More sets than can be screened in an hour
+COUNTLESS = 10**13  # About an hour of screening on two cores
+SETS_PER_SECOND = 10**10  # Several times what two cores can screen
 FEW_SETS = 10**5  # With fewer, proving is quicker than improving first.
 WEAK_BOUND = 0.5  # A bound below this share of the loss can't prune countless sets.
 PATIENCE = 40  # The rounds without improvement after which a hopeless search ends
@@ -99,14 +101,14 @@ def _until_stalled(run: Callable[[], float], patience: int, in_time: Callable[[]
     rounds = 0
     last_fall = 0
     while rounds < last_fall + max(patience, last_fall) and least > 0:
+        if not in_time():
+            return False
         loss = run()
         rounds += 1
         if loss < least * (1 - TIE):
             least = loss
             last_fall = rounds
-        if not in_time():
-            return False
-    return True
+    return in_time()
 
 # %% ../../nbs/experiments/search.ipynb #7cf2a3d4
 class Search:
@@ -177,34 +179,45 @@ class Search:
         local = self.local = LocalSearch(
             self.layout, self.form, self.limits, self.root, keep, effort
         )
-        local.best = self.best
 
         def before(share: float) -> Callable[[], bool]:
             return lambda: self.seconds < share * time_limit
 
-        def shown(loss: float) -> float:
-            progress.show(int(self.seconds), f"best loss {loss:.4g}")
+        def walk() -> float:
+            loss = local.walk(pool, before(WALK_SHARE))
+            progress.show(int(self.seconds), f"best loss {max(loss, 0):.4g}")
             return loss
 
-        local.walk(pool, before(1))
-        local.solve_sets(lambda: False)
-        walking = before(WALK_SHARE if local.walks_suffice else WALK_SHARE / 2)
-        walked = _until_stalled(lambda: shown(local.walk(pool, walking)), patience, walking)
+        def climb() -> float:
+            self.best = local.climb(self.best, pool, before(1))
+            progress.show(int(self.seconds), f"best loss {self.loss:.4g}")
+            return self.loss
+
+        walk()
+        self.gather(lambda: False)
+        share = WALK_SHARE if local.walks_suffice(self.loss) else WALK_SHARE / 2
+        walked = _until_stalled(walk, patience, before(share))
         self.gather(before(1))
         if self.loss == np.inf:
             self.dive(time_limit)
-        if local.walks_suffice or not self.waiting:
-            return walked
-        local.best = self.best
-        climbed = _until_stalled(lambda: shown(local.climb(pool, before(1))), patience, before(1))
-        self.absorb(local.best)
+        climbed = True
+        if self.waiting and not local.walks_suffice(self.loss):
+            climbed = _until_stalled(climb, patience, before(1))
+
+        while not walked and before(WALK_SHARE)():  # The walks get the time that the climbs left.
+            walk()
+            self.gather(before(1))
         return walked and climbed
 
     def gather(self, in_time: Callable[[], bool]) -> None:
-        """Take in the designs that the local search has found."""
-        if self.local is not None:
-            self.local.solve_sets(in_time)
-            self.absorb(self.local.best)
+        """Fit the walks' sets exactly: the best one, and then others while there is time."""
+        while self.local is not None:
+            found = self.local.solve_next(self.best)
+            if found is None:
+                return
+            self.best = found
+            if not in_time():
+                return
 
     @property
     def bound(self) -> float:
@@ -213,9 +226,9 @@ class Search:
         bounds = [max(stack.nodes[:, BOUND].min(), at_root) for stack in self.unexplored]
         return float(min([self.loss, *bounds]))
 
-    @property
-    def is_hopeless(self) -> bool:
-        return self.sets > COUNTLESS and self.bound < WEAK_BOUND * self.loss
+    def is_countless(self, time_limit: float) -> bool:
+        """Whether there are far more sets than could be screened in the time."""
+        return self.sets > min(COUNTLESS, SETS_PER_SECOND * max(time_limit, 1))
 
     def prove(self, time_limit: float, pool: Executor, threads: int, progress: Progress) -> None:
         """Empty the stacks, or run out of time."""
@@ -260,9 +273,9 @@ def _improve_and_prove(job: Search, time_limit: float, workers: int | None) -> b
     threads = 1 if always_interpreted() else count_workers(workers)
     total = math.ceil(time_limit) if time_limit < math.inf else None
     with Progress("Searching, seconds", total) as progress, thread_pool(threads) as pool:
-        if job.sets > COUNTLESS:
+        if job.is_countless(time_limit):
             stalled = job.improve(time_limit, PATIENCE, pool, progress)
-            if job.is_hopeless and time_limit < math.inf:
+            if job.bound < WEAK_BOUND * job.loss and time_limit < math.inf:
                 return stalled
         elif job.sets > FEW_SETS:
             patience = min(1 + job.sets // SETS_PER_ROUND, PATIENCE)
@@ -283,10 +296,11 @@ def search(
     job = Search(layout, limits, may_treat, keep)
     stalled = False
     with stoppable() as stop:
-        skips_dive = job.sets > COUNTLESS and not always_interpreted()
-        if not skips_dive:
+        walks_first = job.is_countless(time_limit) or (time_limit == 0 and job.sets > FEW_SETS)
+        if always_interpreted() or not walks_first:
             job.dive(time_limit)
-        if skips_dive or (job.waiting and job.seconds < time_limit):
+        # One compiled walk is so quick that it runs even when the time is up.
+        if job.waiting and (job.seconds < time_limit or not always_interpreted()):
             stalled = _improve_and_prove(job, time_limit, workers)
     if stop.requested:
         job.gather(lambda: False)

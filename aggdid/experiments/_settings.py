@@ -58,7 +58,7 @@ def _penalties(penalty: Any) -> list[float]:
 
 # %% ../../nbs/experiments/settings.ipynb #60f407f6
 def objective_settings(
-    objective: str, beta: float | None, xi: float | None, penalty: Any, ridge: float
+    objective: str, beta: float | None, xi: float | None, penalty: Any, ridge: float | str
 ) -> Settings:
     """The settings that define the loss."""
     check_choice("objective", objective, KINDS)
@@ -68,6 +68,9 @@ def objective_settings(
         "xi": _trade("xi", xi, "unit_level", objective),
         "penalty": _penalties(penalty),
     }
+    if isinstance(ridge, str):
+        check_choice("ridge", ridge, ["auto"])
+        return settings | {"ridge": ridge}  # A number takes its place before the search.
     check_number("ridge", ridge, least=0)
     return settings | {"ridge": float(ridge)}
 

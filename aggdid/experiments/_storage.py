@@ -132,6 +132,7 @@ def check_settings(content: dict[str, Any], units: pd.Index[Any]) -> None:
     expect(settings["objective"], str)
     expect(settings["scaling"], str)
     expect(settings["covariates"], list)
+    expect(settings.get("ridge", 0), *NUMBER)
     if settings.get("blank", "after") not in ("after", "others"):
         raise ValueError("blank is neither 'after' nor 'others'")
     if min(expect_list(settings.get("predictor_weights", [1]), *NUMBER)) < 0:

@@ -6,10 +6,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Report']
+__all__ = ['as_percentage', 'Report']
 
 # %% ../../nbs/results/report.ipynb #76d7e00d
 import html
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -22,6 +23,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/results/report.ipynb #6ef7bb4f
+def as_percentage(share: float) -> str:
+    """A share as a percentage, to three digits."""
+    if not math.isfinite(share):
+        return number(share)
+    three_digits = float(f"{100 * share:.3g}")
+    return f"{number(three_digits)}%"
+
+# %% ../../nbs/results/report.ipynb #0d5012c3
 @dataclass(eq=False, repr=False)
 class Report:
     """A table, a plot of it, and any reasons for doubt.
@@ -47,6 +56,7 @@ class Report:
     _draw: Callable[[pd.DataFrame, Axes | None], Axes]
     warnings: tuple[str, ...] = ()
     conclusion: str = field(default="", kw_only=True)
+    _shares: tuple[str, ...] = field(default=(), kw_only=True)  # Columns shown as percentages
 
     def to_frame(self) -> pd.DataFrame:
         """The table.
@@ -78,11 +88,18 @@ class Report:
         notes = [f"Warning: {message}" for message in self.warnings]
         return [*notes, self.conclusion] if self.conclusion else notes
 
+    def _shown(self) -> pd.DataFrame:
+        """The table, with its shares written as percentages."""
+        table = self.to_frame()
+        for name in table.columns.intersection(list(self._shares)):
+            table[name] = table[name].map(as_percentage)
+        return table
+
     def __repr__(self) -> str:
-        table = self._table.to_string(float_format=number, na_rep="", max_rows=60, min_rows=20)
+        table = self._shown().to_string(float_format=number, na_rep="", max_rows=60, min_rows=20)
         return "\n".join([self.title, table, *self._notes()])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self._notes())
-        table = self._table.to_html(float_format=number, na_rep="", max_rows=60)
+        table = self._shown().to_html(float_format=number, na_rep="", max_rows=60)
         return without_formulas(f"<p><b>{html.escape(self.title)}</b></p>{table}{notes}")

@@ -86,7 +86,7 @@ def _rivals(scale: str, panel: Panel) -> dict[str, Estimate]:
     }
 
 # %% ../../nbs/studies/applications.ipynb #8a02bc12
-UNIFORM_SC = "Unexplained: the printed weights are nearly uniform, and fit far worse than ours."
+UNIFORM_SC = "Unexplained: the printed weights are spread over every donor, and fit far worse."
 PLAIN_SC = "The printed column is plain synthetic control, and so is ours."
 ROUGH_ASC = "The printed weights fit worse than ours, as if their solver stopped short."
 OTHER_PVALUE = "Unexplained: a rank among 21 units can't give the printed p-value."

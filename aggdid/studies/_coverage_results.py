@@ -21,9 +21,10 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
 
     Parameters
     ----------
-    study : {"panels", "processes"}, default "panels"
+    study : {"panels", "processes", "experiments", "ridge"}, default "panels"
         "panels" casts each untreated unit of 16 real panels as treated. "processes" runs
-        `estimate` beside each paper's method on that paper's simulations.
+        `estimate` beside each paper's method on that paper's simulations. "experiments" runs both
+        tests of a design on eight of the panels, and "ridge" measures the error of designs.
 
     Returns
     -------
@@ -34,7 +35,11 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
         `silent_misses`, and the interval `score` relative to synthetic DiD's or, with one
         control, T-DiD's. For "processes", a row for each `paper`, `process` and `method`. It has
         the `reps`, the coverage at three levels and, at 90%, the median `length` relative to the
-        paper's first method, the `power`, and the share `warned`.
+        paper's first method, the `power`, and the share `warned`. For "experiments", a row
+        for each `panel` and `inference`, with the share rejected at 10%: with no effect (`size`),
+        with a common one (`power`), and with the one that should be found 80% of the time
+        (`power_as_planned`). For "ridge", the `error` of each `method` in each `panel`, relative to
+        that of the design with no ridge.
 
     Examples
     --------
@@ -43,6 +48,6 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
     >>> coverage[["Robust estimate", "ArCo"]].round(2).tolist()
     [0.92, 0.38]
     """
-    check_choice("study", study, ["panels", "processes"])
+    check_choice("study", study, ["panels", "processes", "experiments", "ridge"])
     with resources.files("aggdid.studies").joinpath(f"coverage_{study}.csv").open("rb") as file:
         return pd.read_csv(file)

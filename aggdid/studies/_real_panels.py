@@ -103,7 +103,7 @@ HELD_OUT = {
     "Spanish regions": RealPanel(
         partial(_outcomes, datasets.basque), 10, ("Basque Country (Pais Vasco)",)
     ),
-    "GeoLift": RealPanel(partial(_long, "geolift_market_data.csv", "location", "date", "Y"), 15),
+    "GeoLift": RealPanel(partial(_outcomes, datasets.geolift), 15),
     "US state GDP": RealPanel(
         partial(_long, "kansas_taxcut.csv", "state", "year_qtr", "lngdpcapita"), 16, ("Kansas",)
     ),
