@@ -51,6 +51,12 @@ def test_the_coverage():
         assert claim in README
 
 
+def test_the_sizes_of_an_experiments_tests():
+    sizes = ad.coverage_results("experiments").groupby("inference")["size"].mean()
+    assert f"rejects {sizes['permutation']:.0%} of the time at the 10% level" in README
+    assert f"that is {sizes['robust']:.0%}," in README
+
+
 def test_the_speeds():
     suites = json.loads((ROOT / "benchmarks" / "results.json").read_text("utf-8"))
     rows = pd.DataFrame([row for suite in suites.values() for row in suite["rows"]])

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Cluster', 'search_clusters', 'Weights', 'final_weights']
+__all__ = ['PROOF_SHARE', 'Cluster', 'search_clusters', 'Weights', 'final_weights']
 
 # %% ../../nbs/experiments/cluster_search.ipynb #d6dd6278
 from dataclasses import dataclass, replace
@@ -50,6 +50,7 @@ class _Searches:
     workers: int | None
     seconds_left: float
     clusters_left: int
+    proof_time: float
     seconds: float = 0.0
     begun: bool = False
     finished: bool = True
@@ -60,7 +61,9 @@ class _Searches:
         """The next search."""
         time_limit = self.seconds_left / self.clusters_left / max(sizes_left / 2, 2)
         with stoppable() as stop:
-            found = search(layout, limits, may_treat, self.keep, time_limit, self.workers)
+            found = search(
+                layout, limits, may_treat, self.keep, time_limit, self.workers, self.proof_time
+            )
         if stop.requested:  # Ctrl-C came before this search had any design.
             if self.interrupted or not self.begun:  # It is the second, or there is nothing to save.
                 raise KeyboardInterrupt
@@ -96,7 +99,10 @@ def _shortlist_and_bound(
     )
     return listed, cluster.share * min(bounds)
 
-# %% ../../nbs/experiments/cluster_search.ipynb #6feb7e44
+# %% ../../nbs/experiments/cluster_search.ipynb #647c91bb
+PROOF_SHARE = 0.25  # Of a search's equal share of the time
+
+
 def search_clusters(
     clusters: list[Cluster], rules: Rules, keep: int, time_limit: float, workers: int | None
 ) -> Found:
@@ -110,7 +116,9 @@ def search_clusters(
     every_size = rules.fewest > needed
     crowded = rules.most < sum(part.room for part in parts)
 
-    searches = _Searches(keep, workers, time_limit, clusters_left=len(clusters))
+    sizes = min(rules.most - needed + 1, len(rules.units)) if crowded or every_size else 1
+    proof_time = PROOF_SHARE * time_limit / (len(clusters) * sizes)
+    searches = _Searches(keep, workers, time_limit, len(clusters), proof_time)
     shortlists = []
     bound = 0.0
     for cluster, part in zip(clusters, parts, strict=True):

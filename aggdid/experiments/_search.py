@@ -7,8 +7,8 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['EFFORT', 'LARGEST_SWEEP', 'SURVIVORS', 'LOCAL_SHARE', 'WALK_SHARE', 'SLOWDOWN', 'COUNTLESS', 'SETS_PER_SECOND',
-           'FEW_SETS', 'WEAK_BOUND', 'PATIENCE', 'SETS_PER_ROUND', 'PROVABLE_SHARE', 'Stack', 'count_sets', 'Search',
-           'Found', 'search']
+           'SHORTEST_HOPE', 'FEW_SETS', 'WEAK_BOUND', 'PATIENCE', 'LEAST_PATIENCE', 'SWAPS_PER_ROUND', 'SETS_PER_ROUND',
+           'PROVABLE_SHARE', 'Stack', 'count_sets', 'most_sets', 'Search', 'Found', 'search']
 
 # %% ../../nbs/experiments/search.ipynb #0fd22d00
 import math
@@ -81,10 +81,13 @@ class Stack(NamedTuple):
 # %% ../../nbs/experiments/search.ipynb #f1938c2b
 COUNTLESS = 10**13  # About an hour of screening on two cores
 SETS_PER_SECOND = 10**10  # Several times what two cores can screen
+SHORTEST_HOPE = 0.1  # Seconds. No smaller problem is called hopeless, however short the time.
 FEW_SETS = 10**5  # With fewer, proving is quicker than improving first.
 WEAK_BOUND = 0.5  # A bound below this share of the loss can't prune countless sets.
-PATIENCE = 40  # The rounds without improvement after which a hopeless search ends
-SETS_PER_ROUND = 10**9  # A provable search waits one round for every so many sets.
+PATIENCE = 40  # The most rounds without improvement that a hopeless search waits,
+LEAST_PATIENCE = 6  # and the fewest
+SWAPS_PER_ROUND = 100  # Between those, it waits one round for every so many possible swaps.
+SETS_PER_ROUND = 4 * 10**9  # A provable search waits one round for every so many sets.
 
 
 def count_sets(layout: Layout, limits: Limits, state: State) -> int:
@@ -93,6 +96,11 @@ def count_sets(layout: Layout, limits: Limits, state: State) -> int:
     slots, _ = tighten(limits, layout.may_control, state)
     free = int(np.count_nonzero(state == FREE))
     return sum(math.comb(free, size) for size in range(slots + 1))
+
+
+def most_sets(seconds: float) -> float:
+    """The number of sets beyond which a proof by screening is hopeless in this time."""
+    return min(COUNTLESS, SETS_PER_SECOND * max(seconds, SHORTEST_HOPE))
 
 
 def _until_stalled(run: Callable[[], float], patience: int, in_time: Callable[[], bool]) -> bool:
@@ -202,7 +210,7 @@ class Search:
             self.dive(time_limit)
         climbed = True
         if self.waiting and not local.walks_suffice(self.loss):
-            climbed = _until_stalled(climb, patience, before(1))
+            climbed = _until_stalled(climb, math.ceil(patience / 2), before(1))
 
         while not walked and before(WALK_SHARE)():  # The walks get the time that the climbs left.
             walk()
@@ -226,9 +234,11 @@ class Search:
         bounds = [max(stack.nodes[:, BOUND].min(), at_root) for stack in self.unexplored]
         return float(min([self.loss, *bounds]))
 
-    def is_countless(self, time_limit: float) -> bool:
-        """Whether there are far more sets than could be screened in the time."""
-        return self.sets > min(COUNTLESS, SETS_PER_SECOND * max(time_limit, 1))
+    @property
+    def patience(self) -> int:
+        """The rounds to wait for an improvement, if there is to be no proof."""
+        swaps = len(self.root) * self.limits.most
+        return min(max(swaps // SWAPS_PER_ROUND, LEAST_PATIENCE), PATIENCE)
 
     def prove(self, time_limit: float, pool: Executor, threads: int, progress: Progress) -> None:
         """Empty the stacks, or run out of time."""
@@ -267,18 +277,20 @@ class Found(NamedTuple):
 PROVABLE_SHARE = 0.25  # The most of the time limit for improving a design that may yet be proven
 
 
-def _improve_and_prove(job: Search, time_limit: float, workers: int | None) -> bool:
+def _improve_and_prove(
+    job: Search, countless: bool, time_limit: float, workers: int | None
+) -> bool:
     """The second and third stages. Return whether the search ended by itself without a proof."""
     # Interpreted kernels hold Python's lock, so threads would only take turns.
     threads = 1 if always_interpreted() else count_workers(workers)
     total = math.ceil(time_limit) if time_limit < math.inf else None
     with Progress("Searching, seconds", total) as progress, thread_pool(threads) as pool:
-        if job.is_countless(time_limit):
-            stalled = job.improve(time_limit, PATIENCE, pool, progress)
+        if countless:
+            stalled = job.improve(time_limit, job.patience, pool, progress)
             if job.bound < WEAK_BOUND * job.loss and time_limit < math.inf:
                 return stalled
         elif job.sets > FEW_SETS:
-            patience = min(1 + job.sets // SETS_PER_ROUND, PATIENCE)
+            patience = min(1 + job.sets // SETS_PER_ROUND, job.patience)
             job.improve(PROVABLE_SHARE * time_limit, patience, pool, progress)
         job.prove(time_limit, pool, threads, progress)
     return False
@@ -291,17 +303,22 @@ def search(
     keep: int = 1,
     time_limit: float = math.inf,
     workers: int | None = 1,
+    proof_time: float | None = None,
 ) -> Found:
-    """The `keep` best designs, or the best found in `time_limit` seconds, not counting compiling."""
+    """The `keep` best designs, or the best found in `time_limit` seconds, not counting compiling.
+
+    A proof is judged hopeless by `proof_time`, which by default is the time limit.
+    """
     job = Search(layout, limits, may_treat, keep)
+    countless = job.sets > most_sets(time_limit if proof_time is None else proof_time)
     stalled = False
     with stoppable() as stop:
-        walks_first = job.is_countless(time_limit) or (time_limit == 0 and job.sets > FEW_SETS)
+        walks_first = countless or (time_limit == 0 and job.sets > FEW_SETS)
         if always_interpreted() or not walks_first:
             job.dive(time_limit)
         # One compiled walk is so quick that it runs even when the time is up.
         if job.waiting and (job.seconds < time_limit or not always_interpreted()):
-            stalled = _improve_and_prove(job, time_limit, workers)
+            stalled = _improve_and_prove(job, countless, time_limit, workers)
     if stop.requested:
         job.gather(lambda: False)
         if job.loss == np.inf:

@@ -29,7 +29,7 @@ def treated_form(layout: Layout) -> Floats:
     return np.ascontiguousarray(form + epsilon * np.eye(units) - 2 * epsilon)
 
 # %% ../../nbs/experiments/sweep.ipynb #a90bc0b5
-LANES = 16
+LANES = 8
 
 
 @compiled
@@ -99,12 +99,11 @@ def _any_pair(
     cross = C[layer, i]
     slopes = scratch[0]  # Each g over the root of e
     slack = scratch[1]  # The diagonal of (3)
-    hits = 0
+    passed = scratch[2]  # One for each unit that might do it, alone or with a later one
     for j in range(_padded(i)):
         slopes[j] = (g[layer, j] - cross[j] * step) * scale
         slack[j] = diagonal[layer, j] - cross[j] * cross[j] * inverse - slopes[j] * slopes[j]
-        if (slack[j] <= 0) & (j < i):
-            hits += 1
+        passed[j] = 1.0 if slack[j] <= 0 else 0.0
 
     for j in range(1, i):
         row = C[layer, j]
@@ -114,7 +113,11 @@ def _any_pair(
         for k in range(_padded(j)):
             corner = row[k] - ratio * cross[k] - own_slope * slopes[k]
             if (corner * corner >= own_slack * slack[k]) & (k < j):
-                hits += 1
+                passed[k] = 1.0
+
+    hits = 0.0
+    for j in range(i):
+        hits += passed[j]
     return hits > 0
 
 # %% ../../nbs/experiments/sweep.ipynb #2e3d0d53
@@ -147,7 +150,7 @@ def sweep(
     C = np.zeros((layers, count, _padded(count)))
     f = np.full(layers, _start(form, units, free, g, C, diagonal))
     money = np.full(layers, spare)
-    scratch = np.zeros((2, _padded(count)))
+    scratch = np.zeros((3, _padded(count)))
 
     total = 0
     if f[0] <= cutoff:  # The empty set

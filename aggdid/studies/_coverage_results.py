@@ -46,7 +46,7 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
     >>> results = ad.coverage_results().query("setting == 'all controls' and level == 0.9")
     >>> coverage = results.groupby("method")["coverage"].mean()
     >>> coverage[["Robust estimate", "ArCo"]].round(2).tolist()
-    [0.92, 0.38]
+    [0.91, 0.38]
     """
     check_choice("study", study, ["panels", "processes", "experiments", "ridge"])
     with resources.files("aggdid.studies").joinpath(f"coverage_{study}.csv").open("rb") as file:

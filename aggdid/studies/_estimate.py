@@ -339,9 +339,9 @@ def estimate(
     --------
     >>> fit = ad.estimate(ad.datasets.prop99(), "California", 1989, level=0.9)
     >>> round(fit.att, 1)
-    -15.8
+    -15.9
     >>> np.round(fit.ci, 1).tolist()
-    [-25.3, -6.3]
+    [-26.2, -5.7]
     """
     check_level(level)
     hypothesis = Hypothesis(null, alternative)

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['EXPERIMENT_PANELS', 'TEST_TRIALS', 'UNITS', 'LEVEL', 'EFFECT', 'SIMULATED', 'ERROR_TRIALS', 'measure_tests',
-           'measure_errors']
+__all__ = ['EXPERIMENT_PANELS', 'TEST_TRIALS', 'UNITS', 'LEVEL', 'EFFECT', 'SIMULATED', 'ERROR_TRIALS', 'SIMULATED_TRIALS',
+           'measure_tests', 'measure_errors']
 
 # %% ../../nbs/studies/experiment_study.ipynb #55eea582
 from functools import partial
@@ -74,6 +74,7 @@ SIMULATED = {
     "Simulated, 104 periods": 104,
 }
 ERROR_TRIALS = 20
+SIMULATED_TRIALS = 10  # These vary less, and take longer.
 
 
 def _errors(outcomes: pd.DataFrame, fitting: int, treated: int) -> dict[str, float]:
@@ -101,8 +102,10 @@ def _trial_of_errors(name: str, rng: np.random.Generator) -> dict[str, float]:
     return _errors(outcomes.iloc[first : first + 26], fitting=18, treated=5)
 
 
-def measure_errors(name: str, trials: int = ERROR_TRIALS) -> pd.DataFrame:
+def measure_errors(name: str, trials: int | None = None) -> pd.DataFrame:
     """Each method's error on one panel, relative to that of the design with no ridge."""
+    if trials is None:
+        trials = SIMULATED_TRIALS if name in SIMULATED else ERROR_TRIALS
     with as_step(), without_warnings():
         rows = [_trial_of_errors(name, np.random.default_rng(seed)) for seed in range(trials)]
     errors = pd.DataFrame(rows)
