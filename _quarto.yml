@@ -49,6 +49,12 @@ website:
           - chapters/nonlinear_trends.ipynb
       - section: "Further topics"
         contents:
+          - section: "Any study"
+            contents:
+              - numerics/lift.ipynb
+              - numerics/projection.ipynb
+              - numerics/cohorts.ipynb
+              - data/straddling.ipynb
           - section: "T-DiD"
             contents:
               - temporal/moving_average.ipynb
@@ -140,6 +146,9 @@ website:
               - synthetic/sdid.ipynb
               - synthetic/sdid_kernel.ipynb
               - synthetic/arco.ipynb
+              - synthetic/covariates.ipynb
+              - synthetic/staggered.ipynb
+              - synthetic/joint_placebos.ipynb
           - section: "Experiments"
             contents:
               - experiments/design.ipynb
@@ -168,6 +177,8 @@ website:
               - studies/runner.ipynb
               - studies/stress_test.ipynb
               - studies/estimate.ipynb
+              - studies/robust_fit.ipynb
+              - studies/staggered_estimate.ipynb
               - studies/real_panels.ipynb
               - studies/coverage_results.ipynb
               - studies/processes.ipynb
@@ -184,11 +195,14 @@ website:
               - studies/applications.ipynb
               - studies/placebo_study.ipynb
               - studies/price_study.ipynb
+              - studies/staggered_study.ipynb
               - studies/experiment_study.ipynb
           - section: "Results"
             contents:
               - results/estimate.ipynb
               - results/derived.ipynb
+              - results/impact.ipynb
+              - results/event_study.ipynb
               - results/side_by_side.ipynb
               - results/comparison.ipynb
               - results/report.ipynb
@@ -205,6 +219,8 @@ website:
               - data/aggregation.ipynb
               - data/datasets.ipynb
               - data/downloads.ipynb
+              - data/assignment.ipynb
+              - data/treatment_column.ipynb
               - data/study.ipynb
               - data/groups.ipynb
               - data/pretences.ipynb
@@ -240,6 +256,7 @@ website:
             contents:
               - base/errors.ipynb
               - base/checks.ipynb
+              - base/lists.ipynb
               - base/palette.ipynb
               - base/canvas.ipynb
               - base/steps.ipynb

@@ -1,6 +1,6 @@
 """Measure every interval's coverage on real panels and on the papers' processes, and store it.
 
-Usage: python -m tools.coverage [panels] [processes] [experiments] [ridge]
+Usage: python -m tools.coverage [panels] [processes] [staggered] [experiments] [ridge]
 """
 
 import sys
@@ -21,6 +21,7 @@ from aggdid.studies._experiment_study import (
 from aggdid.studies._placebo_study import METHODS, SETTINGS, placebo_records, summarise, yardstick
 from aggdid.studies._price_study import cases, compare_on
 from aggdid.studies._real_panels import PANELS, TUNING
+from aggdid.studies._staggered_study import measure_staggered
 from tools.notebooks import ROOT
 
 LEVELS = (0.8, 0.9, 0.95)
@@ -79,6 +80,7 @@ def by_panel(measure, names):
 STUDIES = {
     "panels": on_panels,
     "processes": on_processes,
+    "staggered": partial(by_panel, measure_staggered, list(PANELS)),
     "experiments": partial(by_panel, measure_tests, EXPERIMENT_PANELS),
     "ridge": partial(by_panel, measure_errors, [*SIMULATED, *EXPERIMENT_PANELS]),
 }

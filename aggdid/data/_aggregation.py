@@ -17,7 +17,7 @@ import pandas as pd
 from ..base._checks import check_choice, check_count
 from ..base._errors import InputError, listing
 from ._calendar import absent, clock, neighbours
-from ._frames import Contents
+from ._frames import Borrowed, Contents, flags_as_numbers
 from ._periods import label
 from ._reshape import check_size, spread
 from ..numerics._arrays import Bools, Floats, Ints
@@ -54,6 +54,8 @@ def _partly_covered(coarse: pd.Index[Any], fine: pd.Index[Any], to: str | int) -
 # %% ../../nbs/data/aggregation.ipynb #8b5587ce
 def _combine_covariate(column: Any, source: Ints, counts: Ints) -> Any:
     """A covariate's value in each coarse cell, row by row, for runs of `counts` periods."""
+    if column.dtype == object and (flags := flags_as_numbers(column)) is not None:
+        column = flags
     cells = pd.DataFrame(spread(column, source), dtype=column.dtype)
     run_of_each_row = np.repeat(np.arange(len(counts)), counts)
     runs = cells.groupby(run_of_each_row)
@@ -72,7 +74,23 @@ def _combine(contents: Contents, coarse: pd.Index[Any], counts: Ints, how: str) 
         for name, column in contents.covariates.items()
     }
     source = np.arange(values.size).reshape(values.shape)
-    return contents._replace(values=values, periods=coarse, covariates=covariates, source=source)
+
+    # Only a run's first cell can borrow from before the run, and only its last from after it.
+    borrowed = contents.borrowed
+    if borrowed is not None:
+        last_rows = first_rows + counts - 1
+        borrowed = Borrowed(borrowed.from_earlier[first_rows], borrowed.from_later[last_rows])
+    finest = contents.finest_periods
+    is_sum_of_logs = contents.scale == "log" and how == "sum"
+    return contents._replace(
+        values=values,
+        periods=coarse,
+        covariates=covariates,
+        source=source,
+        borrowed=borrowed,
+        finest_periods=contents.periods if finest is None else finest,
+        scale="other" if is_sum_of_logs else contents.scale,
+    )
 
 # %% ../../nbs/data/aggregation.ipynb #7b437f05
 def _describe_sizes(counts: Ints) -> str:

@@ -68,6 +68,12 @@ SOURCES = {
         path=_GAPMINDER_GDP,
         sha256="6a85b3a6045adf62feb167067ffc308e2d0e89a3f65146b3936c186fbb3c937e",
     ),
+    "quota_panel.csv": _github(
+        repository="jgreathouse9/mlsynth",
+        commit="62afd572182a6c6a28f083845f2c98722acfabe6",
+        path="benchmarks/reference/sdid_quota/quota_panel.csv",
+        sha256="f3575b444bc517fcfb7d5903c0ce4c65d73fbdc96cc51e911a684bef58343053",
+    ),
     "vdem_simple.rda": _github(
         repository="xmarquez/democracyData",
         commit="c629dd8d5ff202ff2418e6620ab7212a111fb6fc",

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Contents', 'covariate_values', 'check_decimal', 'from_long', 'from_wide']
+__all__ = ['Borrowed', 'Contents', 'flags_as_numbers', 'covariate_values', 'check_decimal', 'from_long', 'from_wide']
 
 # %% ../../nbs/data/frames.ipynb #ca1d3a1f
 from collections.abc import Hashable
@@ -33,9 +33,20 @@ from aggdid.data._reshape import (
     unit_labels,
 )
 from ._text import tidy
-from ..numerics._arrays import Floats, Ints
+from ..numerics._arrays import Bools, Floats, Ints
 
 # %% ../../nbs/data/frames.ipynb #15fdb58d
+class Borrowed(NamedTuple):
+    """Which cells were interpolated from a value in an earlier period, and which from a later."""
+
+    from_earlier: Bools
+    from_later: Bools
+
+    def take(self, cells: Any) -> Borrowed:
+        """The same for some of the cells."""
+        return Borrowed(self.from_earlier[cells], self.from_later[cells])
+
+
 class Contents(NamedTuple):
     """The data of a panel."""
 
@@ -46,6 +57,9 @@ class Contents(NamedTuple):
     covariates: dict[Hashable, Any]
     source: Ints  # Each cell's place in a covariate's column, or NO_ROW
     notes: tuple[str, ...] = ()
+    borrowed: Borrowed | None = None
+    finest_periods: pd.Index[Any] | None = None  # Those before any aggregation
+    scale: str = "level"  # Or "log"; or "other", as for a sum of logs
 
     def take(self, rows: Ints, columns: Ints) -> Contents:
         """Some of the periods and units."""
@@ -55,6 +69,7 @@ class Contents(NamedTuple):
             source=self.source[cells],
             periods=self.periods[rows],
             units=self.units[columns],
+            borrowed=None if self.borrowed is None else self.borrowed.take(cells),
         )
 
     def noting(self, *notes: str) -> Contents:
@@ -96,6 +111,22 @@ _TEXT_SAMPLE = 20  # Distinct cells that are tried first, to spare parsing a who
 def _is_code(cell: Any) -> bool:
     """Whether a cell is text with a leading zero, as 007 is."""
     return isinstance(cell, str) and cell.startswith("0") and cell[1:2].isdigit()
+
+
+_FLAGS = {"true": 1.0, "false": 0.0}
+
+
+def flags_as_numbers(cells: Any) -> Floats | None:
+    """True as 1 and False as 0, written or not; `None` if any other cell has a value."""
+    cells = cells.astype(object)
+    known = ~pd.isna(cells)
+    values = np.full(cells.shape, np.nan)
+    words = (str(cell).casefold() for cell in cells[known])
+    try:
+        values[known] = [_FLAGS[word] for word in words]
+    except KeyError:
+        return None
+    return values
 
 
 def _is_all_text(cells: Any) -> bool:

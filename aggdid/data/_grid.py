@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Units', 'as_list', 'Grid']
+__all__ = ['Units', 'Grid']
 
 # %% ../../nbs/data/grid.ipynb #b40bca7d
 from collections.abc import Hashable, Iterable
@@ -14,8 +14,10 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..base._errors import InputError, listing, unknown
+from ..base._lists import as_list
 from ._calendar import clock
 from ._frames import Contents
 from ._reshape import as_numbers, column_named, name_cells, spread
@@ -26,11 +28,38 @@ from ..numerics._arrays import Floats, Ints
 Units: TypeAlias = "Hashable | Iterable[Hashable]"
 
 
-def as_list(names: Units) -> list[Any]:
-    """One name or several, as a list."""
-    if isinstance(names, Iterable) and not isinstance(names, str):
-        return list(names)
-    return [names]
+_WHERE_VALUES_GO = {
+    "treated": "For weights use treated_weights=, and for each unit's own start use start=.",
+}
+
+# %% ../../nbs/data/grid.ipynb #91e5fa3e
+def _is_by_unit(given: Any, units: pd.Index[Any]) -> bool:
+    """Whether this is a Series that gives a value to each unit in its index."""
+    if not isinstance(given, pd.Series) or given.empty:
+        return False
+    is_column_of_units = given.name is not None and given.name == units.name
+    counts_rows = given.index.equals(pd.RangeIndex(len(given))) and given.index.name is None
+    repeats_index = given.tolist() == given.index.tolist()
+    if is_column_of_units or counts_rows or repeats_index:
+        return False
+    return bool(given.index.isin(units).all())
+
+
+def _named_units(given: Any, units: pd.Index[Any], argument: str) -> list[Any]:
+    """The labels that an argument lists."""
+    advice = _WHERE_VALUES_GO.get(argument, "")
+    if _is_by_unit(given, units):
+        raise InputError(
+            f"{argument} takes a list of units, and this Series has a value for each. "
+            f"Pass its .index, or its .tolist() if the values are the units. {advice}".strip()
+        )
+    names = as_list(given, argument, advice)
+    is_mask = any(isinstance(name, bool | np.bool_) for name in names)
+    if is_mask and units.inferred_type != "boolean":
+        raise InputError(
+            f"{argument} takes the units' labels, not True and False. Use panel.units[mask]."
+        )
+    return [tidy(name) for name in names]
 
 # %% ../../nbs/data/grid.ipynb #893122a6
 class Grid:
@@ -52,7 +81,7 @@ class Grid:
 
     def columns(self, units: Units, argument: str) -> list[int]:
         """The positions of the units that the user named in `argument`."""
-        names = [tidy(name) for name in as_list(units)]
+        names = _named_units(units, self.units, argument)
         for name in names:
             if not isinstance(name, Hashable) or name not in self.position:
                 raise unknown("unit", name, self.position)
@@ -87,8 +116,11 @@ class Grid:
         missing = np.isnan(block)
         if missing.any():
             where = name_cells(missing, self.periods[rows], self.units[columns])
-            raise InputError(
-                f"{variable!r} is missing for {where}. "
-                "See panel.gaps(), then use panel.select(), drop_incomplete() or interpolate()."
-            )
+            if covariate is None:
+                remedy = (
+                    "See panel.gaps(), then use panel.select(), drop_incomplete() or interpolate()."
+                )
+            else:
+                remedy = f"Use panel.select(), or panel.drop_incomplete(covariates={covariate!r})."
+            raise InputError(f"{variable!r} is missing for {where}. {remedy}")
         return block

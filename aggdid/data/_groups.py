@@ -10,7 +10,7 @@ __all__ = ['groups_of_controls', 'group_label']
 
 # %% ../../nbs/data/groups.ipynb #85aaf62b
 import math
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
@@ -19,10 +19,14 @@ import pandas as pd
 from ..numerics._arrays import Floats
 
 # %% ../../nbs/data/groups.ipynb #c9e230fc
-def groups_of_controls(donors: Floats, size: int, most: int, seed: int) -> list[list[int]]:
+def groups_of_controls(
+    donors: Floats, size: int, most: int, seed: int, ordered: bool = False
+) -> list[list[int]]:
     """Up to `most` groups of `size` donors. No single donor is drawn twice, but a group may be."""
     count = donors.shape[1]
-    if math.comb(count, size) <= most:
+    if ordered and math.perm(count, size) <= most:
+        return [list(group) for group in permutations(range(count), size)]
+    if not ordered and math.comb(count, size) <= most:
         return [list(group) for group in combinations(range(count), size)]
     rng = np.random.default_rng(seed)
     by_data = np.lexsort(donors)

@@ -18,6 +18,7 @@ import pandas as pd
 
 from ..base._canvas import legend, literal, positions, time_canvas
 from ..base._errors import InputError
+from ..base._lists import as_variables
 from ..base.palette import CYCLE, GREY
 from ._aggregation import aggregate
 from ._frames import Contents, from_long, from_wide
@@ -193,8 +194,16 @@ class Panel:
         cells = spread(column, self._grid.contents.source)
         return pd.DataFrame(cells, index=self.periods, columns=self.units, dtype=cells.dtype)
 
-    def log(self) -> Panel:
+    def log(self, *, already: bool = False) -> Panel:
         """Take the natural logarithm of the outcome, which must be positive.
+
+        The panel remembers this, so that an estimate's `lift` and `total` can undo it.
+
+        Parameters
+        ----------
+        already : bool, default False
+            True says that the outcome is a natural logarithm as it stands. Its numbers and its
+            name are then left alone.
 
         Returns
         -------
@@ -207,6 +216,8 @@ class Panel:
         Panel of log packs per head: 39 units, 31 periods from 1970 to 2000
         """
         grid = self._grid
+        if already:
+            return self._of(grid.contents._replace(scale="log"))
         not_positive = grid.values <= 0
         if not_positive.any():
             where = name_cells(not_positive, grid.periods, grid.units, grid.values)
@@ -214,7 +225,11 @@ class Panel:
                 f"Can't take the log of {self.outcome!r} for {where}. "
                 "Leave those units or periods out with select(), or analyse the level."
             )
-        logged = grid.contents._replace(values=np.log(grid.values), outcome=f"log {self.outcome}")
+        logged = grid.contents._replace(
+            values=np.log(grid.values),
+            outcome=f"log {self.outcome}",
+            scale="log" if grid.contents.scale == "level" else "other",
+        )
         return self._of(logged)
 
     def rename(self, outcome: str) -> Panel:
@@ -300,8 +315,13 @@ class Panel:
         """
         return Gaps(self._grid.contents)
 
-    def drop_incomplete(self) -> Panel:
+    def drop_incomplete(self, covariates: Units = ()) -> Panel:
         """Drop the units that lack the outcome in any period.
+
+        Parameters
+        ----------
+        covariates : label or list of labels, optional
+            Drop those that ever lack one of these, too.
 
         Returns
         -------
@@ -314,13 +334,16 @@ class Panel:
         >>> ad.Panel.from_wide(sales).drop_incomplete().units.tolist()
         ['Ayr']
         """
-        return self._of(drop_incomplete(self._grid.contents))
+        names = as_variables(covariates, "covariates")
+        columns = [self._grid.covariate_column(name) for name in names]
+        return self._of(drop_incomplete(self._grid.contents, columns))
 
     def interpolate(self, limit: int | None = None) -> Panel:
         """Fill missing outcomes and absent periods by straight lines.
 
         No series is extended past its first or last known value, and covariates are not filled.
-        A line drawn across the start of a treatment carries the effect into earlier periods.
+        A line drawn across the start of a treatment carries the effect into earlier periods, so
+        an estimate that uses one warns.
 
         Parameters
         ----------
@@ -345,7 +368,7 @@ class Panel:
         """Combine the periods into coarser ones.
 
         One missing outcome makes its unit's coarse cell missing. Numeric covariates are averaged
-        over the values they have, and others keep their first.
+        over the values they have, as are True and False, and others keep their first.
 
         Parameters
         ----------

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['When', 'label', 'span', 'locate']
+__all__ = ['When', 'label', 'first_and_last_instant', 'span', 'locate']
 
 # %% ../../nbs/data/periods.ipynb #79188b01
 import datetime
@@ -61,7 +61,7 @@ def _as_instant_or_period(when: When) -> pd.Timestamp | pd.Period:
     return pd.Period(year=int(read), freq="Y")
 
 
-def _first_and_last_instant(when: When) -> tuple[pd.Timestamp, pd.Timestamp]:
+def first_and_last_instant(when: When) -> tuple[pd.Timestamp, pd.Timestamp]:
     named = _as_instant_or_period(when)
     if isinstance(named, pd.Period):
         return named.start_time, named.end_time
@@ -81,7 +81,7 @@ def _span_of_numbers(periods: pd.Index[Any], when: Any) -> tuple[int, int]:
 
 
 def _span_of_dates(periods: pd.DatetimeIndex | pd.PeriodIndex, when: When) -> tuple[int, int]:
-    earliest, latest = _first_and_last_instant(when)
+    earliest, latest = first_and_last_instant(when)
     if pd.isna(earliest):
         raise ValueError("A missing date is not a period.")
     if isinstance(periods, pd.PeriodIndex):

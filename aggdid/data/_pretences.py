@@ -31,7 +31,9 @@ def _named_columns(study: Study, units: Units) -> list[int]:
     return columns
 
 
-def placebo_columns(study: Study, units: Units | None, most: int, seed: int) -> list[list[int]]:
+def placebo_columns(
+    study: Study, units: Units | None, most: int, seed: int, ordered: bool = False
+) -> list[list[int]]:
     """The panel's columns to cast as treated in each placebo: up to `most` groups of them."""
     size = len(study.treated_columns)
     if units is not None:
@@ -41,7 +43,8 @@ def placebo_columns(study: Study, units: Units | None, most: int, seed: int) -> 
     else:
         return []
     outcomes = study.grid.block(study.rows, columns)
-    return [columns[group].tolist() for group in groups_of_controls(outcomes, size, most, seed)]
+    groups = groups_of_controls(outcomes, size, most, seed, ordered or study.unequal)
+    return [columns[group].tolist() for group in groups]
 
 
 def on_other_units(study: Study, columns: list[int]) -> Study:

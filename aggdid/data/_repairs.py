@@ -9,15 +9,17 @@ from __future__ import annotations
 __all__ = ['Gaps', 'drop_incomplete', 'interpolate']
 
 # %% ../../nbs/data/repairs.ipynb #34736903
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ..base._checks import check_count
 from ..base._errors import InputError, listing
 from ._calendar import absent, clock, holes
-from ._frames import Contents
+from ._frames import Borrowed, Contents
 from ._periods import label
-from ._reshape import MOST_NAMED, NO_ROW, check_size, name_cells
+from ._reshape import MOST_NAMED, NO_ROW, check_size, name_cells, spread
 from ..numerics._arrays import Floats, Ints
 
 # %% ../../nbs/data/repairs.ipynb #cf37c795
@@ -91,10 +93,11 @@ class Gaps:
         return "\n".join([*self._lines_on_missing_cells(), self._line_on_spacing()])
 
 # %% ../../nbs/data/repairs.ipynb #0cbbcdbd
-def drop_incomplete(contents: Contents) -> Contents:
-    """Keep the units that have every period."""
-    missing_counts = np.isnan(contents.values).sum(axis=0)
-    incomplete = missing_counts > 0
+def drop_incomplete(contents: Contents, covariates: list[Any]) -> Contents:
+    """Keep the units that have the outcome, and these columns of covariates, in every period."""
+    incomplete = np.asarray(np.isnan(contents.values).any(axis=0))
+    for column in covariates:
+        incomplete |= pd.isna(spread(column, contents.source)).any(axis=0)
     if incomplete.all():
         raise InputError(
             "Every unit lacks some period, so none would be left. "
@@ -154,7 +157,9 @@ def interpolate(contents: Contents, limit: int | None) -> Contents:
         f"adding {len(kept) - len(original_rows)} absent periods; "
         f"{still_missing[kept].sum()} cells are still missing."
     )
-    result = even._replace(
-        values=even.values[kept], source=even.source[kept], periods=even.periods[kept]
-    )
-    return result.noting(note)
+    borrowed = Borrowed(from_earlier=filled.copy(), from_later=filled.copy())
+    if contents.borrowed is not None:
+        borrowed.from_earlier[original_rows] |= contents.borrowed.from_earlier
+        borrowed.from_later[original_rows] |= contents.borrowed.from_later
+    every_column = np.arange(len(even.units))
+    return even._replace(borrowed=borrowed).take(kept, every_column).noting(note)

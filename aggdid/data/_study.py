@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Study', 'check_panel', 'treated_columns', 'control_columns', 'prepare']
+__all__ = ['mean_of_units', 'Study', 'check_panel', 'treated_columns', 'control_columns', 'transition_window', 'study_of',
+           'prepare']
 
 # %% ../../nbs/data/study.ipynb #9e4194e8
 from collections.abc import Sequence
@@ -23,10 +24,11 @@ from ._periods import When, label, locate
 from ..numerics._arrays import Floats, Ints
 
 # %% ../../nbs/data/study.ipynb #be954e93
-def _mean_of_units(block: Floats) -> Floats:
-    """The mean of the columns. On small arrays this is quicker than `np.mean`."""
-    mean: Floats = block.sum(axis=1) / block.shape[1]
-    return mean
+def mean_of_units(block: Floats, weights: Floats | None = None) -> Floats:
+    """The mean of the columns, with any weights. On small arrays this is quicker than `np.mean`."""
+    if weights is None:
+        return np.asarray(block.sum(axis=1) / block.shape[1])
+    return np.asarray(block @ (weights / weights.sum()))
 
 # %% ../../nbs/data/study.ipynb #5078a3b9
 @dataclass(eq=False)
@@ -41,6 +43,8 @@ class Study:
     observed: Floats  # The treated unit, or the mean of several
     donors: Floats  # Periods down, controls across
     pre: int  # The number of pre-treatment periods
+    weights: Floats | None = None  # Of the treated units, as given and largest first; or equal
+    doubts: tuple[str, ...] = ()  # About cells that straddle the start
 
     @property
     def grid(self) -> Grid:
@@ -69,6 +73,23 @@ class Study:
         noun = units.name or "unit"
         return listing(unit if isinstance(unit, str) else f"{noun} {unit}" for unit in units)
 
+    @property
+    def unit_weights(self) -> Floats:
+        """Each treated unit's weight, which is one unless others were given."""
+        return np.ones(len(self.treated_columns)) if self.weights is None else self.weights
+
+    @property
+    def unequal(self) -> bool:
+        """Whether the treated units differ in weight."""
+        return self.weights is not None and bool(np.ptp(self.weights) > 0)
+
+    @property
+    def effective_treated(self) -> float:
+        """How many equally weighted independent units would have a mean as precise as ours."""
+        if self.weights is None:
+            return len(self.treated_columns)
+        return float(self.weights.sum() ** 2 / (self.weights @ self.weights))
+
     def keep(self, kept: Ints) -> Study:
         """The study with only some of its periods."""
         return replace(
@@ -86,7 +107,7 @@ class Study:
         """
         if treated:
             columns = [int(self.control_columns[control]) for control in treated]
-            observed = _mean_of_units(self.donors.take(treated, axis=1))
+            observed = mean_of_units(self.donors.take(treated, axis=1), self.weights)
         else:
             columns = self.treated_columns
             observed = self.observed
@@ -103,6 +124,7 @@ class Study:
             observed=observed,
             donors=self.donors.take(kept, axis=1),
             pre=self.pre,
+            weights=self.weights,
         )
 
     def recast(self, treated: list[int], controls: Ints) -> Study:
@@ -111,9 +133,15 @@ class Study:
             self,
             treated_columns=treated,
             control_columns=controls,
-            observed=_mean_of_units(self.grid.block(self.rows, np.array(treated))),
+            observed=mean_of_units(self.grid.block(self.rows, np.array(treated)), self.weights),
             donors=self.grid.block(self.rows, controls),
         )
+
+    def backdated(self, start: When) -> Study:
+        """The pre-treatment periods alone, with a pretended treatment from `start`."""
+        untreated = self.panel.select(end=self.periods[self.pre - 1])
+        treated = self.grid.units[self.treated_columns]
+        return prepare(untreated, treated, start, self.controls, weights=self.weights)
 
     def require(self, method: str, pre: int = 1, post: int = 1, controls: int = 1) -> None:
         """Refuse a study that is too small for a method, saying what it needs."""
@@ -123,7 +151,9 @@ class Study:
             ("controls", controls, len(self.control_columns)),
         ]:
             if found < needed:
-                raise InputError(f"{method} needs {needed} or more {kind}, and there are {found}.")
+                raise InputError(
+                    f"{method} needs {needed} or more {kind}, and there are {found} for {self.name}."
+                )
 
 # %% ../../nbs/data/study.ipynb #f86944f0
 def check_panel(panel: object) -> None:
@@ -156,48 +186,62 @@ def control_columns(panel: Panel, treated: list[int], controls: Units | None) ->
     return columns
 
 # %% ../../nbs/data/study.ipynb #5f788962
-def _transition_window(periods: pd.Index[Any], start: When, pre_end: When | None) -> range:
+def transition_window(
+    grid: Grid, treated: list[int], start: When, pre_end: When | None = None
+) -> range:
     """The rows after the last untreated period and before the first treated one."""
-    first_treated = locate(periods, start, "start")
+    first_treated = locate(grid.periods, start, "start")
     if first_treated == 0:
         raise InputError(
-            f"start={label(start)} is the first period, which leaves no pre-treatment periods."
+            f"start={label(start)} is the first period, which leaves no pre-treatment periods "
+            f"for {listing(grid.units[treated])}."
         )
     if pre_end is None:
         return range(first_treated, first_treated)
-    last_untreated = locate(periods, pre_end, "pre_end", last=True)
+    last_untreated = locate(grid.periods, pre_end, "pre_end", last=True)
     if last_untreated >= first_treated:
-        raise InputError(f"pre_end={label(pre_end)} must come before start={label(start)}.")
+        raise InputError(
+            f"pre_end={label(pre_end)} must come before start={label(start)}, "
+            f"for {listing(grid.units[treated])}."
+        )
     return range(last_untreated + 1, first_treated)
 
 # %% ../../nbs/data/study.ipynb #209ef850
+def study_of(
+    panel: Panel, treated: list[int], controls: list[int], window: range, weights: Floats | None
+) -> Study:
+    """Pick out the data of these columns, outside the window."""
+    grid = grid_of(panel)
+    pre_rows = np.arange(window.start)
+    post_rows = np.arange(window.stop, len(grid.periods))
+    rows = np.concatenate([pre_rows, post_rows])
+    columns = np.array(treated + controls)
+    block = grid.block(rows, columns)
+
+    treated_count = len(treated)
+    return Study(
+        panel=panel,
+        treated_columns=treated,
+        control_columns=columns[treated_count:],
+        rows=rows,
+        window=window,
+        observed=mean_of_units(block[:, :treated_count], weights),
+        donors=block[:, treated_count:],
+        pre=window.start,
+        weights=weights,
+    )
+
+
 def prepare(
     panel: Panel,
     treated: Units,
     start: When,
     controls: Units | None = None,
     pre_end: When | None = None,
+    weights: Floats | None = None,
 ) -> Study:
-    """Check the arguments that all estimators share, and pick out their data."""
+    """The study of units that are named, and that start together."""
     targets = treated_columns(panel, treated)
     donors = control_columns(panel, targets, controls)
-    grid = grid_of(panel)
-    window = _transition_window(grid.periods, start, pre_end)
-
-    pre_rows = np.arange(window.start)
-    post_rows = np.arange(window.stop, len(grid.periods))
-    rows = np.concatenate([pre_rows, post_rows])
-    columns = np.array(targets + donors)
-    block = grid.block(rows, columns)
-
-    treated_count = len(targets)
-    return Study(
-        panel=panel,
-        treated_columns=targets,
-        control_columns=columns[treated_count:],
-        rows=rows,
-        window=window,
-        observed=_mean_of_units(block[:, :treated_count]),
-        donors=block[:, treated_count:],
-        pre=window.start,
-    )
+    window = transition_window(grid_of(panel), targets, start, pre_end)
+    return study_of(panel, targets, donors, window, weights)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['prop99', 'basque', 'walmart', 'geolift', 'benin', 'democracy']
+__all__ = ['prop99', 'basque', 'walmart', 'geolift', 'quotas', 'benin', 'democracy']
 
 # %% ../../nbs/data/datasets.ipynb #9d2f556f
 from importlib import resources
@@ -120,6 +120,28 @@ def geolift() -> Panel:
     """
     table = pd.read_csv(fetch("geolift_market_data.csv")).rename(columns={"Y": "sales"})
     return Panel(table, unit="location", time="date", outcome="sales")
+
+# %% ../../nbs/data/datasets.ipynb #2f2a465a
+def quotas() -> Panel:
+    """Women's share of the seats in 119 parliaments, from 1990 to 2015.
+
+    Nine countries came to reserve seats for women, in seven different years. The data are those
+    of Clarke, Pailañir, Athey and Imbens (2024).
+
+    Returns
+    -------
+    Panel
+        The share in per cent. The covariate "quota" is 1 while a quota is in force, and "lngdp"
+        is the logarithm of GDP per head, which four countries lack.
+
+    Examples
+    --------
+    >>> ad.datasets.quotas()
+    Panel of % women in parliament: 119 units, 26 periods from 1990 to 2015
+    """
+    table = pd.read_csv(fetch("quota_panel.csv"))
+    panel = Panel(table, unit="country", time="year", outcome="womparl")
+    return panel.rename("% women in parliament")
 
 # %% ../../nbs/data/datasets.ipynb #b7f3c9aa
 _COUNTRIES = {

@@ -19,10 +19,11 @@ import pandas as pd
 from ..base._canvas import positions
 from ..base._errors import InputError
 from ..base.palette import BLUE, ORANGE
+from ..data._assignment import assign
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
-from ..data._study import Study, prepare
+from ..data._study import Study
 from ._effects import unexplained
 from ._inference import Evidence, RobustTest, Test, offset_doubts
 from ..numerics._arrays import Bools, Floats, Ints
@@ -30,6 +31,7 @@ from ..numerics._tests import is_rounding, rejects
 from ..results._backtest import Placebos, placebos_in_time
 from ..results._estimate import Estimate, weight_list
 from ..results._hypothesis import Hypothesis
+from ..results._impact import TreatedCells
 from ..results._tables import interval, number, percent, probability
 
 if TYPE_CHECKING:
@@ -95,6 +97,23 @@ class Experiment(Estimate):
             raise InputError("A design's backtest needs three or more blank periods after its fit.")
         return placebos
 
+    def _treated_cells(self) -> TreatedCells:
+        cells = super()._treated_cells()
+        study = self._study
+        if len(study.treated_columns) == 1:
+            return cells
+        assumption = "Each is taken to have the synthetic treated unit's effect"
+        if cells.logged:
+            return cells._replace(assumption=f"{assumption}, in proportion to its size")
+        own = study.grid.block(study.rows[study.pre :], np.array(study.treated_columns))
+        synthetic = study.observed[study.pre :].mean()
+        if own.min() >= 0 and synthetic > 0:
+            assumption += (
+                ". If the effect is in proportion to a unit's size, multiply by "
+                f"{own.mean() / synthetic:.2f}"
+            )
+        return cells._replace(assumption=assumption)
+
     def _second_opinion(self) -> str:
         """The robust result, if this is the permutation test's and the two disagree."""
         if self.ci is not None:
@@ -159,7 +178,7 @@ def two_sides(
     panel: Panel, treated: pd.Series[float], control: pd.Series[float], start: When
 ) -> Study:
     """A study whose observed outcome is the synthetic treated unit."""
-    study = prepare(panel, treated.index, start, control.index)
+    study = assign(panel, treated.index, start).only_cohort(control.index, "A design")
     outcomes = study.grid.block(study.rows, np.array(study.treated_columns))
     return replace(study, observed=outcomes @ treated.to_numpy())
 

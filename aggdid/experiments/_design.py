@@ -19,9 +19,10 @@ import pandas as pd
 
 from ..base._checks import check_choice, check_count, check_number
 from ..base._errors import InputError, listing, warn
+from ..base._lists import as_variables
 from ..base._steps import as_step
 from ..base._workers import check_workers
-from ..data._grid import Units, as_list
+from ..data._grid import Units
 from ..data._panel import Panel, grid_of
 from ..data._periods import When
 from ..data._reshape import label_order
@@ -359,7 +360,7 @@ def design(
 
     settings: Settings = {
         **objective_settings(objective, beta, xi, penalty, ridge),
-        "covariates": as_list(covariates),
+        "covariates": as_variables(covariates, "covariates"),
         "scaling": scaling,
         "max_treated": None if max_treated is None else int(max_treated),
         "min_treated": int(min_treated),

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
-from ..data._grid import as_list
+from ..base._lists import as_list
 from ..data._panel import Panel, grid_of
 from ..data._periods import When, label, locate, span
 from ..data._study import check_panel
@@ -29,7 +29,7 @@ def rows_of(panel: Panel, periods: Any, name: str) -> Ints:
     index = grid_of(panel).periods
     rows: set[int] = set()
     absent = []
-    for period in as_list(periods):
+    for period in as_list(periods, name):
         if isinstance(period, bool | np.bool_):
             raise InputError(f"{name} takes the periods themselves, and not True or False.")
         first, stop = span(index, period, name)

@@ -16,10 +16,10 @@ import pandas as pd
 
 from ..base._canvas import canvas, legend
 from ..base._errors import InputError
+from ..base._lists import all_rereadable, as_list
 from ..base._progress import tracked
 from ..base._steps import as_step
 from ..base.palette import BLACK, BLUE
-from ..data._grid import as_list
 from ..data._panel import Panel
 from ..data._periods import When
 from ._design import design
@@ -84,9 +84,10 @@ def design_frontier(
     >>> frontier.to_frame()["blank_rmse"].round(1).to_dict()
     {1: 8.1, 2: 2.0}
     """
+    options = all_rereadable(options)
     rows = {}
     doubts = []
-    for size in tracked(as_list(sizes), "Designs"):
+    for size in tracked(as_list(sizes, "sizes"), "Designs"):
         with as_step():
             plan = design(panel, size, fit_end=fit_end, **options)
         fitting = schedule_of(plan).fitting_rows(panel)

@@ -20,10 +20,10 @@ import pandas as pd
 from ..base._canvas import canvas, legend
 from ..base._checks import check_choice, check_count, check_level
 from ..base._errors import InputError, listing, warn, without_warnings
+from ..base._lists import all_rereadable, as_list
 from ..base._progress import tracked
 from ..base._steps import as_step
 from ..base.palette import CYCLE
-from ..data._grid import as_list
 from ..data._panel import Panel, grid_of
 from ..data._periods import When
 from ._design import design
@@ -161,7 +161,7 @@ def design_options(
     >>> options.to_frame().loc[2, ["cost", "mde_share"]].round(2).to_dict("index")
     {4: {'cost': 8.0, 'mde_share': 0.03}, 8: {'cost': 16.0, 'mde_share': 0.03}}
     """
-    sizes = as_list(sizes)
+    sizes = as_list(sizes, "sizes")
     if not sizes:
         raise InputError("sizes is empty. Give at least one.")
     for size in sizes:  # A mistake should not have to wait for a search.
@@ -172,6 +172,7 @@ def design_options(
     check_level(level)
     check_level(target, "target")
 
+    options = all_rereadable(options)
     designs = {}
     tables = {}
     doubts = {}

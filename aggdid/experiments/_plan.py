@@ -48,7 +48,7 @@ from aggdid.experiments._power_table import (
 from ._storage import encode_own_controls, encode_period, encode_weights, write
 from ._synthetic_design import scaled, weighted
 from ..numerics._arrays import Floats, Ints
-from ..results._estimate import weight_list
+from ..results._estimate import issued, weight_list
 from ..results._hypothesis import Hypothesis
 from ..results._report import Report
 from ..results._tables import Summarised, Summary, number
@@ -439,8 +439,8 @@ class Design(Summarised):
             result.method += ", robust"
         mismatch = [] if bias_correction else self._mismatch(panel)
         doubts = [*self._revisions(panel), *(mismatch or standing_gap(result)), *result.warnings]
-        result.warnings = warn(doubts)
-        return result
+        result.warnings = tuple(doubts)
+        return issued(result, [study])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole design to a file that `ad.load_design` restores.

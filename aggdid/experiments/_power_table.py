@@ -20,9 +20,9 @@ import pandas as pd
 from ..base._canvas import canvas
 from ..base._checks import check_choice, check_count, check_level, check_number
 from ..base._errors import InputError
+from ..base._lists import as_list
 from ..base._progress import tracked
 from ..base.palette import BLUE
-from ..data._grid import as_list
 from ._inference import INFERENCES, permutation_doubts, robust_doubts
 from ._mean_effect import forecast_from_blank, robust_power
 from ._planning import ample_effect, detectable, power_curve
@@ -134,7 +134,7 @@ def _doubts(table: pd.DataFrame, rehearsal: Rehearsal) -> Iterator[str]:
 
 def checked_durations(durations: Iterable[int]) -> list[int]:
     """One duration or several, as a list."""
-    listed = as_list(durations)
+    listed = as_list(durations, "durations")
     if not listed:
         raise InputError("durations is empty. Give at least one.")
     for duration in listed:

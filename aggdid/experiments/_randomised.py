@@ -18,8 +18,9 @@ import pandas as pd
 from ..base._canvas import canvas
 from ..base._checks import check_count
 from ..base._errors import InputError, warn
+from ..base._lists import as_variables
 from ..base.palette import BLUE
-from ..data._grid import Units, as_list
+from ..data._grid import Units
 from ..data._panel import Panel, grid_of
 from ..data._periods import When
 from ..data._study import check_panel, prepare
@@ -119,7 +120,9 @@ def randomized(
     pre = prepare(panel, any_unit, start).pre
 
     order = np.lexsort(grid.values)  # By their data, so that their names can't affect the draws
-    table = predictors(panel, grid.units[order], np.arange(pre), as_list(covariates))
+    table = predictors(
+        panel, grid.units[order], np.arange(pre), as_variables(covariates, "covariates")
+    )
     points = scaled(table)
     covariate_means = points[:, pre:]
     rng = np.random.default_rng(seed)

@@ -19,7 +19,8 @@ import pandas as pd
 
 from ..base._checks import check_choice, check_number
 from ..base._errors import InputError, listing, unknown
-from ..data._grid import Units, as_list
+from ..base._lists import as_list, check_ordered
+from ..data._grid import Units
 from ..data._panel import Panel, grid_of
 from ._constraints import Rules
 from ._fitting_data import rows_of
@@ -183,7 +184,8 @@ def importances(panel: Panel, given: Any, rows: Ints, covariates: list[Any]) -> 
     """The importance of each predictor."""
     if isinstance(given, Mapping | pd.Series):
         given = _by_predictor(panel, given, rows, covariates)
-    values = as_list(given)
+    check_ordered(given, "predictor_weights")
+    values = as_list(given, "predictor_weights")
     for value in values:
         check_number("Each of predictor_weights", value, least=0)
     if len(values) != len(rows) + len(covariates) or not any(values):

@@ -197,10 +197,9 @@ class Forecast(NamedTuple):
             df=self.df,
         )
 
-    @property
-    def spreads(self) -> Floats:
-        """For each gap, the typical error in its mean: within the models, and between them."""
-        squares = self.scales[:, MEAN] ** 2 + self.offsets[:, MEAN] ** 2
+    def spreads(self, move: int = MEAN) -> Floats:
+        """For each gap, the typical error in a move: within the models, and between them."""
+        squares = self.scales[:, move] ** 2 + self.offsets[:, move] ** 2
         return np.asarray(np.sqrt((self.chances * squares).sum(axis=0)))
 
 # %% ../../nbs/numerics/gap_forecast.ipynb #7f5485e0

@@ -6,25 +6,34 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['weight_list', 'Estimate']
+__all__ = ['Result', 'weight_list', 'Estimate', 'issued']
 
 # %% ../../nbs/results/estimate.ipynb #3fb603d3
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 from ..base._canvas import legend, literal
 from ..base._checks import check_choice, check_count
-from ..base._errors import listing
+from ..base._errors import listing, warn
 from ..base.palette import BLACK, BLUE
 from ..data._grid import Units
 from ..data._periods import label
 from ..data._study import Study
 from ..numerics._arrays import Floats, root_mean_square
 from ._backtest import Backtest, Placebos, backtest, placebos_of
+from ._event_study import Cohort, cohort_table, event_table, plot_events
 from ._hypothesis import ONE_SIDED
+from aggdid.results._impact import (
+    Impact,
+    TreatedCells,
+    lift_of,
+    plot_cumulative,
+    return_of,
+    total_of,
+)
 from ._plots import draw, study_canvas
 from aggdid.results._tables import (
     Summarised,
@@ -112,6 +121,7 @@ class Estimate(Summarised):
     _counterfactual: Floats
     _repeat: Callable[[Study], Estimate] | None = None  # The same call, testing for no effect
     _null_effect: float = 0.0  # The effect that `pvalue` tests
+    _slopes: dict[Any, float] = field(default_factory=dict)  # By covariate
 
     def _series(self, values: Floats, name: str) -> pd.Series[float]:
         return pd.Series(values, self._study.periods, name=name, copy=True)
@@ -141,6 +151,81 @@ class Estimate(Summarised):
         """The root mean squared error of the fit before the treatment."""
         errors = self._study.observed - self._counterfactual
         return root_mean_square(errors[: self._study.pre])
+
+    @property
+    def covariate_slopes(self) -> pd.Series[float]:
+        """The slope of each covariate that `estimate` or `sdid` projected out; otherwise empty."""
+        return pd.Series(self._slopes, name="slope", dtype=float)
+
+    def _cohorts(self) -> list[Cohort]:
+        """The treated units, grouped by their starts."""
+        effects = self._study.observed - self._counterfactual
+        return [Cohort(self._study, effects, self.att, self.ci)]
+
+    def _event_bounds(self) -> Floats | None:
+        """The two ends of the interval at each time since the start, if the method has them."""
+        band = getattr(self, "band", None)
+        return None if band is None else band[["lower", "upper"]].to_numpy()
+
+    def _treated_cells(self) -> TreatedCells:
+        """What lifts and totals are made from."""
+        return TreatedCells(self._cohorts(), self.att, self.ci, self.level)
+
+    @property
+    def by_cohort(self) -> pd.DataFrame:
+        """For each start: the `treated` units, their `share` of the treated cells, and their effect.
+
+        The effect is `att`, with `ci_lower` and `ci_upper`. T-DiD has a row for each unit.
+        """
+        return cohort_table(self._cohorts())
+
+    @property
+    def by_event_time(self) -> pd.DataFrame:
+        """The effect by periods since the start, which is 0, and the number of `units` behind it.
+
+        The effect is `att`. Where the method has an interval for a single period, that is
+        `ci_lower` to `ci_upper`, two-sided. Before the start, `att` is the error of the fit.
+        """
+        return event_table(self._cohorts(), self._event_bounds())
+
+    @property
+    def lift(self) -> Impact:
+        """The effect as a share of the counterfactual, with `att` and `ci`.
+
+        After `Panel.log` it is `exp(att) - 1`. It is refused if the counterfactual is negative or
+        near zero.
+        """
+        return lift_of(self._treated_cells())
+
+    @property
+    def total(self) -> Impact:
+        """The effect summed over all the treated units and periods, with `att` and `ci`.
+
+        Each unit's effect is multiplied by its `treated_weights`, as they were given. After
+        `Panel.log` the total is in the outcome's original units.
+        """
+        return total_of(self._treated_cells())
+
+    def return_on(self, spend: float) -> Impact:
+        """The total effect for each unit that was spent on the treatment.
+
+        Parameters
+        ----------
+        spend : float
+            The whole cost, over all the treated units and periods.
+
+        Returns
+        -------
+        Impact
+            `total` over `spend`, with its interval. If both are money, 1 is breaking even.
+
+        Examples
+        --------
+        >>> fit = ad.estimate(ad.datasets.prop99(), "California", 1989)
+        >>> round(fit.return_on(50).att, 1)
+        -3.8
+        """
+        return return_of(self._treated_cells(), spend)
 
     def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
         """The studies on which a backtest repeats the call."""
@@ -184,6 +269,17 @@ class Estimate(Summarised):
         """The lines that a method adds to the summary."""
         return [("Weights", weight_list(self.weights))]
 
+    def _adjustments(self) -> list[tuple[str, str]]:
+        """The lines on any weights of the treated units, and any covariates."""
+        study = self._study
+        lines = []
+        if study.weights is not None and len(study.weights) > 1:
+            units = study.grid.units[study.treated_columns]
+            shares = pd.Series(study.weights / study.weights.sum(), index=units)
+            lines.append(("Treated weights", weight_list(shares)))
+        slopes = [f"{name} ({number(slope)})" for name, slope in self._slopes.items()]
+        return [*lines, ("Covariates' slopes", ", ".join(slopes))]
+
     def _extras(self) -> dict[str, float]:
         """The columns that a method adds to a comparison."""
         return {}
@@ -215,6 +311,7 @@ class Estimate(Summarised):
             ("Alternative", ONE_SIDED.get(self.alternative, "")),
             ("Inference", self.inference or "None: a point estimate"),
             ("Periods", self._periods()),
+            *self._adjustments(),
             *self._details(),
             *[("Note", note) for note in self.notes],
             *[("Warning", message) for message in self.warnings],
@@ -249,6 +346,7 @@ class Estimate(Summarised):
             "Standard error": "" if self.se is None else f"({number(self.se, digits)})",
             f"{percent(self.level)} interval": interval(self.ci, digits),
             "p-value": probability(self.pvalue),
+            "Covariates": ", ".join(map(str, self._slopes)),
             "Controls": str(len(self._weights)),
             "Periods before": str(self._study.pre),
             "Periods after": str(self._study.post),
@@ -286,7 +384,8 @@ class Estimate(Summarised):
             Where to draw. By default, a new figure.
         kind : str, default "paths"
             "paths" draws the observed outcome and the counterfactual, and "effects" their
-            difference. Some methods add kinds of their own, which their result class lists.
+            difference. "cumulative" adds that up to `total`, and "event" draws `by_event_time`.
+            Some methods add kinds of their own, which their result class lists.
 
         Returns
         -------
@@ -299,9 +398,13 @@ class Estimate(Summarised):
         >>> ax = fit.plot(kind="effects")
         """
         more = self._more_plots()
-        check_choice("kind", kind, ["paths", "effects", *more])
+        check_choice("kind", kind, ["paths", "effects", "cumulative", "event", *more])
         if kind in more:
             return more[kind](ax)
+        if kind == "cumulative":
+            return plot_cumulative(self._treated_cells(), ax)
+        if kind == "event":
+            return plot_events(self.by_event_time, self._study.panel.outcome, self.level, ax)
 
         study = self._study
         predicted = self._counterfactual
@@ -314,3 +417,13 @@ class Estimate(Summarised):
             draw(ax, study, study.observed - predicted, color=BLACK, label="Effect")
         self._decorate(ax, kind)
         return legend(ax)
+
+# %% ../../nbs/results/estimate.ipynb #de805b56
+Result = TypeVar("Result", bound=Estimate)
+
+
+def issued(result: Result, studies: list[Study]) -> Result:
+    """The result, once the studies' doubts have joined its own and all have been issued."""
+    of_data = dict.fromkeys(doubt for study in studies for doubt in study.doubts)
+    result.warnings = warn([*of_data, *result.warnings])
+    return result

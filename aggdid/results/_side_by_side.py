@@ -91,6 +91,8 @@ def _with_headings(estimates: Any) -> list[tuple[str, Estimate]]:
     """Each estimate, under its key if it has one and otherwise under its method."""
     if isinstance(estimates, Comparison):
         estimates = estimates.estimates
+    if isinstance(estimates, pd.Series) and estimates.index.inferred_type != "integer":
+        estimates = estimates.to_dict()
     if not isinstance(estimates, Iterable):
         estimates = [estimates]
     keyed = isinstance(estimates, Mapping)

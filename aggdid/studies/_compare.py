@@ -9,19 +9,19 @@ from __future__ import annotations
 __all__ = ['Estimators', 'ROBUST', 'MOST_PLACEBOS', 'standard_estimators', 'choose_estimators', 'compare']
 
 # %% ../../nbs/studies/compare.ipynb #095a2874
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from typing import TypeAlias
 
 from ..base._checks import check_count, check_level
-from ..base._errors import InputError, unknown
+from ..base._errors import InputError, listing, unknown
+from ..base._lists import as_list
 from ..base._progress import tracked
 from ..base._steps import as_step
-from ..data._grid import Units, as_list
+from ..data._assignment import Starts, UnitWeights, assign
+from ..data._grid import Units
 from ..data._panel import Panel
-from ..data._periods import When
-from ..data._study import prepare
 from ..results._backtest import Backtest
 from ..results._comparison import Comparison, attempt_all
 from ..results._estimate import Estimate
@@ -68,7 +68,7 @@ def choose_estimators(methods: Iterable[str] | Estimators | None, seed: int) -> 
     standard = standard_estimators(seed)
     if methods is None:
         return standard
-    names = as_list(methods)
+    names = as_list(methods, "methods")
     for name in names:
         if name not in standard:
             raise unknown("method", name, standard)
@@ -88,11 +88,13 @@ def _backtests(estimates: dict[str, Estimate], seed: int) -> dict[str, Backtest]
 # %% ../../nbs/studies/compare.ipynb #fff1bac6
 def compare(
     panel: Panel,
-    treated: Units,
-    start: When,
+    treated: Units | None = None,
+    start: Starts | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
-    pre_end: When | None = None,
+    pre_end: Starts | None = None,
     level: float = 0.95,
     methods: Iterable[str] | Estimators | None = None,
     backtest: bool = True,
@@ -108,14 +110,19 @@ def compare(
     panel : Panel
         The data.
     treated : label or list of labels
-        The treated unit, or several with a common start.
-    start : period
-        The first treated period.
+        The treated unit, or several.
+    start : period or dict
+        The first treated period, or a dict of them by unit, which can do without `treated`.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
         The units to compare with. By default, all that are not treated.
-    pre_end : period, optional
-        The last untreated period; by default the one before `start`. Periods between the two
-        are left out.
+    pre_end : period or dict, optional
+        The last untreated period; by default the one before `start`. Periods between the two are
+        left out. A dict gives each treated unit its own.
     level : float, default 0.95
         The confidence level.
     methods : str, list of str or dict, optional
@@ -147,14 +154,17 @@ def compare(
     """
     check_level(level)
     # A mistake in the shared arguments is no method's fault, so it is raised here.
-    study = prepare(panel, treated, start, controls, pre_end)
-    treated_units = study.grid.units[study.treated_columns].tolist()
-    shared = {"controls": study.controls, "pre_end": pre_end, "level": level}
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    studies = assignment.cohorts(controls)
+    shared = {"controls": studies[0].controls, "pre_end": assignment.pre_end, "level": level}
+    if treated_weights is not None:
+        shared["treated_weights"] = assignment.weights_by_unit
     jobs = {
-        name: partial(estimator, panel, treated_units, start, **shared)
+        name: partial(estimator, panel, assignment.treated, assignment.start, **shared)
         for name, estimator in choose_estimators(methods, seed).items()
     }
-    results = attempt_all(f"Effect on {panel.outcome} in {study.name}", jobs, ["method"])
+    treated_name = studies[0].name if len(studies) == 1 else listing(assignment.treated)
+    results = attempt_all(f"Effect on {panel.outcome} in {treated_name}", jobs, ["method"])
     if backtest:
         results.backtests = _backtests(results.estimates, seed)
     return results

@@ -21,10 +21,11 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
 
     Parameters
     ----------
-    study : {"panels", "processes", "experiments", "ridge"}, default "panels"
+    study : {"panels", "processes", "staggered", "experiments", "ridge"}, default "panels"
         "panels" casts each untreated unit of 16 real panels as treated. "processes" runs
-        `estimate` beside each paper's method on that paper's simulations. "experiments" runs both
-        tests of a design on eight of the panels, and "ridge" measures the error of designs.
+        `estimate` beside each paper's method on that paper's simulations. "staggered" casts groups
+        of units as three cohorts. "experiments" runs both tests of a design on eight of the panels,
+        and "ridge" measures the error of designs.
 
     Returns
     -------
@@ -39,7 +40,9 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
         for each `panel` and `inference`, with the share rejected at 10%: with no effect (`size`),
         with a common one (`power`), and with the one that should be found 80% of the time
         (`power_as_planned`). For "ridge", the `error` of each `method` in each `panel`, relative to
-        that of the design with no ridge.
+        that of the design with no ridge. For "staggered", a row for each `panel`, `setting` and
+        `method`, with the `coverage` at 90% of the mean effect, and that `by_cohort` and
+        `by_event_time`.
 
     Examples
     --------
@@ -48,6 +51,6 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
     >>> coverage[["Robust estimate", "ArCo"]].round(2).tolist()
     [0.91, 0.38]
     """
-    check_choice("study", study, ["panels", "processes", "experiments", "ridge"])
+    check_choice("study", study, ["panels", "processes", "staggered", "experiments", "ridge"])
     with resources.files("aggdid.studies").joinpath(f"coverage_{study}.csv").open("rb") as file:
         return pd.read_csv(file)

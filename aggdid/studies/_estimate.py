@@ -9,46 +9,48 @@ from __future__ import annotations
 __all__ = ['HISTORY', 'PLACEBOS', 'ASSUMPTIONS', 'RobustEstimate', 'estimate']
 
 # %% ../../nbs/studies/estimate.ipynb #6bc841a5
-from collections.abc import Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
-import numpy as np
 import pandas as pd
 
 from ..base._canvas import positions
 from ..base._checks import check_count, check_level
-from ..base._errors import InputError, listing, warn
+from ..base._lists import as_variables
 from ..base._progress import tracked
 from ..base.palette import BLUE
+from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._groups import group_label, groups_of_controls
 from ..data._panel import Panel
 from ..data._periods import When
-from ..data._study import Study, prepare
-from ..numerics._arrays import Floats
+from ..data._study import Study
 from aggdid.numerics._gap_forecast import (
-    AMPLE_PERIODS,
-    FEWEST_PERIODS,
     MEAN,
     MODELS,
-    MOST_PERIODS_AFTER,
-    MOST_PERIODS_BEFORE,
 )
-from ..numerics._tests import is_rounding
+from ..results._estimate import issued
 from ..results._hypothesis import Hypothesis
-from ..results._noise import NO_NOISE_REMEDY
 from ..results._tables import interval, percent
+from aggdid.studies._robust_fit import (
+    copies_of,
+    fitted_path,
+    match_treated,
+    robust_doubts,
+    within_limits,
+)
 from aggdid.studies._robust_interval import (
     Calibration,
     Match,
     calibrate,
-    distances_to,
-    match,
     match_placebos,
 )
+from ._staggered_estimate import robust_cohorts
+from ..synthetic._covariates import with_covariates
 from ..synthetic._result import Refittable
+from ..synthetic._staggered import Analysis, Staggered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -153,59 +155,14 @@ class RobustEstimate(Refittable):
         else:
             ax.fill_between(times, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label=name)
 
-# %% ../../nbs/studies/estimate.ipynb #a69e0fc2
-def _within_limits(study: Study) -> Study:
-    study.require("ad.estimate", pre=FEWEST_PERIODS)
-    if study.post > MOST_PERIODS_AFTER:
-        raise InputError(
-            f"ad.estimate takes at most {MOST_PERIODS_AFTER:,} post-treatment periods, and there "
-            f"are {study.post:,}. Use longer periods with panel.aggregate(), or panel.select(end=...)."
-        )
-    first = max(study.pre - MOST_PERIODS_BEFORE, 0)
-    return study.keep(np.arange(first, len(study.rows))) if first else study
-
-# %% ../../nbs/studies/estimate.ipynb #17f39784
-def _copies(study: Study) -> list[Any]:
-    """The controls that move exactly with the treated unit before the treatment."""
-    before = study.observed[: study.pre]
-    distances = distances_to(study.donors[: study.pre], before)
-    copies = np.flatnonzero(is_rounding(distances, np.abs(before).max()))
-    return list(study.controls[copies]) if len(copies) else []
-
-
-def _match_treated(study: Study, copies: list[Any]) -> Match:
-    """Step 1 for the treated unit, if that leaves any noise to learn from."""
-    found = match(study.donors, study.observed, study.pre)
-    never_moved = np.ptp(study.observed[: study.pre]) == 0
-    if found is None or (copies and never_moved):
-        culprit = listing(copies) or "a mean of its controls"
-        raise InputError(
-            f"Before the treatment {study.name} moves exactly with {culprit}, which leaves no "
-            f"noise to measure. {NO_NOISE_REMEDY}"
-        )
-    return found
-
-# %% ../../nbs/studies/estimate.ipynb #4a01cee2
-def _doubts(study: Study, copies: list[Any]) -> Iterator[str]:
-    if study.pre < AMPLE_PERIODS:
-        yield (
-            f"{study.pre} pre-treatment periods say little about how the gap moves, so the "
-            "interval rests mostly on assumption. Add earlier periods if there are any."
-        )
-    if copies:
-        yield (
-            f"Before the treatment {study.name} moves exactly with {listing(copies)}. A copy "
-            "shows no noise, so it was given no weight. Check the data, and leave it out of controls."
-        )
-
 # %% ../../nbs/studies/estimate.ipynb #408c4e13
 def _placebos(study: Study, draws: int, seed: int) -> tuple[list[list[int]], list[Match]]:
     """The groups of controls that can serve as placebos, and step 1 for each."""
     size = len(study.treated_columns)
     if len(study.control_columns) <= size:
         return [], []
-    groups = groups_of_controls(study.donors, size, draws, seed)
-    matches = match_placebos(study.donors, study.pre, tracked(groups, "Placebos"))
+    groups = groups_of_controls(study.donors, size, draws, seed, ordered=study.unequal)
+    matches = match_placebos(study.donors, study.pre, tracked(groups, "Placebos"), study.weights)
     usable = [group for group, found in zip(groups, matches, strict=True) if found is not None]
     return usable, [found for found in matches if found is not None]
 
@@ -218,14 +175,6 @@ def _inference(route: str, placebos: int) -> str:
     if placebos:
         return f"By the gap's own history, which allows for more error than {counted} do"
     return "By the gap's own history; the controls are too few for placebos"
-
-# %% ../../nbs/studies/estimate.ipynb #7cff39bd
-def _counterfactual(study: Study, weights: Floats, effects: Floats) -> tuple[Floats, float]:
-    """The counterfactual in every period, and its intercept."""
-    pre = study.pre
-    mixture = study.donors[:pre] @ weights
-    intercept = float(np.mean(study.observed[:pre] - mixture))
-    return np.append(mixture + intercept, study.observed[pre:] - effects), intercept
 
 # %% ../../nbs/studies/estimate.ipynb #08b613e0
 def _intervals(
@@ -244,21 +193,16 @@ def _estimate(
     level: float, hypothesis: Hypothesis, draws: int, seed: int, study: Study
 ) -> RobustEstimate:
     """Run the three steps on a study. The caller issues the warnings."""
-    study = _within_limits(study)
-    copies = _copies(study)
-    treated = _match_treated(study, copies)
+    study = within_limits(study)
+    copies = copies_of(study)
+    treated = match_treated(study, copies)
     groups, placebos = _placebos(study, draws, seed)
     calibration = calibrate([treated, *placebos], study.grid.clock[study.rows], study.pre)
 
     att = float(calibration.effects[MEAN, 0])
     route, intervals = _intervals(calibration, level, hypothesis)
 
-    # A slope on the tilt moves the weights further from equal ones, and a slope on the common
-    # movement changes their sum.
-    on_tilt, on_common = calibration.forecast.slopes[:, 0]
-    weights = treated.weights + on_tilt * (treated.weights - treated.equal_weights)
-    weights += on_common * treated.equal_weights
-    counterfactual, intercept = _counterfactual(study, weights, calibration.effects[1:, 0])
+    weights, intercept, counterfactual = fitted_path(study, treated, calibration)
     again = partial(_estimate, level, hypothesis.of_no_effect, draws, seed)
     return RobustEstimate(
         method="Robust estimate",
@@ -269,7 +213,7 @@ def _estimate(
         **hypothesis.stated(),
         inference=_inference(route, len(placebos)),
         intercept=intercept,
-        warnings=tuple(_doubts(study, copies)),
+        warnings=tuple(robust_doubts(study, copies)),
         route=route,
         _study=study,
         _weights=weights,
@@ -282,19 +226,30 @@ def _estimate(
     )
 
 # %% ../../nbs/studies/estimate.ipynb #8e665bb7
+@overload
+def estimate(panel: Panel, treated: Units, start: When, **options: Any) -> RobustEstimate: ...
+@overload
 def estimate(
+    panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
+) -> RobustEstimate | Staggered: ...
+
+# %% ../../nbs/studies/estimate.ipynb #7e3cd225
+def estimate(  # type: ignore[misc]
     panel: Panel,
-    treated: Units,
-    start: When,
+    treated: Units | None = None,
+    start: Starts | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
-    pre_end: When | None = None,
+    pre_end: Starts | None = None,
     level: float = 0.95,
+    covariates: Units = (),
     null: float = 0.0,
     alternative: str = "two-sided",
     draws: int = 200,
     seed: int = 0,
-) -> RobustEstimate:
+) -> RobustEstimate | Staggered:
     """Estimate an effect, with an interval that is made to hold on real data.
 
     This is the recommended call, for one control or thousands. It weights the controls, and
@@ -308,17 +263,26 @@ def estimate(
         The data. They need four pre-treatment periods, and the latest 1,000 are used. There may
         be up to 2,000 after the treatment.
     treated : label or list of labels
-        The treated unit, or several with a common start, which are averaged.
-    start : period
-        The first treated period.
+        The treated unit, or several, which are averaged.
+    start : period or dict
+        The first treated period, or a dict of them by unit, which can do without `treated`.
+        Units that start at different times are each compared with those never treated.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
         The units to compare with. By default, all that are not treated. The 100 that move most
         like the treated unit get weight.
-    pre_end : period, optional
+    pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
-        left out.
+        left out. A dict gives each treated unit its own.
     level : float, default 0.95
         The confidence level.
+    covariates : label or list of labels, optional
+        Variables whose part in the outcome is taken out first, with slopes from untreated cells.
+        The treatment must not affect them.
     null : float, default 0
         The mean effect under the null hypothesis.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
@@ -331,9 +295,10 @@ def estimate(
 
     Returns
     -------
-    RobustEstimate
+    RobustEstimate or Staggered
         The mean effect with its interval and p-value, a `band` for each period, and the `route`
         that set the interval.
+        If the starts differ it is a `Staggered`.
 
     Examples
     --------
@@ -347,7 +312,10 @@ def estimate(
     hypothesis = Hypothesis(null, alternative)
     check_count("draws", draws, least=2)
     check_count("seed", seed)
-    study = prepare(panel, treated, start, controls, pre_end)
-    result = _estimate(level, hypothesis, draws, seed, study)
-    warn(result.warnings)
-    return result
+    names = as_variables(covariates, "covariates")
+    studies = assign(panel, treated, start, treatment, pre_end, treated_weights).cohorts(controls)
+    if len(studies) > 1:
+        analysis = Analysis(partial(robust_cohorts, level, draws, seed), level, hypothesis, names)
+        return issued(analysis.run(studies), studies)
+    method = partial(_estimate, level, hypothesis, draws, seed)
+    return issued(with_covariates(names, method, studies[0]), studies)

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data._study import mean_of_units
 from ..numerics._arrays import Floats, Ints, centred
 from ..numerics._gap_forecast import MEAN, Covariate, Forecast, Mixture, forecast
 from ..numerics._tests import is_rounding
@@ -180,12 +181,14 @@ class Calibration(NamedTuple):
         return max(self.history(move).reach(level), self.placebos(move).reach(level))
 
 # %% ../../nbs/studies/robust_interval.ipynb #4859fd8c
-def match_placebos(donors: Floats, pre: int, groups: Iterable[list[int]]) -> list[Match | None]:
-    """Step 1 for the mean of each group of donors, against the others."""
+def match_placebos(
+    donors: Floats, pre: int, groups: Iterable[list[int]], weights: Floats | None = None
+) -> list[Match | None]:
+    """Step 1 for the mean of each group of donors, with any weights, against the others."""
     matches = []
     for group in groups:
         others = np.delete(donors, group, axis=1)
-        stand_in = donors[:, group].sum(axis=1) / len(group)
+        stand_in = mean_of_units(donors[:, group], weights)
         matches.append(match(others, stand_in, pre))
     return matches
 
@@ -196,5 +199,5 @@ def calibrate(matches: list[Match], times: Ints, pre: int) -> Calibration:
     distances = np.array([unit.distance for unit in matches])
     found = forecast_gaps(matches, times, pre)
     happened = np.vstack([gaps[pre:].mean(axis=0), gaps[pre:]])
-    noise = noise_levels(found.spreads, distances)
+    noise = noise_levels(found.spreads(), distances)
     return Calibration(found, effects=happened - found.expected, noise=noise)

@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['FEWEST_PERIODS', 'FEWEST_CONTROLS', 'FEWEST_DRAWS', 'ABSENT', 'MOST_FAILURES', 'COVERAGE_SLACK', 'stress_test']
 
 # %% ../../nbs/studies/stress_test.ipynb #e13b4883
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -19,15 +19,16 @@ import pandas as pd
 
 from ..base._canvas import canvas, literal
 from ..base._checks import check_level, check_number
-from ..base._errors import without_warnings
+from ..base._errors import warn, without_warnings
 from ..base._paths import Location
 from ..base._progress import tracked
 from ..base._steps import as_step
 from ..base.palette import BLUE, DARK_GREY, GREEN, RED
+from ..data._assignment import UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
-from ..data._study import Study, prepare
+from ..data._study import Study
 from ..results._backtest import Placebos, placebos_of, too_many_misses
 from ..results._report import Report
 from ..results._tables import number, percent
@@ -172,9 +173,11 @@ def _plot(level: float, table: pd.DataFrame, ax: Axes | None) -> Axes:
 # %% ../../nbs/studies/stress_test.ipynb #c0c3a0fb
 def stress_test(
     panel: Panel,
-    treated: Units,
-    start: When,
+    treated: Units | None = None,
+    start: When | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: When | None = None,
     level: float = 0.95,
@@ -199,6 +202,11 @@ def stress_test(
         The treated unit, or several, which are averaged.
     start : period
         The first treated period.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
         The units to compare with. By default, all that are not treated.
     pre_end : period, optional
@@ -244,7 +252,8 @@ def stress_test(
     {'SC, cross-fitted': 0.34, 'DiD, cross-fitted': 0.16}
     """
     check_level(level)
-    study = prepare(panel, treated, start, controls, pre_end)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    study = assignment.only_cohort(controls, "A stress test")
     study.require("Calibration", pre=FEWEST_PERIODS, controls=FEWEST_CONTROLS)
     study = _controls_in_order(study)
     model = _model_of(study)
@@ -276,4 +285,4 @@ def stress_test(
     )
     table = _table(simulation, backtests, level, effect)
     conclusion = _recommendation(table, backtests, level, reps)
-    return Report(title, table, partial(_plot, level), conclusion=conclusion)
+    return Report(title, table, partial(_plot, level), warn(study.doubts), conclusion=conclusion)

@@ -44,7 +44,8 @@ def _on_placebo(estimator: Estimator, placebo: Study) -> Any:
     panel = panel_of(placebo.grid.contents.take(placebo.rows, np.sort(columns)))
     units = placebo.grid.units[placebo.treated_columns].tolist()
     treated = units[0] if len(units) == 1 else units
-    return estimator(panel, treated, placebo.periods[placebo.pre])
+    weights = {} if placebo.weights is None else {"treated_weights": placebo.weights}
+    return estimator(panel, treated, placebo.periods[placebo.pre], **weights)
 
 
 def backtest(placebos: Placebos, estimator: Estimator, level: float) -> pd.DataFrame:

@@ -6,10 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['koumou_tsyawo', 'chernozhukov_wuthrich_zhu', 'li_shankar', 'abadie_zhao']
+__all__ = ['Drawn', 'koumou_tsyawo', 'chernozhukov_wuthrich_zhu', 'li_shankar', 'abadie_zhao']
 
 # %% ../../nbs/studies/processes.ipynb #e4fc803c
 from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,10 +23,23 @@ from ..numerics._arrays import Floats
 from ._simulate import Process, Sample
 
 # %% ../../nbs/studies/processes.ipynb #aba373cf
+Drawn = TypeVar("Drawn")
+
+
 def _sample(outcomes: Floats, before: int, effect: float) -> Sample:
     """A sample whose first unit is treated, with periods counted from 0."""
     panel = Panel.from_wide(pd.DataFrame(outcomes))
     return Sample(panel, treated=0, start=before, effect=effect)
+
+
+def _process(label: str, draw: Callable[..., Drawn], *arguments: Any) -> Callable[..., Drawn]:
+    """A process that can be pickled, as a lambda or an inner function can't be.
+
+    `ad.simulate` names its rows and its checkpoints by the label, so that must never change.
+    """
+    process = partial(draw, *arguments)
+    vars(process)["__name__"] = label
+    return process
 
 
 def _check_dgp(dgp: int, last: int) -> None:
@@ -77,11 +92,17 @@ def koumou_tsyawo(
     check_count("before", before, least=1)
     check_count("after", after, least=3)
     check_number("effect", effect)
-
-    # Keep this a lambda: `ad.simulate` labels its rows and checkpoints by the function's name.
-    return lambda rng: _pair_sample(name, before, after, effect, rng)
+    return _process("<lambda>", _pair_sample, name, before, after, effect)
 
 # %% ../../nbs/studies/processes.ipynb #25091a54
+def _economy_sample(economy: Any, dgp: int, effect: float, rng: np.random.Generator) -> Sample:
+    from aggdid.studies._crossfit_study import BEFORE
+
+    donors, treated = economy.draw(dgp, rng)
+    treated[BEFORE:] += effect
+    return _sample(np.column_stack([treated, donors]), BEFORE, effect)
+
+
 def chernozhukov_wuthrich_zhu(dgp: int = 1, effect: float = 0.0) -> Process:
     """Chernozhukov, Wüthrich and Zhu's process: a treated unit, 0, and 16 controls.
 
@@ -107,20 +128,23 @@ def chernozhukov_wuthrich_zhu(dgp: int = 1, effect: float = 0.0) -> Process:
     >>> process(np.random.default_rng(0)).panel.outcomes.shape
     (43, 17)
     """
-    from aggdid.studies._crossfit_study import BEFORE, calibrate
+    from aggdid.studies._crossfit_study import calibrate
 
     check_number("effect", effect)
     _check_dgp(dgp, last=5)
-    economy = calibrate()
-
-    def process(rng: np.random.Generator) -> Sample:
-        donors, treated = economy.draw(dgp, rng)
-        treated[BEFORE:] += effect
-        return _sample(np.column_stack([treated, donors]), BEFORE, effect)
-
-    return process
+    return _process("process", _economy_sample, calibrate(), dgp, effect)
 
 # %% ../../nbs/studies/processes.ipynb #1cdb70e1
+def _trend_sample(
+    dgp: int, before: int, after: int, units: int, effect: float, rng: np.random.Generator
+) -> Sample:
+    from aggdid.studies._trend_study import draw_trends
+
+    outcomes = draw_trends(dgp, units, before + after, rng)
+    outcomes[before:, 0] += effect
+    return _sample(outcomes, before, effect)
+
+
 def li_shankar(
     dgp: int = 1, before: int = 80, after: int = 20, units: int = 11, effect: float = 0.0
 ) -> Process:
@@ -152,20 +176,12 @@ def li_shankar(
     >>> sample.panel.outcomes.shape, sample.start, sample.effect
     ((100, 11), 80, 3.0)
     """
-    from aggdid.studies._trend_study import draw_trends
-
     check_number("effect", effect)
     _check_dgp(dgp, last=4)
     check_count("before", before, least=1)
     check_count("after", after, least=1)
     check_count("units", units, least=1)
-
-    def process(rng: np.random.Generator) -> Sample:
-        outcomes = draw_trends(dgp, units, before + after, rng)
-        outcomes[before:, 0] += effect
-        return _sample(outcomes, before, effect)
-
-    return process
+    return _process("process", _trend_sample, dgp, before, after, units, effect)
 
 # %% ../../nbs/studies/processes.ipynb #a43fbf9e
 def _market_panel(outcomes: Floats, population: Floats, covariates: Floats) -> Panel:
@@ -184,6 +200,19 @@ def _market_panel(outcomes: Floats, population: Floats, covariates: Floats) -> P
     return Panel(pd.DataFrame(columns), unit="unit", time="period", outcome="outcome")
 
 # %% ../../nbs/studies/processes.ipynb #2bd22eae
+def _market_sample(
+    nonlinear: bool, noise_variance: float, rng: np.random.Generator
+) -> tuple[Panel, pd.DataFrame]:
+    from aggdid.studies._design_study import AFTER, BEFORE, UNITS, draw_market
+
+    market = draw_market(nonlinear, rng, sigma=noise_variance**0.5)
+    untreated = _market_panel(market.untreated, market.population, market.covariates)
+    periods = range(BEFORE + 1, BEFORE + AFTER + 1)
+    units = range(1, UNITS + 1)
+    if_treated = pd.DataFrame(market.treated, index=periods, columns=units)
+    return untreated, if_treated
+
+
 def abadie_zhao(
     nonlinear: bool = False,
     noise_variance: float = 1.0,
@@ -228,16 +257,5 @@ def abadie_zhao(
     >>> len(results.failures)
     0
     """
-    from aggdid.studies._design_study import AFTER, BEFORE, UNITS, draw_market
-
     check_number("noise_variance", noise_variance, least=0)
-
-    def process(rng: np.random.Generator) -> tuple[Panel, pd.DataFrame]:
-        market = draw_market(nonlinear, rng, sigma=noise_variance**0.5)
-        untreated = _market_panel(market.untreated, market.population, market.covariates)
-        periods = range(BEFORE + 1, BEFORE + AFTER + 1)
-        units = range(1, UNITS + 1)
-        if_treated = pd.DataFrame(market.treated, index=periods, columns=units)
-        return untreated, if_treated
-
-    return process
+    return _process("process", _market_sample, nonlinear, noise_variance)

@@ -9,15 +9,17 @@ from __future__ import annotations
 __all__ = ['FEWEST_PERIODS', 'FEWEST_TO_TRUST', 'arco']
 
 # %% ../../nbs/synthetic/arco.ipynb #4b200824
+from collections.abc import Hashable
 from functools import partial
 
 from ..base._checks import check_choice, check_level
-from ..base._errors import warn
+from ..data._assignment import UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
-from ..data._study import Study, prepare
+from ..data._study import Study
 from ..numerics._hac import HAC_RULES, check_hac
+from ..results._estimate import issued
 from ..results._hypothesis import Hypothesis
 from ..results._noise import require_noise
 from ._artificial_counterfactual import AUTOREGRESSIVE, arco_standard_error
@@ -61,9 +63,11 @@ def _estimate(
 # %% ../../nbs/synthetic/arco.ipynb #14dae5a3
 def arco(
     panel: Panel,
-    treated: Units,
-    start: When,
+    treated: Units | None = None,
+    start: When | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: When | None = None,
     level: float = 0.95,
@@ -85,6 +89,11 @@ def arco(
         The treated unit, or several, which are averaged.
     start : period
         The first treated period.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
         The units to compare with. By default, all that are not treated.
     pre_end : period, optional
@@ -122,7 +131,7 @@ def arco(
         check_hac(hac)
     hypothesis = Hypothesis(null, alternative)
     method = Method("lasso", penalty=penalty)
-    study = prepare(panel, treated, start, controls, pre_end)
-    result = _estimate(method, level, hac, hypothesis, study)
-    warn(result.warnings)
-    return result
+    study = assign(panel, treated, start, treatment, pre_end, treated_weights).only_cohort(
+        controls, "ArCo"
+    )
+    return issued(_estimate(method, level, hac, hypothesis, study), [study])

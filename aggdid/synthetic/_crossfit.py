@@ -9,24 +9,25 @@ from __future__ import annotations
 __all__ = ['MOST_FOLDS_SHOWN', 'SHORTEST_BLOCK', 'CrossFit', 'crossfit']
 
 # %% ../../nbs/synthetic/crossfit.ipynb #6cb94dda
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
 
 from ..base._canvas import canvas, legend
 from ..base._checks import check_choice, check_count, check_level
-from ..base._errors import warn
+from ..base._lists import as_list, as_variables
 from ..base.palette import BLACK, BLUE
-from ..data._grid import Units, as_list
+from ..data._assignment import Starts, UnitWeights, assign
+from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When, label
-from ..data._study import Study, prepare
+from ..data._study import Study
 from ..numerics._arrays import Floats
-from ..results._estimate import weight_list
+from ..results._estimate import issued, weight_list
 from ..results._hypothesis import Hypothesis
 from ..results._noise import require_noise
 from ..results._tables import number, percent
@@ -38,9 +39,11 @@ from aggdid.synthetic._cross_fitting import (
     expected_length,
 )
 from ._doubts import NOT_UNIQUE, drift_doubts
+from ._joint_placebos import JointPlacebos
 from ._method import Method
 from ._regressors import check_regressors, read_regressors
 from ._result import Refittable
+from ._staggered import Analysis, Staggered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,7 +124,8 @@ class CrossFit(Refittable):
             A row for each number of folds, with the estimate, its two-sided test and interval, the
             periods in a `block`, the interval's `length`, and its `expected_length`. The last is in
             units of the long-run standard deviation over the root of the number of pre-treatment
-            periods.
+            periods. It supposes that the blocks cover all those periods, and is too small when
+            they cover only a few.
 
         Examples
         --------
@@ -134,7 +138,7 @@ class CrossFit(Refittable):
         """
         if folds is None:
             folds = _fold_counts(self._study.pre)
-        rows = {count: self._tradeoff_row(count) for count in folds}
+        rows = {count: self._tradeoff_row(count) for count in as_list(folds, "folds")}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("folds")
 
     def _tradeoff_row(self, folds: int) -> dict[Any, Any]:
@@ -266,14 +270,31 @@ def _estimate(options: _Options, study: Study) -> CrossFit:
         _regressor_names=[] if regressors is None else list(regressors.columns),
     )
 
+
+def _without_test(options: _Options, study: Study) -> CrossFit:
+    """One of several cohorts. Its t-test won't be used, so the doubts about that are dropped."""
+    result = _estimate(options, study)
+    result.warnings = () if result.unique else (NOT_UNIQUE,)
+    return result
+
 # %% ../../nbs/synthetic/crossfit.ipynb #5d009226
+@overload
+def crossfit(panel: Panel, treated: Units, start: When, **options: Any) -> CrossFit: ...
+@overload
 def crossfit(
+    panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
+) -> CrossFit | Staggered: ...
+
+# %% ../../nbs/synthetic/crossfit.ipynb #da26ac17
+def crossfit(  # type: ignore[misc]
     panel: Panel,
-    treated: Units,
-    start: When,
+    treated: Units | None = None,
+    start: Starts | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
-    pre_end: When | None = None,
+    pre_end: Starts | None = None,
     level: float = 0.95,
     method: Any = "sc",
     folds: int = 3,
@@ -292,13 +313,15 @@ def crossfit(
     validation: tuple[When, When] | None = None,
     solver: str = "exact",
     constraints: Callable[[Any], Any] | None = None,
+    draws: int = 200,
     seed: int = 0,
-) -> CrossFit:
+) -> CrossFit | Staggered:
     """Chernozhukov, Wüthrich and Zhu's bias-corrected estimate and t-test.
 
     The weights are fitted several times, each without one block of pre-treatment periods. The mean
     gap in that block measures their bias, which is subtracted. The spread of the corrected
     estimates gives the standard error. The gaps may be autocorrelated, but must be stationary.
+    That test takes one start. With staggered starts, the standard error comes from placebos.
 
     Parameters
     ----------
@@ -306,13 +329,19 @@ def crossfit(
         The data.
     treated : label or list of labels
         The treated unit, or several, which are averaged.
-    start : period
-        The first treated period.
+    start : period or dict
+        The first treated period, or a dict of them by unit, which can do without `treated`.
+        Units that start at different times are each compared with those never treated.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
         The units to compare with. By default, all that are not treated.
-    pre_end : period, optional
+    pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
-        left out.
+        left out. A dict gives each treated unit its own.
     level : float, default 0.95
         The confidence level.
     method : str, function or regressor, default "sc"
@@ -359,13 +388,16 @@ def crossfit(
     constraints : function, optional
         Further limits on the weights, with `solver="cvxpy"`. It takes the cvxpy variable of
         weights, `w`, and returns a constraint or a list of them. `w.loc[label]` is one unit's weight.
+    draws : int, default 200
+        The most placebos, for staggered starts.
     seed : int, default 0
-        Seeds the search for `predictor_weights`.
+        Seeds those placebos, and the search for `predictor_weights`.
 
     Returns
     -------
-    CrossFit
+    CrossFit or Staggered
         The estimate, with its t-test and interval, and each fold's own estimate.
+        If the starts differ it is a `Staggered`.
 
     Examples
     --------
@@ -397,9 +429,11 @@ def crossfit(
         hypothesis=Hypothesis(null, alternative),
         scheme=Scheme(folds, leftover, blocks),
         detrend=bool(detrend),
-        regressors=tuple(as_list(regressors)),
+        regressors=tuple(as_variables(regressors, "regressors")),
     )
-    study = prepare(panel, treated, start, controls, pre_end)
-    result = _estimate(options, study)
-    warn(result.warnings)
-    return result
+    check_count("draws", draws, least=2)
+    studies = assign(panel, treated, start, treatment, pre_end, treated_weights).cohorts(controls)
+    if len(studies) > 1:
+        tested = JointPlacebos(partial(_without_test, options), draws, seed)
+        return issued(Analysis(tested, level, options.hypothesis).run(studies), studies)
+    return issued(_estimate(options, studies[0]), studies)

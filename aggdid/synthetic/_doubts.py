@@ -155,7 +155,7 @@ def noise_doubts(study: Study) -> list[str]:
     count = changes.shape[1]
     size = len(study.treated_columns)
     one_control = (changes - common[:, None]).var(axis=0).sum() / (count - 1)
-    placebo = one_control * (1 / size + 1 / (count - size))
+    placebo = one_control * (1 / study.effective_treated + 1 / (count - size))
     if not own > NOISIER**2 * placebo > 0:
         return []
     return [

@@ -9,14 +9,16 @@ from __future__ import annotations
 __all__ = ['TITLES', 'Method']
 
 # %% ../../nbs/synthetic/method.ipynb #f303b25d
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from ..base._checks import check_choice, check_count, check_number
 from ..base._errors import InputError, unknown
-from ..data._grid import as_list
+from ..base._lists import as_variables, check_ordered
 from ..data._study import Study
 from ..numerics._least_squares import Problem, solve, solve_with_cvxpy
 from ._best_subset import CRITERIA, best_subset
@@ -120,9 +122,16 @@ def _check_predictors(method: Method) -> None:
         raise InputError("validation is for choosing predictor_weights. Give one or the other.")
 
 
-def _listed(entries: Any) -> list[Any] | None:
+def _stored(importance: Any) -> Any:
+    """A copy of `predictor_weights` that keeps any labels."""
+    if isinstance(importance, Mapping | pd.Series):
+        return pd.Series(importance, copy=True)
+    return _listed(importance, "predictor_weights")
+
+
+def _listed(entries: Any, argument: str) -> list[Any] | None:
     """A list that every refit can read again, as an iterator can't be."""
-    return None if entries is None else as_list(entries)
+    return None if entries is None else as_variables(entries, argument)
 
 # %% ../../nbs/synthetic/method.ipynb #17e19421
 @dataclass
@@ -145,9 +154,12 @@ class Method:
         self.name = _name_of(self.method)
         _check_arguments(self)
         _check_predictors(self)
-        self.predictors = _listed(self.predictors)
-        self.predictor_weights = _listed(self.predictor_weights)
-        self.training_predictors = _listed(self.training_predictors)
+        if self.predictor_weights is not None or self.training_predictors is not None:
+            for argument in ["predictors", "predictor_weights", "training_predictors"]:
+                check_ordered(getattr(self, argument), argument)
+        self.predictors = _listed(self.predictors, "predictors")
+        self.predictor_weights = _stored(self.predictor_weights)
+        self.training_predictors = _listed(self.training_predictors, "training_predictors")
 
     @property
     def title(self) -> str:
@@ -187,7 +199,7 @@ class Method:
             return Weighting(partial(penalised, solver, self.penalty))
         if self.predictors is not None and study is not None:
             predictors = read_predictors(study, self.predictors)
-            importance = read_importance(self.predictor_weights, len(predictors))
+            importance = read_importance(self.predictor_weights, predictors)
             tuning = read_tuning(study, predictors, self.training_predictors, self.validation)
             given = tuning if importance is None else importance
             rule = partial(match_predictors, solver, predictors, given, self.seed)

@@ -103,7 +103,7 @@ def placebo_groups(study: Study, draws: int, seed: int) -> list[list[int]]:
     size = len(study.treated_columns)
     study.require("A placebo test", controls=size + 1)
     most = len(study.control_columns) if size == 1 else draws
-    return groups_of_controls(study.donors, size, most, seed)
+    return groups_of_controls(study.donors, size, most, seed, ordered=study.unequal)
 
 
 def with_placebos(point: PointFit, hypothesis: Hypothesis, draws: int, seed: int) -> Placebo:

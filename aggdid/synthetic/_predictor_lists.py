@@ -13,10 +13,10 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..base._checks import check_number
 from ..base._errors import InputError, listing, unknown
-from ..data._grid import as_list
 from ..data._periods import When, label, span
 from ..data._study import Study
 from ..numerics._arrays import Floats, Ints
@@ -67,7 +67,9 @@ def _covariate_predictor(study: Study, title: str, covariate: Hashable, rows: In
         )
     means = np.nanmean(cells, axis=0)
     treated_count = len(study.treated_columns)
-    values = np.append(means[:treated_count].mean(), means[treated_count:])
+    values = np.append(
+        np.average(means[:treated_count], weights=study.weights), means[treated_count:]
+    )
     return Predictor(title, rows[recorded], values, note)
 
 # %% ../../nbs/synthetic/predictor_lists.ipynb #ba60aacc
@@ -96,7 +98,7 @@ def _read_entry(study: Study, entry: Any) -> Predictor:
 
 def read_predictors(study: Study, entries: Iterable[Any]) -> list[Predictor]:
     """Check the user's list, and average the covariates."""
-    predictors = [_read_entry(study, entry) for entry in as_list(entries)]
+    predictors = [_read_entry(study, entry) for entry in entries]
     if not predictors:
         raise InputError(
             "predictors is empty. Name some, or leave it out to match on the outcomes."
@@ -104,11 +106,33 @@ def read_predictors(study: Study, entries: Iterable[Any]) -> list[Predictor]:
     return predictors
 
 # %% ../../nbs/synthetic/predictor_lists.ipynb #7bacc971
-def read_importance(predictor_weights: Iterable[float] | None, count: int) -> Floats | None:
-    """The importance of each of `count` predictors, or `None` if it is to be searched for."""
+def _in_order(importance: pd.Series[float], titles: list[str]) -> list[float]:
+    """Labelled importances in the predictors' order. A label may leave out the periods."""
+    labels = importance.index.tolist()
+    if labels == titles or labels == list(range(len(labels))):
+        return importance.tolist()
+    by_title = {}
+    for name, value in importance.items():
+        begun = [title for title in titles if title.startswith(f"{name} ")]
+        is_short = name not in titles and len(begun) == 1
+        by_title[begun[0] if is_short else name] = value
+    if len(labels) != len(titles) or set(by_title) != set(titles):
+        raise InputError(
+            "predictor_weights must be a list, or name each predictor once: "
+            f"{listing(map(repr, titles), most=len(titles))}."
+        )
+    return [by_title[title] for title in titles]
+
+
+def read_importance(predictor_weights: Any, predictors: list[Predictor]) -> Floats | None:
+    """The importance of each predictor, or `None` if it is to be searched for."""
     if predictor_weights is None:
         return None
-    values = as_list(predictor_weights)
+    count = len(predictors)
+    if isinstance(predictor_weights, pd.Series):
+        values = _in_order(predictor_weights, [predictor.name for predictor in predictors])
+    else:
+        values = list(predictor_weights)
     for value in values:
         check_number("Each of predictor_weights", value, least=0)
     if len(values) != count or not any(values):

@@ -6,25 +6,16 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['backdate', 'without_each_donor']
+__all__ = ['without_each_donor']
 
 # %% ../../nbs/synthetic/refitting.ipynb #fe71f8a7
 from collections.abc import Hashable
 
 import numpy as np
 
-from ..data._periods import When
-from ..data._study import Study, prepare
+from ..data._study import Study
 from ..numerics._arrays import Floats
 from ._weights import in_use
-
-# %% ../../nbs/synthetic/refitting.ipynb #c7312e8b
-def backdate(study: Study, start: When) -> Study:
-    """The study's pre-treatment periods alone, with a pretended treatment from `start`."""
-    last_untreated = study.periods[study.pre - 1]
-    untreated = study.panel.select(end=last_untreated)
-    treated = study.grid.units[study.treated_columns]
-    return prepare(untreated, treated, start, study.controls)
 
 # %% ../../nbs/synthetic/refitting.ipynb #62487eb4
 def without_each_donor(study: Study, weights: Floats) -> dict[Hashable, Study]:

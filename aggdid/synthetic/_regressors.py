@@ -16,14 +16,14 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
-from ..data._study import Study
+from ..data._study import Study, mean_of_units
 from ..numerics._arrays import centred, column_lengths
 
 # %% ../../nbs/synthetic/regressors.ipynb #06cf12f3
 def _from_covariate(study: Study, name: Hashable) -> pd.DataFrame:
     """The treated unit's covariate, or the mean of several units'."""
     block = study.grid.block(study.rows, np.array(study.treated_columns), name)
-    return pd.DataFrame({name: block.mean(axis=1)})
+    return pd.DataFrame({name: mean_of_units(block, study.weights)})
 
 
 def _from_function(study: Study, function: Callable[[pd.DataFrame], Any]) -> pd.DataFrame:

@@ -50,7 +50,8 @@ def how_to_refit(fit: object) -> tuple[Study, Callable[[Study], Estimate]]:
     """A result's study, and the function that makes the same estimate from another study."""
     if not isinstance(fit, Refittable):
         raise InputError(
-            "Pass the result of ad.synth, ad.crossfit, ad.sdid, ad.arco or ad.estimate."
+            "Pass the result of ad.synth, ad.crossfit, ad.sdid, ad.arco or ad.estimate, for units "
+            "that start together. With staggered starts, check one cohort at a time."
         )
     return fit._study, fit._refit
 

@@ -23,7 +23,7 @@ from ..data._periods import When, label
 from ..results._comparison import Comparison, attempt_all
 from ..results._estimate import Estimate
 from ..results._plots import draw
-from ._refitting import backdate, without_each_donor
+from ._refitting import without_each_donor
 from ._result import Refittable, how_to_refit
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def placebo_in_time(fit: Refittable, start: When | None = None) -> Estimate:
     study.require("A placebo in time", pre=2)
     if start is None:
         start = study.periods[2 * study.pre // 3]
-    result = refit(backdate(study, start))
+    result = refit(study.backdated(start))
     warn(result.warnings)
     estimand = f"A placebo effect from {label(start)}, when there was no treatment"
     return replace(result, estimand=estimand)

@@ -10,28 +10,34 @@ __all__ = ['FEWEST_PLACEBOS', 'FEWEST_TO_RESAMPLE', 'ALL_THE_WEIGHT', 'Synthetic
 
 # %% ../../nbs/synthetic/sdid.ipynb #7dbace2a
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
 
 from ..base._checks import check_choice, check_count, check_level
-from ..base._errors import InputError, warn
+from ..base._errors import InputError
+from ..base._lists import as_variables
 from ..base._progress import tracked
+from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When, label
-from ..data._study import Study, prepare
+from ..data._study import Study
 from ..numerics._arrays import Floats
-from ..results._estimate import weight_list
+from ..results._estimate import issued, weight_list
 from ..results._hypothesis import NO_EFFECT, Hypothesis, require_test
 from ..results._noise import require_noise
+from ._covariates import with_covariates
 from ._doubts import fit_doubts, noise_doubts
+from ._joint_placebos import JointPlacebos, PointsOnly, no_such_inference
 from ._placebo_result import placebo_groups
 from ._result import Refittable
 from ._sdid_kernel import placebo_effect
+from ._staggered import Analysis, Staggered
 from aggdid.synthetic._synthetic_did import (
     TwoWayFit,
     bootstrap_estimate,
@@ -89,7 +95,7 @@ def _fit_study(study: Study) -> TwoWayFit:
             "Synthetic DiD needs 2 or more changes between consecutive pre-treatment periods "
             "to gauge the noise."
         )
-    zeta = ridge_scale(changes, len(study.treated_columns), study.post)
+    zeta = ridge_scale(changes, study.effective_treated, study.post)
     return synthetic_did(study.donors, study.observed, pre, zeta)
 
 
@@ -130,7 +136,9 @@ def _placebo_effects(point: SyntheticDiD, draws: int, seed: int) -> Floats:
     effects = []
     for group in tracked(placebo_groups(study, draws, seed), "Placebos"):
         # Losing a few donors barely moves the time weights, so the kernel starts from ours.
-        effect = placebo_effect(outcomes, np.array(group), consecutive, point._fit.time_weights)
+        effect = math.nan
+        if not study.unequal:  # The kernel takes plain means.
+            effect = placebo_effect(outcomes, np.array(group), consecutive, point._fit.time_weights)
         if math.isnan(effect):
             effect = _fit_study(study.among_controls(group)).att
         effects.append(effect)
@@ -179,11 +187,12 @@ def _each_treated(study: Study, inference: str) -> Floats:
 
 def _resampled(point: SyntheticDiD, se: float, source: str) -> SyntheticDiD:
     doubts = list(point.warnings)
-    treated = len(point._study.treated_columns)
-    if treated < FEWEST_TO_RESAMPLE:
+    treated = point._study.effective_treated
+    if round(treated, 1) < FEWEST_TO_RESAMPLE:
+        weighted = "" if point._study.weights is None else "Weights that amount to "
         doubts.append(
-            f"{treated} treated units are too few to resample, so this interval may be too short. "
-            "Use ad.estimate."
+            f"{weighted}{treated:.2g} treated units are too few to resample, so this interval may "
+            "be too short. Use ad.estimate."
         )
     inference = f"Normal, with the standard error from {source}"
     return replace(point, se=se, inference=inference, warnings=tuple(doubts))
@@ -197,19 +206,21 @@ def _by_jackknife(point: SyntheticDiD) -> SyntheticDiD:
             f"{point.weights.idxmax()} has all the weight, so the jackknife can't leave it out. "
             "Use inference='bootstrap'."
         )
-    se = jackknife_error(study.donors, treated, point._fit)
+    se = jackknife_error(study.donors, treated, point._fit, study.weights)
     return _resampled(point, se, "the jackknife over units")
 
 
 def _by_bootstrap(point: SyntheticDiD, draws: int, seed: int) -> SyntheticDiD:
     study = point._study
     treated = _each_treated(study, "bootstrap")
-    treated = treated[:, np.lexsort(treated)]
+    order = np.lexsort(treated)
+    treated = treated[:, order]
+    sizes = study.unit_weights[order]
     donors = study.donors[:, np.lexsort(study.donors)]
     rng = np.random.default_rng(seed)
     estimates = []
     for _ in tracked(range(draws), "Bootstrap"):
-        estimates.append(bootstrap_estimate(donors, treated, study.pre, point.zeta, rng))
+        estimates.append(bootstrap_estimate(donors, treated, study.pre, point.zeta, rng, sizes))
     return _resampled(point, float(np.std(estimates)), f"{draws:,} resamples of the units")
 
 # %% ../../nbs/synthetic/sdid.ipynb #ff33c2a0
@@ -245,21 +256,42 @@ def _estimate(options: _Options, study: Study) -> SyntheticDiD:
         _repeat=partial(_estimate, options._replace(hypothesis=hypothesis.of_no_effect)),
     )
 
+
+def _staggered(options: _Options, covariates: list[Any]) -> Analysis:
+    """The analysis for staggered starts."""
+    if options.inference not in (None, "placebo"):
+        raise no_such_inference(options.inference)
+    point = partial(_point_estimate, options.level)
+    tested = JointPlacebos(point, options.draws, options.seed)
+    method = tested if options.inference else PointsOnly(point)
+    return Analysis(method, options.level, options.hypothesis, covariates)
+
 # %% ../../nbs/synthetic/sdid.ipynb #cf708557
+@overload
+def sdid(panel: Panel, treated: Units, start: When, **options: Any) -> SyntheticDiD: ...
+@overload
 def sdid(
+    panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
+) -> SyntheticDiD | Staggered: ...
+
+# %% ../../nbs/synthetic/sdid.ipynb #8397c62f
+def sdid(  # type: ignore[misc]
     panel: Panel,
-    treated: Units,
-    start: When,
+    treated: Units | None = None,
+    start: Starts | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
-    pre_end: When | None = None,
+    pre_end: Starts | None = None,
     level: float = 0.95,
+    covariates: Units = (),
     inference: str | None = "placebo",
     null: float = 0.0,
     alternative: str = "two-sided",
     draws: int = 200,
     seed: int = 0,
-) -> SyntheticDiD:
+) -> SyntheticDiD | Staggered:
     """Arkhangelsky et al.'s synthetic difference-in-differences.
 
     Unit weights make the controls parallel to the treated unit, and time weights pick the earlier
@@ -270,20 +302,30 @@ def sdid(
     panel : Panel
         The data.
     treated : label or list of labels
-        The treated unit, or several with a common start, which are averaged.
-    start : period
-        The first treated period.
+        The treated unit, or several, which are averaged.
+    start : period or dict
+        The first treated period, or a dict of them by unit, which can do without `treated`.
+        Units that start at different times are each compared with those never treated.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
         The units to compare with. By default, all that are not treated.
-    pre_end : period, optional
+    pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
-        left out.
+        left out. A dict gives each treated unit its own.
     level : float, default 0.95
         The confidence level.
+    covariates : label or list of labels, optional
+        Variables whose part in the outcome is taken out first, with slopes from untreated cells.
+        The treatment must not affect them.
     inference : {"placebo", "jackknife", "bootstrap", None}, default "placebo"
         "placebo" takes the standard error from the estimates for controls treated in pretence, and
         needs more controls than treated units. "jackknife" and "bootstrap" resample the units, and
-        need several treated ones, best ten or more. `None` gives only the point estimate.
+        need several treated ones with a common start, best ten or more. `None` gives only the
+        point estimate.
     null : float, default 0
         The mean effect under the null hypothesis.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
@@ -296,8 +338,9 @@ def sdid(
 
     Returns
     -------
-    SyntheticDiD
+    SyntheticDiD or Staggered
         The estimate, with any test and interval, and the weights of the units and of the periods.
+        If the starts differ it is a `Staggered`.
 
     Examples
     --------
@@ -312,7 +355,9 @@ def sdid(
     check_count("draws", draws, least=2)
     check_count("seed", seed)
 
-    study = prepare(panel, treated, start, controls, pre_end)
-    result = _estimate(_Options(level, inference, hypothesis, draws, seed), study)
-    warn(result.warnings)
-    return result
+    names = as_variables(covariates, "covariates")
+    options = _Options(level, inference, hypothesis, draws, seed)
+    studies = assign(panel, treated, start, treatment, pre_end, treated_weights).cohorts(controls)
+    if len(studies) > 1:
+        return issued(_staggered(options, names).run(studies), studies)
+    return issued(with_covariates(names, partial(_estimate, options), studies[0]), studies)

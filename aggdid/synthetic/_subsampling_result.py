@@ -73,7 +73,7 @@ class Subsampled(Synthetic):
         ----------
         sizes : list of int, optional
             The numbers of periods to try. By default up to four, from half of the pre-treatment
-            periods to all of them.
+            periods to all of them. Where they can, the sizes exceed the number of coefficients.
 
         Returns
         -------

@@ -9,21 +9,25 @@ from __future__ import annotations
 __all__ = ['synth']
 
 # %% ../../nbs/synthetic/synth.ipynb #a7a83af5
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
+from typing import Any, overload
 
 from ..base._checks import check_choice, check_count, check_level
-from ..base._errors import InputError, warn
+from ..base._errors import InputError
+from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
-from ..data._study import prepare
+from ..results._estimate import issued
 from ..results._hypothesis import Hypothesis, require_test
 from ._conformal_result import Permutations, with_conformal
+from ._joint_placebos import JointPlacebos, PointsOnly, no_such_inference
 from ._method import Method
 from ._normal_result import with_normal
 from ._placebo_result import with_placebos
-from ._result import PointFit, Synthetic
+from ._result import PointFit, Synthetic, point_estimate
+from ._staggered import Analysis, Staggered
 from ._subsampling_result import with_subsampling
 
 # %% ../../nbs/synthetic/synth.ipynb #cc5d0fe5
@@ -59,13 +63,23 @@ def _check_pairing(
         raise InputError("permutations applies only to inference='conformal'.")
 
 # %% ../../nbs/synthetic/synth.ipynb #6c80355a
+@overload
+def synth(panel: Panel, treated: Units, start: When, **options: Any) -> Synthetic: ...
+@overload
 def synth(
+    panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
+) -> Synthetic | Staggered: ...
+
+# %% ../../nbs/synthetic/synth.ipynb #73746b6c
+def synth(  # type: ignore[misc]
     panel: Panel,
-    treated: Units,
-    start: When,
+    treated: Units | None = None,
+    start: Starts | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
-    pre_end: When | None = None,
+    pre_end: Starts | None = None,
     level: float = 0.95,
     method: Any = "sc",
     inference: str | None = None,
@@ -84,7 +98,7 @@ def synth(
     permutations: str = "blocks",
     draws: int = 1000,
     seed: int = 0,
-) -> Synthetic:
+) -> Synthetic | Staggered:
     """Estimate an effect against a weighted combination of control units.
 
     The weights are fitted before the treatment. The estimate is the mean gap after it between the
@@ -96,13 +110,19 @@ def synth(
         The data.
     treated : label or list of labels
         The treated unit, or several, which are averaged.
-    start : period
-        The first treated period.
+    start : period or dict
+        The first treated period, or a dict of them by unit, which can do without `treated`.
+        Units that start at different times are each compared with those never treated.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
         The units to compare with. By default, all that are not treated.
-    pre_end : period, optional
+    pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
-        left out.
+        left out. A dict gives each treated unit its own.
     level : float, default 0.95
         The confidence level.
     method : str, function or regressor, default "sc"
@@ -123,11 +143,12 @@ def synth(
         How to test the estimate. By default it is not tested.
 
         - "placebo": rank the treated unit among controls treated in pretence. It gives a p-value
-          and no interval.
+          and no interval. It is the only choice for staggered starts, and there it gives a normal
+          interval and test for the mean effect.
         - "conformal": compare the periods after the treatment with the rest. The p-value and the
           interval are for a constant effect. Not with `predictors`.
         - "subsampling": Li and Shankar's interval for the mean effect, with "sc", "msc" or "hcw".
-          Not with `predictors`.
+          Not with `predictors` or `select`.
         - "normal": their normal interval for the mean effect, with "hcw" and no `constraints`.
     null : float, default 0
         The effect under the null hypothesis: in every period for "placebo" and "conformal", and
@@ -143,7 +164,8 @@ def synth(
         For "classo", the most that the absolute weights may sum to; by default 1.
     select : {"aicc", "aic"}, optional
         For "hcw", keep the subset of controls with the least of this criterion, found exactly.
-        It takes up to 40, and needs more periods than controls. By default, all are kept.
+        It takes up to 40, and needs two more pre-treatment periods than controls, five at the
+        least. By default, all are kept.
     predictors : list, optional
         For "sc", what to match on in place of the outcome in each period. Each entry is the mean
         of a covariate or of the outcome: a name for all the pre-treatment periods,
@@ -160,7 +182,7 @@ def synth(
         pre-treatment periods.
     solver : {"exact", "cvxpy"}, default "exact"
         What finds the weights. "cvxpy" is slower, but accepts `constraints`. It is not for "did",
-        "lasso" or a method of your own.
+        "lasso", `select` or a method of your own.
     constraints : function, optional
         Further limits on the weights of "sc", "msc", "hcw", "classo" or "penalised", with
         `solver="cvxpy"`. It takes the cvxpy variable of weights, `w`, and returns a constraint or
@@ -179,9 +201,10 @@ def synth(
 
     Returns
     -------
-    Synthetic
+    Synthetic or Staggered
         The estimate, its weights and its counterfactual. With an inference it is the subclass
         `Placebo`, `Conformal`, `Subsampled` or `HCW`.
+        If the starts differ it is a `Staggered`.
 
     See Also
     --------
@@ -218,7 +241,15 @@ def synth(
     )
     _check_pairing(chosen, inference, subsample, permutations)
 
-    study = prepare(panel, treated, start, controls, pre_end)
+    studies = assign(panel, treated, start, treatment, pre_end, treated_weights).cohorts(controls)
+    if len(studies) > 1:
+        if inference not in (None, "placebo"):
+            raise no_such_inference(inference)
+        one_fit = partial(point_estimate, chosen, level)
+        each = JointPlacebos(one_fit, draws, seed) if inference else PointsOnly(one_fit)
+        return issued(Analysis(each, level, hypothesis).run(studies), studies)
+
+    [study] = studies
     point = PointFit(chosen, level, study)
     if inference is None:
         result = point.result(Synthetic)
@@ -230,5 +261,4 @@ def synth(
         result = with_subsampling(point, hypothesis, draws, seed, subsample)
     else:
         result = with_normal(point, hypothesis)
-    warn(result.warnings)
-    return result
+    return issued(result, studies)

@@ -26,7 +26,7 @@ def one_period_changes(donors: Floats, clock: Ints) -> Floats:
     return changes.ravel()
 
 
-def ridge_scale(changes: Floats, N1: int, T1: int) -> float:
+def ridge_scale(changes: Floats, N1: float, T1: int) -> float:
     """Equation (8)."""
     deviations = changes - changes.sum() / len(changes)
     s = (deviations @ deviations / (len(changes) - 1)) ** 0.5
@@ -66,23 +66,27 @@ def synthetic_did(donors: Floats, treated: Floats, pre: int, zeta: float) -> Two
     )
 
 # %% ../../nbs/synthetic/synthetic_did.ipynb #2ff9ab02
-def jackknife_error(donors: Floats, treated: Floats, fit: TwoWayFit) -> float:
+def jackknife_error(
+    donors: Floats, treated: Floats, fit: TwoWayFit, sizes: Floats | None = None
+) -> float:
     """Equation (11). `treated` has a column for each unit, and no donor may have all the weight."""
     pre = len(fit.time_weights)
     d_donors = donors[pre:].mean(axis=0) - fit.time_weights @ donors[:pre]
     d_treated = treated[pre:].mean(axis=0) - fit.time_weights @ treated[:pre]
     w = fit.unit_weights
+    a = np.ones(len(d_treated)) if sizes is None else sizes  # The treated units' weights
+    a = a / a.sum()
 
-    other_treated = (d_treated.sum() - d_treated) / (len(d_treated) - 1)
+    other_treated = (a @ d_treated - a * d_treated) / (1 - a)
     other_donors = (w @ d_donors - w * d_donors) / (1 - w)
-    estimates = np.append(other_treated - w @ d_donors, d_treated.mean() - other_donors)
+    estimates = np.append(other_treated - w @ d_donors, a @ d_treated - other_donors)
     return float(np.sqrt((len(estimates) - 1) * estimates.var()))
 
 # %% ../../nbs/synthetic/synthetic_did.ipynb #1584cf83
 def bootstrap_estimate(
-    donors: Floats, treated: Floats, pre: int, zeta: float, rng: np.random.Generator
+    donors: Floats, treated: Floats, pre: int, zeta: float, rng: np.random.Generator, sizes: Floats
 ) -> float:
-    """The estimate on one resample of the units."""
+    """The estimate on one resample of the units. `sizes` are the treated units' weights."""
     J = donors.shape[1]
     N = J + treated.shape[1]
     while True:
@@ -90,5 +94,6 @@ def bootstrap_estimate(
         is_donor = drawn < J
         if is_donor.any() and not is_donor.all():
             break
-    mean_treated = treated[:, drawn[~is_donor] - J].mean(axis=1)
+    chosen = drawn[~is_donor] - J
+    mean_treated = np.average(treated[:, chosen], axis=1, weights=sizes[chosen])
     return synthetic_did(donors[:, drawn[is_donor]], mean_treated, pre, zeta).att

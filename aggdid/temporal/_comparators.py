@@ -11,11 +11,14 @@ __all__ = ['before_after', 'single_control']
 # %% ../../nbs/temporal/comparators.ipynb #e584d04b
 from collections.abc import Hashable
 
-from ..base._errors import InputError, warn
-from ..data._grid import Units, as_list
+from ..base._errors import InputError
+from ..base._lists import as_variables
+from ..data._assignment import UnitWeights, assign
+from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
-from ..data._study import control_columns, prepare
+from ..data._study import control_columns
+from ..results._estimate import issued
 from ..results._hypothesis import Hypothesis
 from ._options import Options, Scheme
 from ._regression import Specification
@@ -24,9 +27,11 @@ from ._result import TDiD, estimate
 # %% ../../nbs/temporal/comparators.ipynb #2a10e567
 def before_after(
     panel: Panel,
-    treated: Units,
-    start: When,
+    treated: Units | None = None,
+    start: When | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: When | None = None,
     level: float = 0.95,
@@ -54,6 +59,11 @@ def before_after(
         The treated unit, or several, which are averaged.
     start : period
         The first treated period.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
         Checked but not used, so that this estimator can take another's place in a call.
     pre_end : period, optional
@@ -97,28 +107,31 @@ def before_after(
     >>> round(fit.att, 1)
     -55.9
     """
-    study = prepare(panel, treated, start, controls=[], pre_end=pre_end)
+    study = assign(panel, treated, start, treatment, pre_end, treated_weights).only_cohort(
+        [], "Before-after"
+    )
     if controls is not None:
         control_columns(panel, study.treated_columns, controls)  # Only to check them
     options = Options(
         level=level,
         spec=Specification(lags=lags, difference=difference, trend=trend, ma=ma, hac=hac),
-        covariates=tuple(as_list(covariates)),
+        covariates=tuple(as_variables(covariates, "covariates")),
         post_weights=post_weights,
         pre_weights=pre_weights,
         slope=slope,
         hypothesis=Hypothesis(null, alternative),
     )
     result = estimate(study, options, "Before-after")
-    warn(result.warnings)
-    return result
+    return issued(result, [study])
 
 # %% ../../nbs/temporal/comparators.ipynb #ccad56f3
 def single_control(
     panel: Panel,
-    treated: Hashable,
-    start: When,
+    treated: Units | None = None,
+    start: When | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: When | None = None,
     level: float = 0.95,
@@ -139,10 +152,15 @@ def single_control(
     ----------
     panel : Panel
         The data.
-    treated : label
-        The treated unit.
+    treated : label or list of labels
+        The treated unit, or several, which are averaged.
     start : period
         The first treated period.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of one label, optional
         The unit to compare with. It may be left out if the panel has only one other.
     pre_end : period, optional
@@ -180,7 +198,8 @@ def single_control(
     >>> round(fit.att, 1)
     -25.4
     """
-    study = prepare(panel, treated, start, controls, pre_end)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    study = assignment.only_cohort(controls, "Single-control SC")
     count = len(study.control_columns)
     if count != 1:
         raise InputError(
@@ -196,5 +215,4 @@ def single_control(
         hypothesis=Hypothesis(null, alternative),
     )
     result = estimate(study, options, "Single-control SC", baseline=False)
-    warn(result.warnings)
-    return result
+    return issued(result, [study])

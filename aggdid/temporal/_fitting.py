@@ -15,7 +15,7 @@ import numpy as np
 
 from ..base._checks import check_level
 from ..base._errors import InputError
-from ..data._study import Study
+from ..data._study import Study, mean_of_units
 from ..numerics._arrays import Floats, Ints
 from ..numerics._tests import independence
 from aggdid.temporal._controls import (
@@ -47,9 +47,10 @@ def _weights(study: Study, clock: Ints, options: Options) -> Floats:
     return np.append(before, after)
 
 
-def _gaps(block: Floats, treated_count: int) -> list[Floats]:
+def _gaps(block: Floats, study: Study) -> list[Floats]:
     """The mean of the treated columns, which come first, less each of the other columns."""
-    treated = block[:, :treated_count].mean(axis=1)
+    treated_count = len(study.treated_columns)
+    treated = mean_of_units(block[:, :treated_count], study.weights)
     controls = block[:, treated_count:].T
     if len(controls) == 0:
         return [treated]
@@ -62,15 +63,14 @@ def _regressions(study: Study, options: Options, baseline: bool) -> list[Regress
     clock = grid.clock[study.rows]
     weights = _weights(study, clock, options)
     columns = np.append(study.treated_columns, study.control_columns)
-    treated_count = len(study.treated_columns)
     first = 0 if baseline else study.pre
 
     covariate_gaps = {}
     for name in options.covariates:
         block = grid.block(study.rows, columns, name)
-        covariate_gaps[str(name)] = _gaps(block[first:], treated_count)
+        covariate_gaps[str(name)] = _gaps(block[first:], study)
     outcomes = grid.block(study.rows, columns)
-    outcome_gaps = _gaps(outcomes[first:], treated_count)
+    outcome_gaps = _gaps(outcomes[first:], study)
 
     regressions = []
     for control, gap in enumerate(outcome_gaps):

@@ -74,9 +74,7 @@ def pretrends_test(
     if isinstance(options.post_weights, pd.Series):
         # It names the real post-treatment periods, so the earlier weights take its place.
         options = replace(options, post_weights=options.pre_weights)
-    early = study.panel.select(end=periods[-1])
-    treated = study.grid.units[study.treated_columns]
-    placebo = prepare(early, treated, start, study.controls)
+    placebo = study.backdated(start)
     result = estimate(placebo, options, "Pre-trends test", fitted.baseline)
     warn(result.warnings)
     return replace(

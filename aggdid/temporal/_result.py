@@ -25,6 +25,7 @@ from ..results._backtest import Placebos, placebos_of
 from ..results._derived import ChiSquared, Effect, effect
 from ..results._estimate import Estimate
 from ..results._hypothesis import Hypothesis
+from ..results._impact import TreatedCells
 from ..results._noise import require_noise
 from ..results._tables import interval, number, probability
 from ._diagnostics_result import Diagnostics, diagnose
@@ -176,6 +177,16 @@ class TDiD(Estimate):
 
     def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
         return placebos_of(self._fitted.study, units, draws, seed)  # With the rows that lags took
+
+    def _treated_cells(self) -> TreatedCells:
+        options = self._fitted.options
+        uniform = isinstance(options.post_weights, str) and options.post_weights == "uniform"
+        if options.spec.lags or options.spec.difference or not uniform:
+            raise InputError(
+                "With lags, difference or post_weights, T-DiD's effect is not the mean effect on "
+                "the outcome, so it gives no lift or total. Fit without them, or use ad.estimate."
+            )
+        return super()._treated_cells()
 
     def _extras(self) -> dict[str, float]:
         total = self.long_run

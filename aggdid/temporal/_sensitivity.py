@@ -9,17 +9,18 @@ from __future__ import annotations
 __all__ = ['sensitivity']
 
 # %% ../../nbs/temporal/sensitivity.ipynb #77ea3e28
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from ..base._errors import InputError
+from ..base._lists import all_rereadable, as_list, rereadable
+from ..data._assignment import UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel, grid_of
 from ..data._periods import When, label, locate
-from ..data._study import check_panel
 from ..results._comparison import Comparison, attempt_all
 from ._tdid import tdid
 
@@ -60,9 +61,11 @@ _SPECIFICATIONS: dict[str, dict[str, Any]] = {
 # %% ../../nbs/temporal/sensitivity.ipynb #3c4ff25c
 def sensitivity(
     panel: Panel,
-    treated: Units,
-    start: When,
+    treated: Units | None = None,
+    start: When | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: When | None = None,
     level: float = 0.95,
@@ -72,7 +75,7 @@ def sensitivity(
 ) -> Comparison:
     """T-DiD for each transition window and each specification.
 
-    Within a specification the rows estimate the same thing, and should be close. Across
+    Within a specification the rows estimate nearly the same thing, and should be close. Across
     specifications they need not be: a lag or a difference changes what the effect means.
 
     Parameters
@@ -83,6 +86,11 @@ def sensitivity(
         The treated unit, or several, whose estimates are averaged.
     start : period
         The first treated period.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
         The units to compare with. By default, all that are not treated.
     pre_end : period, optional
@@ -110,14 +118,20 @@ def sensitivity(
     >>> results.to_frame().att.round(1).tolist()
     [-26.7, -7.8, -26.3, -9.2, -2.2]
     """
-    check_panel(panel)
-    named_windows = _by_name(grid_of(panel).periods, [(pre_end, start), *windows])
+    controls = rereadable(controls)
+    shared = all_rereadable(shared)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    assignment.require_one_cohort("A table of windows")
+    own_window = (assignment.pre_end, assignment.start)
+    named_windows = _by_name(grid_of(panel).periods, [own_window, *as_list(windows, "windows")])
+    if treated_weights is not None:
+        shared["treated_weights"] = assignment.weights_by_unit
     if specifications is None:
         specifications = _SPECIFICATIONS
     jobs = {}
     for title, adjustments in specifications.items():
         for name, (last_untreated, first_treated) in named_windows.items():
             basics = {"controls": controls, "pre_end": last_untreated, "level": level}
-            arguments = {**basics, **shared, **adjustments}
-            jobs[title, name] = partial(tdid, panel, treated, first_treated, **arguments)
+            arguments = {**basics, **shared, **all_rereadable(adjustments)}
+            jobs[title, name] = partial(tdid, panel, assignment.treated, first_treated, **arguments)
     return attempt_all("Sensitivity of T-DiD", jobs, ["specification", "window"])

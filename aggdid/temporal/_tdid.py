@@ -12,11 +12,15 @@ __all__ = ['tdid']
 from collections.abc import Hashable, Mapping
 from typing import Any, overload
 
-from ..base._errors import InputError, listing, unknown, warn
-from ..data._grid import Units, as_list
+import numpy as np
+
+from ..base._lists import as_variables, check_ordered, rereadable
+from ..data._assignment import Assignment, Starts, UnitWeights, assign, for_each
+from ..data._grid import Units
 from ..data._panel import Panel, grid_of
 from ..data._periods import When
-from ..data._study import Study, control_columns, prepare, treated_columns
+from ..data._study import Study
+from ..results._estimate import issued
 from ..results._hypothesis import Hypothesis
 from ._joint_result import JointTDiD, join
 from ._options import Options, Scheme, read_control_weights
@@ -24,34 +28,18 @@ from ._regression import Specification
 from ._result import TDiD, estimate
 
 # %% ../../nbs/temporal/tdid.ipynb #725ca7a9
-def _for_each(units: list[Any], value: Any, name: str, required: bool = False) -> dict[Any, Any]:
-    """An argument that is shared, or a dict by treated unit, as such a dict."""
-    if not isinstance(value, Mapping):
-        return dict.fromkeys(units, value)
-    for unit in value:
-        if unit not in units:
-            raise unknown(f"treated unit, for {name},", unit, units)
-    absent = [unit for unit in units if unit not in value]
-    if required and absent:
-        raise InputError(f"{name} has no entry for {listing(absent)}.")
-    return {unit: value.get(unit) for unit in units}
-
-# %% ../../nbs/temporal/tdid.ipynb #94e9bc35
-def _studies(
-    panel: Panel, treated: list[int], start: Any, controls: Any, pre_end: Any
-) -> dict[Hashable, Study]:
-    """A separate study for each treated column. None is a control for another."""
-    labels = grid_of(panel).units
-    units = labels[treated].tolist()
-    starts = _for_each(units, start, "start", required=True)
-    pre_ends = _for_each(units, pre_end, "pre_end")
-    chosen_controls = _for_each(units, controls, "controls")
+def _studies(assignment: Assignment, controls: Any) -> dict[Hashable, Study]:
+    """A separate study for each treated unit. None is a control for another."""
+    grid = grid_of(assignment.panel)
+    treated = list(assignment.windows)
+    if isinstance(controls, Mapping):
+        own_controls = for_each(grid, treated, controls, "controls")
+    else:
+        own_controls = dict.fromkeys(treated, rereadable(controls))
     studies = {}
-    for unit in units:
-        columns = control_columns(panel, treated, chosen_controls[unit])
-        study = prepare(panel, [unit], starts[unit], labels[columns], pre_ends[unit])
-        study.require("T-DiD")
-        studies[unit] = study
+    for unit, column in zip(grid.units[treated].tolist(), treated, strict=True):
+        studies[unit] = assignment.study([column], own_controls[column])
+        studies[unit].require("T-DiD")
     return studies
 
 
@@ -65,17 +53,19 @@ def _all_controls(studies: dict[Hashable, Study]) -> list[Any]:
 def tdid(panel: Panel, treated: str | int, start: When, **options: Any) -> TDiD: ...
 @overload
 def tdid(
-    panel: Panel, treated: Units, start: When | Mapping[Any, When], **options: Any
+    panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> TDiD | JointTDiD: ...
 
 # %% ../../nbs/temporal/tdid.ipynb #fb01c626
 def tdid(  # type: ignore[misc]
     panel: Panel,
-    treated: Units,
-    start: When | Mapping[Any, When],
+    treated: Units | None = None,
+    start: Starts | None = None,
     *,
+    treatment: Hashable | None = None,
+    treated_weights: UnitWeights | None = None,
     controls: Units | Mapping[Any, Units] | None = None,
-    pre_end: When | Mapping[Any, When] | None = None,
+    pre_end: Starts | None = None,
     level: float = 0.95,
     lags: int = 0,
     difference: bool = False,
@@ -105,7 +95,12 @@ def tdid(  # type: ignore[misc]
     treated : label or list of labels
         The treated unit, or several. Each of several gets its own estimate, and those are averaged.
     start : period or dict
-        The first treated period, or a dict of them by treated unit.
+        The first treated period, or a dict of them by unit, which can do without `treated`.
+    treatment : label, optional
+        A column that is 1 or True in the treated cells, in place of `treated` and `start`.
+    treated_weights : dict, Series, list or label, optional
+        A positive weight for each treated unit, such as its population, or the name of a covariate
+        whose untreated mean is that weight. By default the units count equally.
     controls : label, list of labels or dict, optional
         The units to compare with. By default, all that are not treated. A dict gives each treated
         unit its own.
@@ -163,15 +158,17 @@ def tdid(  # type: ignore[misc]
     >>> round(fit.att, 1), round(fit.se, 1)
     (-26.7, 5.5)
     """
-    columns = treated_columns(panel, treated)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    if isinstance(control_weights, list | tuple | np.ndarray):
+        check_ordered(controls, "controls")
     spec = Specification(
         lags=lags, difference=difference, trend=trend, ma=ma, hac=hac, as_published=as_published
     )
-    studies = _studies(panel, columns, start, controls, pre_end)
+    studies = _studies(assignment, controls)
     options = Options(
         level=level,
         spec=spec,
-        covariates=tuple(as_list(covariates)),
+        covariates=tuple(as_variables(covariates, "covariates")),
         post_weights=post_weights,
         pre_weights=pre_weights,
         slope=slope,
@@ -184,5 +181,4 @@ def tdid(  # type: ignore[misc]
         [result] = estimates.values()
     else:
         result = join(estimates)
-    warn(result.warnings)
-    return result
+    return issued(result, list(studies.values()))
