@@ -34,8 +34,13 @@ def against_numpy(size, units):
 
 def each_objective(name, options):
     seconds, plan = once_seconds(lambda: ad.design(markets(210), 20, fit_end=103, **options))
-    ended = "stopped" in plan.warnings[0]
-    return {"job": name, "seconds": seconds, "ended": "by itself" if ended else "at the limit"}
+    if plan.optimal:
+        ended = "with a proof"
+    elif "stopped" in plan.warnings[0]:
+        ended = "by itself"
+    else:
+        ended = "at the limit"
+    return {"job": name, "seconds": seconds, "ended": ended}
 
 
 def without_proof(size, units):

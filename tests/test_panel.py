@@ -79,7 +79,7 @@ def test_covariates_follow_selection_and_logs(wide):
         ({"start": 2005}, "outside the data"),
         ({"start": 1970}, "no pre-treatment"),
         ({"start": "soon"}, "doesn't name a period"),
-        ({"start": None}, "doesn't name a period"),
+        ({"start": None}, "Say who is treated and when"),
         ({"pre_end": 1989}, "must come before"),
         ({"level": 95}, "between 0 and 1"),
         ({"method": "ridge"}, "'classo'"),
