@@ -214,7 +214,6 @@ website:
           - section: "Data"
             contents:
               - data/panel.ipynb
-              - data/reading.ipynb
               - data/repairs.ipynb
               - data/aggregation.ipynb
               - data/datasets.ipynb
@@ -227,18 +226,37 @@ website:
               - data/grid.ipynb
               - data/periods.ipynb
               - data/calendar.ipynb
-              - data/period_text.ipynb
-              - data/period_spellings.ipynb
-              - data/number_text.ipynb
-              - data/text.ipynb
-              - data/files.ipynb
-              - data/sheets.ipynb
-              - data/delimited.ipynb
-              - data/layout.ipynb
-              - data/data_rows.ipynb
-              - data/sheet_contents.ipynb
+              - data/contents.ipynb
               - data/frames.ipynb
               - data/reshape.ipynb
+              - data/declarations.ipynb
+              - data/selection.ipynb
+              - data/joined_periods.ipynb
+          - section: "Reading files"
+            contents:
+              - data/reading.ipynb
+              - data/files.ipynb
+              - data/sources.ipynb
+              - data/workbooks.ipynb
+              - data/delimited.ipynb
+              - data/text.ipynb
+              - data/sheets.ipynb
+              - data/sheet_choice.ipynb
+              - data/header.ipynb
+              - data/layout.ipynb
+              - data/compound.ipynb
+              - data/clues.ipynb
+              - data/data_rows.ipynb
+              - data/columns.ipynb
+              - data/totals.ipynb
+              - data/sheet_contents.ipynb
+              - data/period_text.ipynb
+              - data/period_spellings.ipynb
+              - data/period_building.ipynb
+              - data/period_numbers.ipynb
+              - data/period_formats.ipynb
+              - data/number_text.ipynb
+              - data/number_marks.ipynb
           - section: "Numerics"
             contents:
               - numerics/least_squares.ipynb

@@ -17,7 +17,8 @@ import pandas as pd
 from ..base._checks import check_choice, check_count
 from ..base._errors import InputError, listing
 from ._calendar import absent, clock, neighbours
-from ._frames import Borrowed, Contents, flags_as_numbers
+from ._contents import Borrowed, Contents
+from ._frames import flags_as_numbers
 from ._periods import label
 from ._reshape import check_size, spread
 from ..numerics._arrays import Bools, Floats, Ints

@@ -15,7 +15,6 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -23,6 +22,7 @@ import pandas as pd
 from ..base._errors import InputError
 from ._number_text import MISSING, decimal_mark
 from ._sheets import HEAD_ROWS, MOST_FIELDS, Body, Sheet, check_limit
+from ._sources import Source
 from ._text import as_utf8, count_named
 
 # %% ../../nbs/data/delimited.ipynb #a5f159fc
@@ -30,8 +30,8 @@ _SEPARATORS = "\t;|,"  # A tie goes to the first.
 _COMMA_WEIGHT = 0.6  # What a line split by commas counts for, against 1 for the others
 
 
-def _first_lines(content: bytes) -> bytes:
-    lines = islice(io.BytesIO(content), HEAD_ROWS)
+def _first_lines(content: bytes, count: int) -> bytes:
+    lines = islice(io.BytesIO(content), count)
     return b"".join(lines)
 
 
@@ -50,9 +50,12 @@ def _evidence(lines: bytes, separator: str, wanted: Collection[str]) -> tuple[in
     return named, weight * alike
 
 
-def _infer_separator(content: bytes, wanted: Collection[str]) -> str:
-    lines = _first_lines(content)
-    return max(_SEPARATORS, key=lambda separator: _evidence(lines, separator, wanted))
+def _infer_separator(lines: bytes, wanted: Collection[str]) -> str:
+    best = max(_SEPARATORS, key=lambda separator: _evidence(lines, separator, wanted))
+    is_from_r = re.match(rb'("[^"\n]*" )+"[^"\n]*"\n', lines)
+    named_by_spaces, _ = _evidence(lines, " ", wanted)
+    reveals_names = 0 < len(wanted) == named_by_spaces and _evidence(lines, best, wanted)[1] == 0
+    return " " if is_from_r or reveals_names else best
 
 # %% ../../nbs/data/delimited.ipynb #4dff57f5
 def _mark_outside_labels(rows: list[list[str]], labels: Collection[int]) -> str | None:
@@ -71,6 +74,26 @@ def _columns_of_codes(rows: list[list[str]]) -> set[int]:
     return columns
 
 
+class _Chained(io.RawIOBase):
+    """Some bytes and then some more, as one file, with no copy of them."""
+
+    def __init__(self, first: bytes, second: bytes) -> None:
+        self._first = io.BytesIO(first)
+        self._second = io.BytesIO(second)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        return self._first.readinto(buffer) or self._second.readinto(buffer)
+
+
+def _has_whole_numbers(column: pd.Series[Any]) -> bool:
+    if column.dtype.kind == "f":  # A missing cell turns whole numbers into floats.
+        return bool((column.head(HEAD_ROWS).dropna() % 1 == 0).all())
+    return column.dtype.kind in "iu"
+
+
 def _misaligned(error: Exception, separator: str | None) -> InputError:
     """The error for rows that pandas can't split."""
     _, _, cause = str(error).rpartition("C error: ")
@@ -81,6 +104,10 @@ def _misaligned(error: Exception, separator: str | None) -> InputError:
 
 # %% ../../nbs/data/delimited.ipynb #4999d926
 _TAIL_BYTES = 5000  # How much of the file's end is searched for rows wider than the first ones
+_WIDE = 100  # Columns
+# pandas turns categories that all look like numbers into numbers, and 007 into 7. So we add a last
+# row with this word in each column of labels, and take that row off again.
+_GUARD = "text"
 
 
 class DelimitedText(Sheet):
@@ -88,17 +115,35 @@ class DelimitedText(Sheet):
 
     separator: str
 
-    def __init__(self, content: bytes, separator: str, notes: list[str]) -> None:
+    def __init__(self, content: bytes, separator: str, notes: list[str], head_rows: int) -> None:
         self._content = content
         self.separator = separator
         self.notes = tuple(notes)
-        self.head = _split_rows(_first_lines(content), separator)
+        self.head = _split_rows(_first_lines(content, head_rows), separator)
+        if self._lacks_corner():
+            self.head[0].insert(0, "")
+            self.notes += ("The header is one cell short, so the first column names the rows.",)
+
+    def _lacks_corner(self) -> bool:
+        """Whether the header has no cell above the rows' names, as in R's `write.table`."""
+        rows = [row for row in self.head[1:] if row]
+        if not rows or {len(row) for row in rows} != {len(self.head[0]) + 1}:
+            return False
+        names_differ = len({row[0] for row in rows}) == len(rows)
+        ends_in_separator = not any(row[-1].strip() for row in rows)
+        # A comma that marks thousands or decimals would also make every row too long.
+        is_quoted = self._content.startswith(b'"') and b'\n"' in self._content[:_TAIL_BYTES]
+        trusted = is_quoted or self.separator == "\t"
+        return names_differ and trusted and not ends_in_separator and len(self.head[0]) > 1
 
     def _width(self) -> int:
         """The number of cells in the widest row at either end of the file."""
         _, _, whole_lines = self._content[-_TAIL_BYTES:].partition(b"\n")
         tail = _split_rows(whole_lines, self.separator)
-        return max(len(row) for row in self.head + tail)
+        width = max(len(row) for row in self.head + tail)
+        if width > _WIDE:  # One long line would be paid for in every row.
+            check_limit(width * self._content.count(b"\n"), MOST_FIELDS, "cells")
+        return width
 
     def below(self, header_row: int, labels: Collection[int], decimal: str | None) -> Body:
         first_rows = self.head[header_row + 1 :]
@@ -116,36 +161,66 @@ class DelimitedText(Sheet):
             elif column in codes or mark_is_unclear:
                 types[column] = object
 
+        table = self._parse(header_row, labels, decimal=mark or ".", dtype=types, na_values=missing)
+        return Body(table, mark)
+
+    def _parse(self, header_row: int, words: Collection[int], **options: Any) -> pd.DataFrame:
+        """The rows below the header. The columns `words` are categories of text."""
+        columns = range(self._width())
+        guard = self.separator.join(_GUARD if column in words else '""' for column in columns)
+        ending = guard if self._content.endswith(b"\n") else f"\n{guard}"
         try:
-            table = pd.read_csv(
-                io.BytesIO(self._content),
+            table: pd.DataFrame = pd.read_csv(
+                io.BufferedReader(_Chained(self._content, ending.encode())),
                 sep=self.separator,
-                decimal=mark or ".",
                 header=None,
                 names=columns,
                 skiprows=header_row + 1,
-                dtype=types,
-                na_values=missing,
                 keep_default_na=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
                 low_memory=False,
+                **options,
             )
         except pd.errors.ParserError as error:
             raise _misaligned(error, self.separator) from error
+        table = table.iloc[:-1]
         first_row_number = header_row + 2  # Below the header, and counted from 1
-        return Body(table.set_axis(table.index + first_row_number), mark)
+        return table.set_axis(table.index + first_row_number)
+
+    def _may_have_codes(self) -> bool:
+        """Whether any cell of the file is a whole number with a leading zero."""
+        separator = re.escape(self.separator.encode())
+        code = rb'0[0-9]+ *["\n' + separator + rb"]"
+        # A search is quick only if it begins with fixed text, so each opening has its own.
+        openings = [separator, b"\n", b'"', separator + b" "]
+        ending = self._content[-_TAIL_BYTES:] + b"\n"
+        texts = [self._content, ending]
+        return any(re.search(opening + code, text) for opening in openings for text in texts)
+
+    def as_text(self, body: Body, header_row: int, columns: Collection[int]) -> Body:
+        table = body.table
+        whole = [column for column in columns if _has_whole_numbers(table[column])]
+        if len(table) + header_row < len(self.head) or not whole or not self._may_have_codes():
+            return body
+        texts = self._parse(
+            header_row, whole, usecols=whole, dtype="category", na_values=list(MISSING)
+        )
+        for column in whole:
+            if any(re.match(r"0\d", text) for text in texts[column].cat.categories):
+                table[column] = texts[column]
+        return body
 
 # %% ../../nbs/data/delimited.ipynb #b54c1bd9
 _CHUNK_BYTES = 2**24  # Read at a time while counting
 _DECLARED_SEPARATOR = rb'"?sep=(?P<separator>.)"?[^\n]*'  # A first line that Excel understands
 
 
-def _check_field_count(path: Path) -> None:
-    if path.stat().st_size <= MOST_FIELDS:  # Each field takes at least a byte.
+def _check_field_count(source: Source) -> None:
+    if source.size <= MOST_FIELDS:  # Each field takes at least a byte.
         return
     fields = 0
-    with path.open("rb") as file:
+    with source.open() as file:
         while chunk := file.read(_CHUNK_BYTES):
             separators = max(chunk.count(separator.encode()) for separator in _SEPARATORS)
             fields += separators + chunk.count(b"\n")
@@ -153,14 +228,18 @@ def _check_field_count(path: Path) -> None:
 
 
 def open_text(
-    path: Path, wanted: Collection[str], encoding: str | None, separator: str | None
+    source: Source,
+    wanted: Collection[str],
+    encoding: str | None,
+    separator: str | None,
+    head_rows: int,
 ) -> Sheet:
     """The sheet in a text file. The encoding and separator are inferred unless they are given."""
-    _check_field_count(path)
-    content, notes = as_utf8(path.read_bytes(), encoding)
+    _check_field_count(source)
+    content, notes = as_utf8(source.read(), encoding)
     declared = re.match(_DECLARED_SEPARATOR, content)
     if declared:
         separator = separator or declared["separator"].decode()
         content = content[declared.end() :]  # The line stays, empty, to keep the row numbers.
-    separator = separator or _infer_separator(content, wanted)
-    return DelimitedText(content, separator, notes)
+    separator = separator or _infer_separator(_first_lines(content, head_rows), wanted)
+    return DelimitedText(content, separator, notes, head_rows)

@@ -6,75 +6,48 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Borrowed', 'Contents', 'flags_as_numbers', 'covariate_values', 'check_decimal', 'from_long', 'from_wide']
+__all__ = ['flags_as_numbers', 'covariate_values', 'from_long', 'from_wide']
 
 # %% ../../nbs/data/frames.ipynb #ca1d3a1f
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..base._checks import check_choice
 from ..base._errors import InputError, listing
-from ._number_text import NumberStyle, by_code, decimal_mark, parse_numbers
-from ._period_text import as_periods
+from ._contents import Contents
+from ._declarations import Declared, time_columns
+from ._joined_periods import check_years, joined, may_restart
+from aggdid.data._number_text import (
+    NumberStyle,
+    any_numbers,
+    by_code,
+    decimal_mark,
+    parse_numbers,
+    with_codes,
+)
+from ._period_building import FIRST_YEAR
+from ._period_numbers import kind_named
+from ._period_text import read_periods
 from ._periods import label
 from aggdid.data._reshape import (
     NO_ROW,
     arrange,
-    as_numbers,
     check_size,
     column_named,
     is_numeric,
+    lookalike_notes,
+    numbers_and_notes,
     plain_values,
     repeated,
     spread,
     unit_labels,
 )
-from ._text import tidy
-from ..numerics._arrays import Bools, Floats, Ints
-
-# %% ../../nbs/data/frames.ipynb #15fdb58d
-class Borrowed(NamedTuple):
-    """Which cells were interpolated from a value in an earlier period, and which from a later."""
-
-    from_earlier: Bools
-    from_later: Bools
-
-    def take(self, cells: Any) -> Borrowed:
-        """The same for some of the cells."""
-        return Borrowed(self.from_earlier[cells], self.from_later[cells])
-
-
-class Contents(NamedTuple):
-    """The data of a panel."""
-
-    values: Floats  # The outcome, with periods down and units across
-    periods: pd.Index[Any]
-    units: pd.Index[Any]
-    outcome: Hashable  # The outcome's name
-    covariates: dict[Hashable, Any]
-    source: Ints  # Each cell's place in a covariate's column, or NO_ROW
-    notes: tuple[str, ...] = ()
-    borrowed: Borrowed | None = None
-    finest_periods: pd.Index[Any] | None = None  # Those before any aggregation
-    scale: str = "level"  # Or "log"; or "other", as for a sum of logs
-
-    def take(self, rows: Ints, columns: Ints) -> Contents:
-        """Some of the periods and units."""
-        cells = np.ix_(rows, columns)
-        return self._replace(
-            values=self.values[cells],
-            source=self.source[cells],
-            periods=self.periods[rows],
-            units=self.units[columns],
-            borrowed=None if self.borrowed is None else self.borrowed.take(cells),
-        )
-
-    def noting(self, *notes: str) -> Contents:
-        """The same data, with more notes."""
-        return self._replace(notes=(*self.notes, *notes))
+from ._selection import about_repeats, rows_where
+from ._text import label_text, tidy
+from ..numerics._arrays import Floats
 
 # %% ../../nbs/data/frames.ipynb #181341a5
 def _is_polars(frame: Any) -> bool:
@@ -129,15 +102,16 @@ def flags_as_numbers(cells: Any) -> Floats | None:
     return values
 
 
-def _is_all_text(cells: Any) -> bool:
+def _is_all_text(cells: Any, style: NumberStyle) -> bool:
     """Whether no cell is a number or missing, with either decimal mark."""
-    readings = (parse_numbers(cells, NumberStyle(decimal=mark)) for mark in (".", ","))
-    return all(reading.unreadable.all() for reading in readings)
+    if any_numbers(cells):
+        return False
+    return bool(parse_numbers(cells, style).unreadable.all())
 
 
 def _wholly_numeric(cells: Any, distinct: Any, style: NumberStyle) -> Floats | None:
     """The cells as floats, or `None` unless all are numbers or missing."""
-    if any(map(_is_code, distinct)) or _is_all_text(distinct[:_TEXT_SAMPLE]):
+    if any(map(_is_code, distinct)) or _is_all_text(distinct[:_TEXT_SAMPLE], style):
         return None
     try:
         parsed = parse_numbers(cells, style)
@@ -159,7 +133,7 @@ def covariate_values(column: pd.Series[Any], style: NumberStyle) -> Any:
     """A covariate as floats if it can be, and otherwise as tidy objects."""
     cells = plain_values(column)
     if cells.dtype != object:
-        return cells
+        return with_codes(cells, style)[0]
     if any(isinstance(cell, list | dict | set | np.ndarray) for cell in cells[:_CONTAINER_SAMPLE]):
         return cells
 
@@ -167,15 +141,12 @@ def covariate_values(column: pd.Series[Any], style: NumberStyle) -> Any:
     numbers = _wholly_numeric(cells, distinct, style)
     if numbers is not None:
         return numbers
+    if any(map(_is_code, distinct)):  # A spreadsheet stores 007 as text, but 123 as a number.
+        distinct = np.array([label_text(cell) for cell in distinct], dtype=object)
     tidied = np.fromiter(map(_tidy_or_missing, distinct), dtype=object)
     return by_code(tidied, codes, missing=np.nan)
 
 # %% ../../nbs/data/frames.ipynb #a56632d1
-def check_decimal(decimal: str | None) -> None:
-    """Require a decimal mark, or `None` to infer it."""
-    check_choice("decimal", decimal, [None, ".", ","])
-
-
 def _with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
     """The table with a column for each named level of its index, and no name twice."""
     levels = [name for name in table.index.names if name is not None and name not in table.columns]
@@ -186,61 +157,90 @@ def _with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:
         raise InputError(f"The column {names} appears more than once. Rename one.")
     return table
 
+
+def _selected(table: pd.DataFrame, declared: Declared) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that `where` keeps, and a note if there is one."""
+    where = declared.where
+    if not where or declared.where_is_done:
+        return table, []
+    columns = {name: table[column_named(name, table.columns)] for name in where}
+    kept, note = rows_where(columns, where)
+    return table[kept], [note]
+
+
+def _check_order(contents: Contents) -> None:
+    """Refuse months or weeks that have been parted from their years."""
+    if not may_restart(contents.periods):
+        return
+    for name, column in contents.covariates.items():
+        if kind_named(name) == "year" and column.dtype != object:
+            years = spread(column, contents.source)
+            if np.all(np.isnan(years) | (years >= FIRST_YEAR)):
+                check_years(years, name, contents.periods.name)
+
 # %% ../../nbs/data/frames.ipynb #0768a687
 _HINT_ROWS = 200  # Rows searched for a cell that shows the decimal mark
 
 
 def from_long(
-    frame: Any,
-    unit: Hashable,
-    time: Hashable,
-    outcome: Hashable,
-    *,
-    dayfirst: bool | None,
-    style: NumberStyle,
+    frame: Any, unit: Hashable, time: Any, outcome: Hashable, declared: Declared
 ) -> Contents:
     """The contents of a table with a row for each unit and period."""
-    check_decimal(style.decimal)
     table = _with_index_as_columns(_as_pandas(frame))
+    asked_times = time_columns(time, table.columns) or [time]
     unit_column = column_named(unit, table.columns)
-    time_column = column_named(time, table.columns)
+    times = [column_named(name, table.columns) for name in asked_times]
     outcome_column = column_named(outcome, table.columns)
-    main_columns = [unit_column, time_column, outcome_column]
+    main_columns = [unit_column, *times, outcome_column]
     if len(set(main_columns)) < len(main_columns):
         raise InputError("unit, time and outcome must be three different columns.")
+    table, notes = _selected(table, declared)
+    others = table.drop(columns=main_columns)
 
     unit_cells = pd.Series(table[unit_column], name=unit)
-    time_cells = pd.Series(table[time_column], name=time)
-    periods, units, source = arrange(unit_cells, time_cells, dayfirst)
+    time_cells = joined(table, times, declared.times.time_format)
+    if len(times) == 1:
+        time_cells = pd.Series(time_cells, name=asked_times[0])
+    only_time = time_cells.name if len(times) == 1 else None
+    advise = partial(about_repeats, others=others, where=declared.where, time=only_time)
+    periods, units, source, about_labels = arrange(unit_cells, time_cells, declared.times, advise)
 
+    style = declared.numbers
     if style.hint is None:
-        sample = table.head(_HINT_ROWS).drop(columns=[unit_column, time_column])
-        hint = decimal_mark(sample.to_numpy(object).ravel())
-        style = style._replace(hint=hint)
+        sample = table.head(_HINT_ROWS).drop(columns=[unit_column, *times])
+        style = style._replace(hint=decimal_mark(sample.to_numpy(object).ravel()))
     cells = spread(plain_values(table[outcome_column]), source)
-    values = as_numbers(cells, periods, units, name=outcome, style=style)
-
-    covariates = {}
-    for name in table.columns:
-        if name not in main_columns:
-            covariates[tidy(name)] = covariate_values(table[name], style)
-    return Contents(
+    values, about_numbers = numbers_and_notes(cells, periods, units, outcome, style)
+    contents = Contents(
         values=values,
         periods=periods,
         units=units,
         outcome=outcome,
-        covariates=covariates,
+        covariates={tidy(name): covariate_values(others[name], style) for name in others.columns},
         source=source,
+        notes=(*notes, *about_labels, *about_numbers),
     )
+    if declared.times.time_format is None:
+        _check_order(contents)
+    return contents
 
 # %% ../../nbs/data/frames.ipynb #9d077b49
-def _indexed_by_time(frame: Any, time: Hashable | None) -> pd.DataFrame:
+def _indexed_by_time(frame: Any, time: Any, declared: Declared) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that are wanted, with only the units as columns, and any note."""
     table = _as_pandas(frame)
-    if time is not None:
-        return table.set_index(column_named(time, table.columns))
-    if _is_polars(frame):
-        return table.set_index(table.columns[0])
-    return table
+    names = time_columns(time, table.columns)
+    columns = [column_named(name, table.columns) for name in names]
+    if not columns and _is_polars(frame):
+        columns = [table.columns[0]]
+    table, notes = _selected(table, declared)
+    keys = [column_named(name, table.columns) for name in declared.where or ()] if notes else []
+    if columns:
+        labels = joined(table, columns, declared.times.time_format)
+        name = names[0] if len(names) == 1 else labels.name
+        table = table.set_axis(pd.Index(labels.tolist(), name=name))
+    if columns or keys:
+        table = table.drop(columns=[*columns, *keys])
+    return table, notes
 
 
 def _unit_headings(table: pd.DataFrame) -> pd.Index[Any]:
@@ -265,23 +265,18 @@ def _check_distinct(labels: pd.Index[Any], row_or_column: str) -> None:
         raise InputError(f"There is more than one {row_or_column} for {names}. Keep one.")
 
 # %% ../../nbs/data/frames.ipynb #2543185e
-def from_wide(
-    frame: Any,
-    outcome: Hashable,
-    *,
-    time: Hashable | None = None,
-    dayfirst: bool | None,
-    style: NumberStyle,
-) -> Contents:
+def from_wide(frame: Any, outcome: Hashable, time: Any, declared: Declared) -> Contents:
     """The contents of a table with periods down and units across."""
-    check_decimal(style.decimal)
-    table = _indexed_by_time(frame, time)
+    table, notes = _indexed_by_time(frame, time, declared)
     headings = _unit_headings(table)
     if table.index.hasnans:
         raise InputError("A row has no period. Label it or drop it.")
+    if headings.empty:
+        raise InputError("The table has no column of numbers. A panel needs at least one unit.")
     check_size(*table.shape)
 
-    periods = as_periods(table.index, dayfirst).rename(time or table.index.name)
+    periods, about_periods = read_periods(table.index, declared.times)
+    periods = periods.rename(table.index.name)
     units = unit_labels(headings)
     _check_distinct(periods, "row")
     _check_distinct(units, "column")
@@ -292,7 +287,9 @@ def from_wide(
         cells = table.to_numpy(object)
     order = periods.argsort()
     periods = periods[order]
-    values = as_numbers(cells[order], periods, units, name=outcome, style=style)
+    values, about_numbers = numbers_and_notes(
+        cells[order], periods, units, outcome, declared.numbers
+    )
     return Contents(
         values=values,
         periods=periods,
@@ -300,4 +297,5 @@ def from_wide(
         outcome=outcome,
         covariates={},
         source=np.broadcast_to(np.intp(NO_ROW), values.shape),
+        notes=(*notes, *about_periods, *lookalike_notes(units), *about_numbers),
     )

@@ -19,7 +19,7 @@ import pandas as pd
 from ..base._errors import InputError, listing, unknown
 from ..base._lists import as_list
 from ._calendar import clock
-from ._frames import Contents
+from ._contents import Contents
 from ._reshape import as_numbers, column_named, name_cells, spread
 from ._text import tidy
 from ..numerics._arrays import Floats, Ints

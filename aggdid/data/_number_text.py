@@ -6,21 +6,26 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MISSING', 'UNKNOWN_STYLE', 'decimal_mark', 'NumberStyle', 'by_code', 'Parsed', 'parse_numbers']
+__all__ = ['MISSING', 'UNKNOWN_STYLE', 'decimal_mark', 'NumberStyle', 'by_code', 'Parsed', 'with_codes', 'read_numbers',
+           'parse_numbers', 'any_numbers']
 
 # %% ../../nbs/data/number_text.ipynb #783cb322
+import math
 import numbers
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError
+from ._number_marks import declared_note, without_flag, without_marks
+from ._text import tidy
 from ..numerics._arrays import Bools, Floats, Ints
 
 # %% ../../nbs/data/number_text.ipynb #25bf9ad8
@@ -153,7 +158,7 @@ def _voted_mark(written: Iterable[_Written]) -> str | None:
 def decimal_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark that cells of any kind show; `None` if no cell decides."""
     texts = [_clean(cell) for cell in cells if isinstance(cell, str)]
-    written = [_split(text) for text in texts]
+    written = [_split(without_flag(text)) for text in texts]
     return _voted_mark(number for number in written if number is not None)
 
 # %% ../../nbs/data/number_text.ipynb #766e7eea
@@ -163,6 +168,8 @@ class NumberStyle(NamedTuple):
     decimal: str | None = None  # The decimal mark, if the user gave it
     hint: str | None = None  # The mark found elsewhere in the table
     separator: str | None = None  # The file's field separator
+    codes: Mapping[Any, float] = MappingProxyType({})  # What the user says that some cells mean
+    footnotes: Collection[int] = ()  # The numbers of the file's footnotes
 
 
 UNKNOWN_STYLE = NumberStyle()
@@ -262,8 +269,22 @@ def _distinct_values(distinct: Any, style: NumberStyle) -> list[float | None]:
     return values
 
 
-def parse_numbers(cells: Any, style: NumberStyle = UNKNOWN_STYLE) -> Parsed:
-    """Read an array of cells of any kind as numbers."""
+def with_codes(values: Floats, style: NumberStyle) -> tuple[Floats, list[str]]:
+    """The numbers with any of the user's numeric codes replaced, and notes on those."""
+    replaced = values
+    notes = []
+    for code, meaning in style.codes.items():
+        if isinstance(code, str):
+            continue
+        found = values == code
+        if found.any():
+            replaced = np.where(found, meaning, replaced)
+            notes.append(declared_note(int(code) if code.is_integer() else code, meaning))
+    return replaced, notes
+
+
+def read_numbers(cells: Any, style: NumberStyle) -> tuple[Parsed, list[str]]:
+    """Read an array of cells of any kind as numbers, with notes on any codes and flags."""
     try:
         cells = np.asarray(cells, dtype=object)
         codes, distinct = pd.factorize(cells.ravel())
@@ -271,10 +292,34 @@ def parse_numbers(cells: Any, style: NumberStyle = UNKNOWN_STYLE) -> Parsed:
         message = "Some cells hold lists or other objects. Each must hold one number."
         raise InputError(message) from error
 
-    found = _distinct_values(distinct, style)
+    plain, notes = without_marks(distinct, style.codes, style.footnotes)
+    found = _distinct_values(plain, style)
     values = np.array(found, dtype=float)  # `None` becomes NaN.
     unreadable = np.array([value is None for value in found], dtype=bool)
-    return Parsed(
+    if style.codes:  # What a word was replaced by is not replaced again.
+        is_word = [isinstance(cell, str) and tidy(cell) in style.codes for cell in distinct]
+        written = ~np.array(is_word, dtype=bool)
+        values[written], about_codes = with_codes(values[written], style)
+        notes += about_codes
+    parsed = Parsed(
         values=by_code(values, codes, missing=np.nan).reshape(cells.shape),
         unreadable=by_code(unreadable, codes, missing=False).reshape(cells.shape),
     )
+    return parsed, notes
+
+
+def parse_numbers(cells: Any, style: NumberStyle = UNKNOWN_STYLE) -> Parsed:
+    """The same, without the notes."""
+    parsed, _ = read_numbers(cells, style)
+    return parsed
+
+
+def any_numbers(cells: Any) -> bool:
+    """Whether any cell is a number, with either decimal mark."""
+    for cell in cells:
+        if isinstance(cell, str):
+            if _split(without_flag(_clean(cell))):
+                return True
+        elif isinstance(cell, numbers.Real | Decimal) and not math.isnan(cell):
+            return True
+    return False

@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['Panel', 'grid_of', 'panel_of']
 
 # %% ../../nbs/data/panel.ipynb #3113c14e
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -21,9 +21,10 @@ from ..base._errors import InputError
 from ..base._lists import as_variables
 from ..base.palette import CYCLE, GREY
 from ._aggregation import aggregate
-from ._frames import Contents, from_long, from_wide
+from ._contents import Contents
+from ._declarations import declare
+from ._frames import from_long, from_wide
 from ._grid import Grid, Units
-from ._number_text import NumberStyle
 from ._periods import When, label, span
 from ._repairs import Gaps, drop_incomplete, interpolate
 from ._reshape import name_cells, spread
@@ -46,15 +47,27 @@ class Panel:
     unit : label
         The column or index level that names the units. Here and for the next two, case and
         spacing don't matter.
-    time : label
+    time : label or list of labels
         The column or index level of years, integers, dates or periods. They may be text, such as
-        "2020Q1" or "31/01/2020".
+        "2020Q1" or "31/01/2020". A list such as `["year", "month"]` joins several.
     outcome : label
         The column to be analysed. The other columns become covariates.
     decimal : {".", ","}, optional
         The decimal mark of numbers written as text. By default it is inferred.
     dayfirst : bool, optional
         Whether the text 01/02/2020 is in February. By default it is inferred from all the dates.
+    time_format : str, optional
+        How the periods are written: codes such as "%d/%m/%Y", "%Y%m", "%Y%V" for weeks or "%Y%q"
+        for quarters; "number"; "fiscal"; or "excel", "stata" or "unix" for a count of days. By
+        default it is inferred.
+    where : dict, optional
+        Keep only the rows whose named columns hold these values, as in `{"sex": "total"}`. A value
+        may be a list, or a function that tests a cell's text.
+    missing : list, optional
+        Codes that mean a missing value, such as `[-99, "tbc"]`, besides the usual ones.
+    replace : dict, optional
+        Codes that mean a number, such as `{"<1": 0.5}`. These and `missing` apply to the covariates
+        too, but not to the labels.
 
     Examples
     --------
@@ -79,14 +92,18 @@ class Panel:
         self,
         frame: Any,
         unit: Hashable,
-        time: Hashable,
+        time: Hashable | list[Hashable],
         outcome: Hashable,
         *,
         decimal: str | None = None,
         dayfirst: bool | None = None,
+        time_format: str | None = None,
+        where: Mapping[Any, Any] | None = None,
+        missing: Any = (),
+        replace: Mapping[Any, float] | None = None,
     ) -> None:
-        style = NumberStyle(decimal=decimal)
-        contents = from_long(frame, unit, time, outcome, dayfirst=dayfirst, style=style)
+        declared = declare(decimal, dayfirst, time_format, where, missing, replace)
+        contents = from_long(frame, unit, time, outcome, declared)
         self._grid = Grid(contents)
 
     @classmethod
@@ -102,9 +119,13 @@ class Panel:
         frame: Any,
         outcome: Hashable = "outcome",
         *,
-        time: Hashable | None = None,
+        time: Hashable | list[Hashable] | None = None,
         decimal: str | None = None,
         dayfirst: bool | None = None,
+        time_format: str | None = None,
+        where: Mapping[Any, Any] | None = None,
+        missing: Any = (),
+        replace: Mapping[Any, float] | None = None,
     ) -> Panel:
         """Make a panel from a table with one column for each unit.
 
@@ -114,13 +135,22 @@ class Panel:
             A pandas or Polars table with periods down and units across.
         outcome : label, default "outcome"
             What the numbers measure, for summaries and plots.
-        time : label, optional
-            The column of periods. By default, the index, or a Polars table's first column.
+        time : label or list of labels, optional
+            The column of periods, or several to join.
+            By default, the index, or a Polars table's first column.
         decimal : {".", ","}, optional
             The decimal mark of numbers written as text. By default it is inferred.
         dayfirst : bool, optional
             Whether the text 01/02/2020 is in February. By default it is inferred from all the
             dates.
+        time_format : str, optional
+            How the periods are written, as for `Panel`.
+        where : dict, optional
+            Keep only the rows whose named columns hold these values. Those columns are not units.
+        missing : list, optional
+            Codes that mean a missing value, besides the usual ones.
+        replace : dict, optional
+            Codes that mean a number, such as `{"<1": 0.5}`.
 
         Returns
         -------
@@ -133,8 +163,8 @@ class Panel:
         >>> ad.Panel.from_wide(sales, outcome="sales")
         Panel of sales: 2 units, 2 periods from 2020Q1 to 2020Q2
         """
-        style = NumberStyle(decimal=decimal)
-        contents = from_wide(frame, outcome, time=time, dayfirst=dayfirst, style=style)
+        declared = declare(decimal, dayfirst, time_format, where, missing, replace)
+        contents = from_wide(frame, outcome, time, declared)
         return cls._of(contents)
 
     @property

@@ -13,18 +13,21 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+from ._text import tidy, unmarked
+
 # %% ../../nbs/data/period_spellings.ipynb #c0230b35
 class Spelling(NamedTuple):
     """What one cell says about a period."""
 
-    kind: str  # "quarter", "week", "month", "date", "unordered" (a date) or "whole" (a number)
+    kind: str  # A key of the table of shapes below
     year: int  # Or the whole number itself
-    number: int = 1  # Of the quarter, month or week
+    number: int = 1  # Of the half, quarter, month or week
     day: int = 1
     seconds: float = 0.0  # Since midnight
     offset: float = 0.0  # Of the time zone, in seconds
     prefix: str = ""  # The text before a whole number
-    separator: str = ""  # The character between the parts of an unordered date
+    separator: str = ""  # Between the parts of an unordered date, or a month's name and its year
+    marked: bool = False  # Whether a footnote's mark was taken off
 
 # %% ../../nbs/data/period_spellings.ipynb #6dcb3038
 _MONTH_NAMES = [
@@ -75,7 +78,7 @@ _WEEKDAY = r"""(?x)
 def _simplify(text: str) -> str:
     """The cell in lower case, with only the words and numbers that name the period."""
     text = unicodedata.normalize("NFKD", text[:_LONGEST])
-    text = re.sub(_ACCENT, "", text).lower()
+    text = re.sub(_ACCENT, "", text).lower().replace("–", "-")
     text = re.sub(_FILLER, " ", text)
     text = " ".join(text.split())
     return re.sub(_WEEKDAY, "", text)
@@ -119,6 +122,7 @@ _YEAR = r"(?P<year>\d{4})"
 _ANY_YEAR = r"(?P<year>\d{4}|\d\d)"  # With or without its century
 _NUMBER = r"(?P<number>\d\d?)"
 _DIGIT = r"(?P<number>\d)"
+_ONE_OR_TWO = r"(?P<number>[12])"
 _NAME = r"(?P<name>[a-z]{3,10})"  # Of a month
 _DAY = r"(?P<day>\d\d?)"
 _WHOLE = r"(?P<year>-?\d{1,15})(?:\.0*)?"
@@ -126,6 +130,7 @@ _PREFIX = r"(?P<prefix>[a-z][a-z_ ]*)"
 
 _QUARTER_WORD = "(?:q|qtr|quarter)"
 _QUARTER_WORD_OR_T = "(?:q|qtr|quarter|t)"  # T is for trimestre.
+_HALF_WORD = "(?:s|h|hy|sem|semester|half)"
 _WEEK_WORD = "(?:w|wk|week|kw)"  # KW is for Kalenderwoche.
 
 _GAP = "[-/. :_']*"  # Any punctuation, or none
@@ -139,14 +144,26 @@ _SHAPES = {
         f"{_QUARTER_WORD_OR_T}{_GAP}{_DIGIT}{_GAP}{_ANY_YEAR}",  # q1 2020
         f"{_DIGIT}{_GAP}{_QUARTER_WORD}{_GAP}{_ANY_YEAR}",  # 1q20
     ],
+    "half": [
+        f"{_YEAR}{_GAP}{_HALF_WORD}{_GAP}{_ONE_OR_TWO}",  # 2020-s1
+        f"{_HALF_WORD}{_GAP}{_ONE_OR_TWO}{_MARK}+{_ANY_YEAR}",  # h1 2020
+        f"{_ONE_OR_TWO}h{_GAP}{_ANY_YEAR}",  # 1h20
+    ],
+    "fiscal": [
+        rf"(?:fy{_GAP})?{_YEAR} ?[-/] ?(?P<until>\d{{4}})",  # 2019/2020
+        rf"fy{_GAP}{_ANY_YEAR}[-/](?P<until>\d\d)",  # fy19/20
+    ],
+    "pair": [  # A year and a number, which is usually a month
+        f"{_YEAR}{_MARK}{_NUMBER}",  # 2020-01
+        f"{_NUMBER}{_MARK}{_YEAR}",  # 01/2020
+    ],
     "week": [
         f"{_YEAR}{_GAP}{_WEEK_WORD}{_GAP}{_NUMBER}",  # 2020-w01
         f"{_WEEK_WORD}{_GAP}{_NUMBER}{_MARK_OR_COMMA}+{_YEAR}",  # w1 2020
     ],
     "month": [
-        f"{_YEAR}(?:{_MARK}|{_GAP}m){_NUMBER}",  # 2020-01, 2020m01
-        f"{_NUMBER}{_MARK}{_YEAR}",  # 01/2020
-        f"{_NAME}(?:{_MARK_OR_COMMA}|')*{_ANY_YEAR}",  # jan '20
+        f"{_YEAR}{_GAP}m{_NUMBER}",  # 2020m01
+        f"{_NAME}(?P<separator>(?:{_MARK_OR_COMMA}|')*){_ANY_YEAR}",  # jan '20
         f"{_YEAR}{_GAP}{_NAME}",  # 2020 jan
     ],
     "date": [
@@ -166,7 +183,9 @@ _SHAPES = {
 
 # %% ../../nbs/data/period_spellings.ipynb #ea952c1b
 def _from_parts(kind: str, parts: dict[str, str]) -> Spelling | None:
-    """The spelling with these named parts, or `None` if its word is no month."""
+    """The spelling with these named parts, or `None` if they don't go together."""
+    if "until" in parts and (int(parts["until"]) - int(parts["year"])) % 100 != 1:
+        return None
     if "name" not in parts:
         number = int(parts.get("number", 1))
     elif parts["name"] in _MONTHS:
@@ -196,8 +215,7 @@ def _first_fit(text: str, kinds: list[str]) -> Spelling | None:
     return None
 
 
-def read_spelling(cell: str) -> Spelling | None:
-    """What a cell says, or `None` if it names no period."""
+def _read_plain(cell: str) -> Spelling | None:
     text = _simplify(cell)
     time = re.search(_TIME_OF_DAY, text, re.ASCII)
     if time is None:
@@ -208,3 +226,20 @@ def read_spelling(cell: str) -> Spelling | None:
     if date is None or seconds is None:
         return None
     return date._replace(seconds=seconds, offset=_zone_offset(time))
+
+# %% ../../nbs/data/period_spellings.ipynb #83d6b629
+_STATUS = r"""(?xi)
+    (?<=\d) [ ]? \(?
+    (?: [abefpr] | est\w* | prov\w* | prel\w* | rev\w* | proj\w* | forecast | actual )
+    \.? \)? $
+"""
+
+
+def read_spelling(cell: str) -> Spelling | None:
+    """What a cell says, or `None` if it names no period."""
+    text = tidy(cell[:_LONGEST])
+    bare = re.sub(_STATUS, "", unmarked(text))
+    spelling = _read_plain(bare)
+    if spelling is None or bare == text:
+        return spelling
+    return spelling._replace(marked=True)

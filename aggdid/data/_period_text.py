@@ -6,87 +6,35 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['as_periods']
+__all__ = ['TimeStyle', 'read_periods', 'as_periods']
 
 # %% ../../nbs/data/period_text.ipynb #d47d97eb
 import contextlib
 import datetime
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
-from ._calendar import holes
+from aggdid.data._period_building import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    NoSuchPeriod,
+    Periods,
+    build,
+    regularity,
+)
+from ._period_formats import with_format
+from aggdid.data._period_numbers import (
+    DESCRIPTIONS,
+    from_decimal_years,
+    from_pairs,
+    from_whole_numbers,
+    guess_note,
+)
 from ._period_spellings import Spelling, read_spelling
-from ..numerics._arrays import Floats
-
-# %% ../../nbs/data/period_text.ipynb #35e6e66a
-_PIVOT = 50  # A run of two-digit years that ends below this ends in the 2000s.
-
-
-def _full_years(years: list[int]) -> list[int]:
-    """The years, each with its century."""
-    short = sorted({year for year in years if year < 100})
-    if not short:
-        return years
-
-    # Set the years round a dial of 100. The run ends where the longest empty stretch begins.
-    stretches = np.diff(short, append=short[0] + 100)
-    last = short[stretches.argmax()]
-    century = 2000 if last < _PIVOT else 1900
-    full = {}
-    for year in short:
-        full[year] = century + year if year <= last else century - 100 + year
-    return [full.get(year, year) for year in years]
-
-# %% ../../nbs/data/period_text.ipynb #b1914336
-# The whole years that pandas can count in nanoseconds
-_FIRST_YEAR = 1678
-_LAST_YEAR = 2261
-
-
-class _NoSuchPeriod(ValueError):
-    """The cell at `position` names a period that doesn't exist."""
-
-    def __init__(self, position: int) -> None:
-        super().__init__(position)
-        self.position = position
-
-
-def _first_day(spelling: Spelling, year: int) -> datetime.datetime:
-    """The day on which a period begins. It raises ValueError if there is no such day."""
-    if not _FIRST_YEAR <= year <= _LAST_YEAR:
-        raise ValueError(f"The year {year} is out of range.")
-    if spelling.kind == "week":
-        return datetime.datetime.fromisocalendar(year, week=spelling.number, day=1)
-    if spelling.kind == "quarter":
-        return datetime.datetime(year, month=3 * spelling.number - 2, day=1)
-    return datetime.datetime(year, month=spelling.number, day=spelling.day)
-
-# %% ../../nbs/data/period_text.ipynb #322124c1
-_FREQUENCIES = {"quarter": "Q", "month": "M", "week": "W"}
-
-
-def _build(kind: str, spellings: list[Spelling]) -> pd.Index[Any]:
-    """Periods from spellings of one kind."""
-    years = _full_years([spelling.year for spelling in spellings])
-    moments = []
-    for position, spelling in enumerate(spellings):
-        try:
-            day = _first_day(spelling, years[position])
-        except ValueError:
-            raise _NoSuchPeriod(position) from None
-        moments.append(day + datetime.timedelta(seconds=spelling.seconds))
-    local = pd.DatetimeIndex(moments)
-    if kind != "date":
-        return local.to_period(_FREQUENCIES[kind])
-
-    # Keep local clock times, unless the end of summer time would make two of them one.
-    offsets = pd.to_timedelta([spelling.offset for spelling in spellings], unit="s")
-    universal = local - offsets
-    return universal if universal.nunique() > local.nunique() else local
 
 # %% ../../nbs/data/period_text.ipynb #b1b5296b
 def _read_in_order(spellings: list[Spelling], order: str) -> pd.Index[Any]:
@@ -98,7 +46,7 @@ def _read_in_order(spellings: list[Spelling], order: str) -> pd.Index[Any]:
         elif date.kind == "unordered" and order == "year":
             date = date._replace(year=date.day, day=date.year)
         ordered.append(date)
-    return _build("date", ordered)
+    return build("date", ordered)
 
 
 def _real_readings(spellings: list[Spelling], texts: list[str]) -> dict[str, pd.Index[Any]]:
@@ -108,7 +56,7 @@ def _real_readings(spellings: list[Spelling], texts: list[str]) -> dict[str, pd.
     for order in ("day", "month"):
         try:
             readings[order] = _read_in_order(spellings, order)
-        except _NoSuchPeriod as error:
+        except NoSuchPeriod as error:
             faults.append(repr(texts[error.position]))
     if not readings:
         examples = listing(dict.fromkeys(faults))
@@ -123,21 +71,29 @@ _DATES_QUOTED = 3  # In the message about an ambiguous column
 
 
 def _evenly_spaced(dates: pd.Index[Any]) -> bool:
-    return holes(dates.unique().sort_values()).empty
+    return regularity(dates) == 1
 
 
-def _infer_order(spellings: list[Spelling], texts: list[str]) -> pd.Index[Any]:
+def _infer_order(spellings: list[Spelling], texts: list[str]) -> Periods:
     """The dates, in the one order that makes sense of the whole column."""
     readings = _real_readings(spellings, texts)
+
+    def chosen(dates: pd.Index[Any], reason: str) -> Periods:
+        others = [other for other in readings.values() if not other.equals(dates)]
+        if not others:
+            return Periods(dates)
+        place = int(np.argmax(others[0] != dates))
+        return Periods(dates, (guess_note(texts[place], f"{dates[place]:%d %B %Y}, {reason}"),))
+
     dotted = all(date.separator == "." for date in spellings if date.kind == "unordered")
     if dotted and "day" in readings:
-        return readings["day"]
+        return chosen(readings["day"], "since dots usually follow the day")
 
     candidates = list(readings.values())
     if len(candidates) == 2 and readings["day"].equals(readings["month"]):
         candidates = [readings["day"]]
     if len(spellings) >= _FEWEST_FOR_SPACING:
-        with contextlib.suppress(_NoSuchPeriod):  # 20-01-31 may also have the year first.
+        with contextlib.suppress(NoSuchPeriod):  # 20-01-31 may also have the year first.
             year_first = _read_in_order(spellings, "year")
             if _evenly_spaced(year_first):
                 candidates.append(year_first)
@@ -150,73 +106,29 @@ def _infer_order(spellings: list[Spelling], texts: list[str]) -> pd.Index[Any]:
             f"Dates like {examples} can be read with the day or the month first. "
             "Pass dayfirst=True or dayfirst=False, or write them as 2020-01-31."
         )
-    return candidates[0]
+    return chosen(candidates[0], "which spaces them evenly")
 
-# %% ../../nbs/data/period_text.ipynb #c3ccecc4
-# The least and the greatest number that is read as each kind of period
-_SPREADSHEET_DAYS = (10_000, 79_999)  # From 1927 to 2119
-_YEAR_MONTH_DAY = (1800_01_01, 2200_12_31)
-_YEAR_MONTH = (1800_01, 2200_12)
-_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "s")
+# %% ../../nbs/data/period_text.ipynb #aaed9b99
+_LEAP_YEAR = 2000
 
 
-def _within(numbers: Any, bounds: tuple[int, int]) -> bool:
-    least, greatest = bounds
-    return bool(least <= numbers.min() and numbers.max() <= greatest)
-
-
-def _packed_month(digits: int) -> Spelling:
-    """202001 as a month."""
-    year, month = divmod(digits, 100)
-    return Spelling("month", year=year, number=month)
-
-
-def _packed_date(digits: int) -> Spelling:
-    """20200131 as a date."""
-    year_and_month, day = divmod(digits, 100)
-    year, month = divmod(year_and_month, 100)
-    return Spelling("date", year=year, number=month, day=day)
-
-
-def _from_whole_numbers(numbers: Any, named_date: bool) -> pd.Index[Any]:
-    """Dates, months or counters from an array of integers."""
-    if named_date and _within(numbers, _SPREADSHEET_DAYS):
-        return pd.DatetimeIndex(_SPREADSHEET_EPOCH + numbers.astype("timedelta64[D]"))
-    with contextlib.suppress(ValueError):  # With a 13th month, say, they are counters after all.
-        if _within(numbers, _YEAR_MONTH_DAY):
-            return _build("date", [_packed_date(digits) for digits in numbers.tolist()])
-        if _within(numbers, _YEAR_MONTH):
-            return _build("month", [_packed_month(digits) for digits in numbers.tolist()])
-    counters: pd.Index[Any] = pd.Index(numbers)
-    return counters
-
-# %% ../../nbs/data/period_text.ipynb #04f4d0f5
-_DECIMAL_YEARS = (1800, 2199)  # The first and last year that may be written with decimals
-_ROUNDING_SLACK = 0.01  # The part of a quarter or month by which a rounded decimal may miss it
-
-
-def _from_decimal_years(years: Floats) -> pd.Index[Any] | None:
-    """Quarters or months from numbers like 2020.25, or `None` if they are neither."""
-    if not _within(np.floor(years), _DECIMAL_YEARS):
-        return None
-    for kind, per_year in [("quarter", 4), ("month", 12)]:
-        counts = years * per_year
-        rounded = np.rint(counts)
-        if np.abs(counts - rounded).max() < _ROUNDING_SLACK:
-            spellings = []
-            for count in rounded:
-                year, elapsed = divmod(int(count), per_year)
-                spellings.append(Spelling(kind, year=year, number=elapsed + 1))
-            return _build(kind, spellings)
-    return None
-
-
-def _from_numbers(labels: list[Any], named_date: bool) -> pd.Index[Any] | None:
-    """The periods that numbers stand for, or `None` if their fractions make no sense."""
-    numbers = np.array(labels, dtype=float)
-    if (numbers % 1 == 0).all():
-        return _from_whole_numbers(numbers.astype(np.int64), named_date)
-    return _from_decimal_years(numbers)
+def _check_not_days(spellings: list[Spelling], months: pd.Index[Any], texts: list[str]) -> None:
+    try:
+        as_days = [Spelling("date", _LEAP_YEAR, month.number, month.year) for month in spellings]
+        days = build("date", as_days)
+    except NoSuchPeriod:
+        return
+    if len({month.year for month in spellings}) == 1 or regularity(months) > regularity(days):
+        return
+    longest_step = np.diff(np.unique([month.ordinal for month in months])).max()
+    as_in_excel = all(re.search("[-']", month.separator) for month in spellings)
+    if regularity(months) == 1 and (longest_step < 12 or (longest_step == 12 and as_in_excel)):
+        return
+    raise InputError(
+        f"{listing(map(repr, texts[:_DATES_QUOTED]))} may be days with no year. If so, add the "
+        "year, or name its column too in time=[...]. If they are months and years, pass "
+        f"time_format='%b{spellings[0].separator}%y'."
+    )
 
 # %% ../../nbs/data/period_text.ipynb #469f861c
 def _read_all(texts: list[str]) -> list[Spelling]:
@@ -232,16 +144,23 @@ def _read_all(texts: list[str]) -> list[Spelling]:
     if unread:
         raise InputError(
             f"Can't read {listing(unread)} as a period. "
-            "Write years, 2020Q1, 2020-01, 2020-W01 or dates."
+            "Write years, 2020Q1, 2020-01, 2020-W01 or dates, or pass time_format=. "
+            "If the year is in another column, name both in time=[...]."
         )
     return spellings
 
 
 def _shared_kind(spellings: list[Spelling], texts: list[str]) -> str:
     """The one kind of all the spellings, or an error with an example of each."""
+    kinds = {spelling.kind for spelling in spellings}
+    aliases = {"unordered": "date"}
+    if kinds != {"pair"}:  # 1999-2000 may be followed by 2000-01, and so may Dec 1999.
+        aliases["pair"] = "fiscal" if "fiscal" in kinds else "month"
     examples = {}
     for spelling, text in zip(spellings, texts, strict=True):
-        kind = "date" if spelling.kind == "unordered" else spelling.kind
+        kind = aliases.get(spelling.kind, spelling.kind)
+        if spelling.kind == "pair" and spelling.number != (spelling.year + 1) % 100:
+            kind = kind.replace("fiscal", "month")
         examples[kind, spelling.prefix] = text
     if len(examples) > 1:
         quoted = listing(map(repr, examples.values()))
@@ -249,29 +168,71 @@ def _shared_kind(spellings: list[Spelling], texts: list[str]) -> str:
     return kind
 
 # %% ../../nbs/data/period_text.ipynb #1f286d06
-def _from_texts(texts: list[str], named_date: bool, dayfirst: bool | None) -> pd.Index[Any]:
+class TimeStyle(NamedTuple):
+    """What is known about the way in which a table writes its periods."""
+
+    dayfirst: bool | None = None
+    time_format: str | None = None
+    in_spreadsheet: bool = False
+
+
+def _from_spellings(
+    kind: str, spellings: list[Spelling], texts: list[str], name: object, style: TimeStyle
+) -> Periods:
+    if kind == "whole":
+        numbers = np.array([spelling.year for spelling in spellings], dtype=np.int64)
+        return from_whole_numbers(numbers, name, style.in_spreadsheet)
+    if any(spelling.kind == "unordered" for spelling in spellings):
+        if style.dayfirst is None:
+            return _infer_order(spellings, texts)
+        return Periods(_read_in_order(spellings, "day" if style.dayfirst else "month"))
+
+    if kind == "pair":
+        kind, periods = from_pairs(spellings, name)
+        # Months that never get past April may well be quarters.
+        few_months = max(pair.number for pair in spellings) <= 4 and regularity(periods) < 1
+        is_guess = kind != "month" or few_months
+    else:
+        periods = build(kind, spellings)
+        is_guess = kind in ("fiscal", "half")
+    if kind == "month" and all(month.year < 100 for month in spellings):
+        _check_not_days(spellings, periods, texts)
+    return Periods(periods, (guess_note(texts[0], DESCRIPTIONS[kind]),) if is_guess else ())
+
+# %% ../../nbs/data/period_text.ipynb #d3baeff9
+def _from_numbers(labels: list[Any], name: object, style: TimeStyle) -> Periods | None:
+    """The periods that numbers stand for, or `None` if their fractions make no sense."""
+    numbers = np.array(labels, dtype=float)
+    if (numbers % 1 == 0).all():
+        return from_whole_numbers(numbers.astype(np.int64), name, style.in_spreadsheet)
+    return from_decimal_years(numbers)
+
+
+def _from_texts(texts: list[str], name: object, style: TimeStyle) -> Periods:
     """The periods that a column of text stands for."""
     if all(re.fullmatch(r"[0-9]{4}(\.[0-9]+)?", text) for text in texts):
-        years = _from_numbers(texts, named_date=False)
+        years = _from_numbers(texts, name, style)
         if years is not None:
             return years
 
     spellings = _read_all(texts)
     kind = _shared_kind(spellings, texts)
-    if kind == "whole":
-        numbers = np.array([spelling.year for spelling in spellings], dtype=np.int64)
-        return _from_whole_numbers(numbers, named_date)
     try:
-        if all(spelling.kind != "unordered" for spelling in spellings):
-            return _build(kind, spellings)
-        if dayfirst is None:
-            return _infer_order(spellings, texts)
-        return _read_in_order(spellings, "day" if dayfirst else "month")
-    except _NoSuchPeriod as error:
+        periods, notes = _from_spellings(kind, spellings, texts, name, style)
+    except NoSuchPeriod as error:
+        noun = kind.replace("pair", "month or week")
         raise InputError(
-            f"{texts[error.position]!r} is not a real {kind} "
-            f"between the years {_FIRST_YEAR} and {_LAST_YEAR}. Correct it."
+            f"{texts[error.position]!r} is not a real {noun} between the years {FIRST_YEAR} and "
+            f"{LAST_YEAR}. Correct it, or say how it is written with time_format=."
         ) from None
+
+    marked = [repr(text) for text, each in zip(texts, spellings, strict=True) if each.marked]
+    if marked:
+        notes += (f"Read {listing(marked)} without the mark at the end.",)
+    if kind != "whole" and spellings[0].year < 100:
+        year = getattr(periods[0], "year", periods[0])
+        notes += (f"Put {texts[0]!r} in the year {year}.",)
+    return Periods(periods, notes)
 
 # %% ../../nbs/data/period_text.ipynb #38f3744a
 _LARGEST_COUNTER = 1e15  # Below this size a float holds every whole number exactly.
@@ -294,27 +255,28 @@ def _from_date_objects(labels: list[Any]) -> pd.Index[Any] | None:
     return index if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else None
 
 
-def as_periods(labels: pd.Index[Any], dayfirst: bool | None = None) -> pd.Index[Any]:
-    """Time labels, none missing, as an index of integers, dates or periods.
-
-    Unless `dayfirst` is given, the labels decide the order of day and month.
-    """
+def read_periods(labels: pd.Index[Any], style: TimeStyle) -> Periods:
+    """Time labels, none missing, as an index of integers, dates or periods, with any notes."""
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
-        return labels.rename(None)
+        return Periods(labels.rename(None))
     items = labels.tolist()
     dates = _from_date_objects(items)
     if dates is not None:
-        return dates
-
-    named_date = "date" in str(labels.name).lower()
+        return Periods(dates)
+    if style.time_format is not None:
+        return Periods(with_format(items, style.time_format))
     if not all(map(_is_plain_number, items)):
-        texts = [str(item).strip() for item in items]
-        return _from_texts(texts, named_date, dayfirst)
+        return _from_texts([str(item).strip() for item in items], labels.name, style)
 
-    periods = _from_numbers(items, named_date)
+    periods = _from_numbers(items, labels.name, style)
     if periods is None:
         fractions = listing(item for item in items if item % 1)
         raise InputError(
             f"Time is not whole in {fractions}. Write such periods as 2020-01 or 2020Q1."
         )
     return periods
+
+
+def as_periods(labels: pd.Index[Any], dayfirst: bool | None = None) -> pd.Index[Any]:
+    """The same, without the notes. Unless `dayfirst` is given, the labels decide that."""
+    return read_periods(labels, TimeStyle(dayfirst)).labels

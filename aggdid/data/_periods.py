@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError
+from ._period_formats import fiscal_year
 from ._period_text import as_periods
 
 # %% ../../nbs/data/periods.ipynb #f92e517c
@@ -72,7 +73,10 @@ def _span_of_numbers(periods: pd.Index[Any], when: Any) -> tuple[int, int]:
     if isinstance(when, bool):
         raise TypeError("True and False are not periods.")
     if isinstance(when, str):
-        when = _read_one(when)
+        try:
+            when = fiscal_year(when)
+        except ValueError:
+            when = _read_one(when)
     number = float(when)
     numbers = periods.to_numpy()
     first = numbers.searchsorted(number, "left")

@@ -10,49 +10,26 @@ __all__ = ['read_panel']
 
 # %% ../../nbs/data/reading.ipynb #0f7a7d78
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
-from ..base._errors import InputError, listing
+from ..base._checks import check_choice
+from ..base._errors import InputError
 from ..base._paths import Location, as_path
-from ._files import open_sheets
-from ._frames import Contents, check_decimal
+from ._declarations import declare, time_columns
+from ._files import Opening, open_sheets
+from ._header import read_header_rows
 from ._layout import Asked
 from ._panel import Panel, panel_of
-from ._sheet_contents import from_sheet
-from ._sheets import Sheet
-
-# %% ../../nbs/data/reading.ipynb #96895ef4
-def _from_one_of(
-    sheets: dict[Any, Sheet], asked: Asked, decimal: str | None, dayfirst: bool | None
-) -> Contents:
-    """The contents of the only sheet that can be read."""
-    found = {}
-    errors = {}
-    for name, sheet in sheets.items():
-        try:
-            found[name] = from_sheet(sheet, asked, decimal, dayfirst)
-        except InputError as error:
-            if len(sheets) == 1:
-                raise
-            errors[name] = f"In {name!r}: {error}"
-
-    if not found:
-        raise InputError(f"No sheet could be read. {' '.join(errors.values())}")
-    if len(found) > 1:
-        names = listing(map(repr, found))
-        raise InputError(f"The sheets {names} each hold such a table. Choose one with sheet=.")
-    name, contents = found.popitem()
-    if errors:
-        others = listing(map(repr, errors))
-        return contents.noting(f"Read the sheet {name!r}, and not {others}.")
-    return contents
+from ._sheet_choice import choose_sheet
+from ._sheet_contents import Request, from_sheet
+from ._sheets import HEAD_ROWS
 
 # %% ../../nbs/data/reading.ipynb #998c63eb
 def read_panel(
     path: Location,
     unit: Hashable | None = None,
-    time: Hashable | None = None,
+    time: Hashable | list[Hashable] | None = None,
     outcome: Hashable | None = None,
     *,
     sheet: str | int | None = None,
@@ -60,6 +37,12 @@ def read_panel(
     separator: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    time_format: str | None = None,
+    where: Mapping[Any, Any] | None = None,
+    missing: Any = (),
+    replace: Mapping[Any, float] | None = None,
+    header: int | list[int] | None = None,
+    totals: str = "skip",
 ) -> Panel:
     r"""Read a panel from a file that holds a long or a wide table.
 
@@ -67,25 +50,26 @@ def read_panel(
     if each period has a column; and `time` alone if each unit has one. With no names, the table is
     taken to be wide, and its first column to hold the periods or the units.
 
-    Titles, totals and footnotes are set aside. What the file makes plain is inferred, and anything
-    else is an error that names the argument which settles it.
+    Titles, totals, flags and footnotes are set aside, each with a note. What the file makes plain
+    is inferred, and anything else is an error that names the argument which settles it.
 
     Parameters
     ----------
     path : str or path
-        A CSV, TSV, Excel, Stata or Parquet file, whatever its extension. A leading `~` stands for
-        your home folder.
+        A CSV, TSV, Excel, OpenDocument, Stata or Parquet file, whatever its extension. It may be
+        packed by gzip, bzip2, xz or zip. A leading `~` stands for your home folder.
     unit : label, optional
         The column of units. Leave it out if each unit has a column. Here and for the next two,
         case and spacing don't matter.
-    time : label, optional
-        The column of periods. Leave it out if each period has a column.
+    time : label or list of labels, optional
+        The column of periods, or several to join, such as `["year", "month"]`. Leave it out if
+        each period has a column.
     outcome : label, optional
         The column to be analysed. For a wide file it is a name for the numbers, by default
         "outcome"; if each unit has rows for several indicators, it picks those that name this one.
     sheet : str or int, optional
-        The name of an Excel sheet, or its position from 0. By default, the only sheet that holds
-        such a table.
+        The name of a sheet, or its position from 0; or the name of a file in a zip archive. By
+        default, the one whose headings fit best.
     encoding : str, optional
         The encoding of a text file, such as "cp1251". By default, Unicode and Western European
         text are recognised.
@@ -96,11 +80,28 @@ def read_panel(
         The decimal mark of numbers written as text. By default it is inferred.
     dayfirst : bool, optional
         Whether 01/02/2020 is in February. By default it is inferred from all the dates.
+    time_format : str, optional
+        How the periods are written: codes such as "%d/%m/%Y", "%Y%m", "%Y%V" for weeks or "%Y%q"
+        for quarters; "number"; "fiscal"; or "excel", "stata" or "unix" for a count of days. By
+        default it is inferred.
+    where : dict, optional
+        Keep only the rows whose named columns hold these values, as in `{"sex": "total"}`. A value
+        may be a list, or a function that tests a cell's text.
+    missing : list, optional
+        Codes that mean a missing value, such as `[-99, "tbc"]`, besides the usual ones.
+    replace : dict, optional
+        Codes that mean a number, such as `{"<1": 0.5}`. These and `missing` apply to the covariates
+        too, but not to the labels.
+    header : int or list of int, optional
+        The row that names the columns, counted from 1 as a spreadsheet does; or several such rows.
+        By default it is found.
+    totals : {"skip", "keep"}, default "skip"
+        What to do with a unit that is a total or an average of others.
 
     Returns
     -------
     Panel
-        The data. Its `notes` list whatever was set aside.
+        The data. Its `notes` list whatever was set aside or inferred.
 
     Examples
     --------
@@ -114,7 +115,9 @@ def read_panel(
     >>> panel.outcomes["Ayr"].tolist()
     [1.5, 3.5]
     """
-    check_decimal(decimal)
+    declared = declare(decimal, dayfirst, time_format, where, missing, replace)
+    check_choice("totals", totals, ["skip", "keep"])
+    header_rows = read_header_rows(header)
     if not isinstance(path, str | os.PathLike):
         raise InputError(
             f"path must be a file's name, not a {type(path).__name__}. "
@@ -123,9 +126,17 @@ def read_panel(
     if separator is not None and (not isinstance(separator, str) or len(separator) != 1):
         raise InputError(f"separator must be one character; got {separator!r}.")
 
-    asked = Asked(unit=unit, time=time, outcome=outcome)
+    asked = Asked(unit, tuple(time_columns(time)), outcome)
+    head_rows = HEAD_ROWS + max(header_rows, default=0)
     sheets = open_sheets(
-        as_path(path), asked.wanted, sheet=sheet, encoding=encoding, separator=separator
+        as_path(path), Opening(asked.wanted, sheet, encoding, separator, head_rows)
     )
-    contents = _from_one_of(sheets, asked, decimal, dayfirst)
-    return panel_of(contents)
+    name, notes = choose_sheet(sheets, asked)
+    request = Request(asked, declared, tuple(header_rows), keep_totals=totals == "keep")
+    try:
+        contents = from_sheet(sheets[name], request)
+    except InputError as error:
+        if len(sheets) == 1:
+            raise
+        raise InputError(f"In the sheet {name!r}: {error}") from None
+    return panel_of(contents._replace(notes=(*notes, *contents.notes)))

@@ -17,7 +17,7 @@ import pandas as pd
 from ..base._checks import check_count
 from ..base._errors import InputError, listing
 from ._calendar import absent, clock, holes
-from ._frames import Borrowed, Contents
+from ._contents import Borrowed, Contents
 from ._periods import label
 from ._reshape import MOST_NAMED, NO_ROW, check_size, name_cells, spread
 from ..numerics._arrays import Floats, Ints

@@ -7,21 +7,27 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['MOST_NAMED', 'MOST_CELLS', 'NO_ROW', 'name_cells', 'repeated', 'find_column', 'column_named', 'check_size',
-           'label_order', 'unit_labels', 'arrange', 'is_numeric', 'plain_values', 'spread', 'as_numbers']
+           'label_order', 'unit_labels', 'lookalike_notes', 'Arranged', 'arrange', 'is_numeric', 'plain_values',
+           'spread', 'numbers_and_notes', 'as_numbers']
 
 # %% ../../nbs/data/reshape.ipynb #a5f03779
 import numbers
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing, unknown
-from ._number_text import UNKNOWN_STYLE, NumberStyle, parse_numbers
-from ._period_text import as_periods
+from aggdid.data._number_text import (
+    UNKNOWN_STYLE,
+    NumberStyle,
+    read_numbers,
+    with_codes,
+)
+from ._period_text import TimeStyle, read_periods
 from ._periods import label
-from ._text import folded, tidy
+from ._text import folded, tidy, unmarked
 from ..numerics._arrays import Bools, Floats, Ints
 
 # %% ../../nbs/data/reshape.ipynb #4e7e0b01
@@ -53,6 +59,8 @@ def find_column(name: object, columns: Iterable[Hashable]) -> Hashable | None:
     matches = [column for column in known if column == name]
     if not matches:
         matches = [column for column in known if folded(column) == folded(name)]
+    if not matches:
+        matches = [column for column in known if unmarked(folded(column)) == folded(name)]
     if len(matches) > 1:
         raise InputError(f"The column {name!r} appears more than once. Rename one.")
     return matches[0] if matches else None
@@ -105,6 +113,23 @@ def unit_labels(labels: pd.Index[Any]) -> pd.Index[Any]:
     return units
 
 
+def lookalike_notes(units: pd.Index[Any]) -> list[str]:
+    """A note on units that may be one unit spelt in two ways."""
+    if units.dtype.kind in "iuf":
+        return []
+    spellings: dict[str, list[str]] = {}
+    for unit in units.tolist():
+        bare = unmarked(str(unit).casefold()).lstrip("0")
+        spellings.setdefault(bare, []).append(repr(unit))
+    alike = [" and ".join(names) for names in spellings.values() if len(names) > 1]
+    if not alike:
+        return []
+    return [
+        f"Kept {listing(alike)} as separate units, though they differ only in case, leading "
+        "zeros or a footnote's mark."
+    ]
+
+
 def _distinct_labels(column: pd.Series[Any]) -> tuple[Ints, pd.Index[Any]]:
     """The position of each row's label among the distinct labels, and those labels."""
     try:
@@ -120,7 +145,7 @@ def _distinct_labels(column: pd.Series[Any]) -> tuple[Ints, pd.Index[Any]]:
         raise InputError(
             f"The column {column.name!r} is empty in row {where}. "
             "Fill those cells or drop the rows. "
-            "If a label such as NA was taken for missing, use ad.read_panel."
+            "If pandas took a label such as NA for missing, load with keep_default_na=False."
         )
     return codes, pd.Index(labels, name=column.name)
 
@@ -128,44 +153,44 @@ def _distinct_labels(column: pd.Series[Any]) -> tuple[Ints, pd.Index[Any]]:
 NO_ROW = -1  # In place of a row's position, for a cell that the table lacks
 
 
-def _source_rows(rows: Ints, columns: Ints, periods: pd.Index[Any], units: pd.Index[Any]) -> Ints:
-    """The table's row for each cell, given the grid's row and column for each of the table's."""
-    table_rows = np.arange(len(rows))
-    source = np.full((len(periods), len(units)), NO_ROW)
-    source[rows, columns] = table_rows
-    overwritten = source[rows, columns] != table_rows
-    if overwritten.any():
-        shared = np.zeros(source.shape, dtype=bool)
-        shared[rows[overwritten], columns[overwritten]] = True
-        raise InputError(
-            f"There is more than one row for {name_cells(shared, periods, units)}. "
-            "Keep one row for each unit and period, or aggregate them first."
-        )
-    return source
+class Arranged(NamedTuple):
+    """The periods, the units, the row that fills each cell, and notes on the labels."""
+
+    periods: pd.Index[Any]
+    units: pd.Index[Any]
+    source: Ints
+    notes: tuple[str, ...]
 
 
 def arrange(
-    unit: pd.Series[Any], time: pd.Series[Any], dayfirst: bool | None = None
-) -> tuple[pd.Index[Any], pd.Index[Any], Ints]:
-    """The periods, the units, and the row that fills each cell."""
+    unit: pd.Series[Any], time: pd.Series[Any], style: TimeStyle, advise: Callable[[Ints], str]
+) -> Arranged:
+    """Place each row in the grid. If rows share a cell, `advise` is given each row's cell."""
     unit_codes, names = _distinct_labels(unit)
-    time_codes, times = _distinct_labels(time)
-    check_size(len(times), len(names))
+    time_codes, labels = _distinct_labels(time)
+    check_size(len(labels), len(names))
     if len(names) > 1:
-        _check_not_an_id(time, times)
-    if len(times) > 1:
+        _check_not_an_id(time, labels)
+    if len(labels) > 1:
         _check_not_an_id(unit, names)
 
     # Two spellings may turn out to be one unit, or one period.
     names = unit_labels(names)
-    times = as_periods(times, dayfirst)
+    times, notes = read_periods(labels, style)
     sorted_names = sorted(names.unique(), key=label_order)
     units = pd.Index(sorted_names, name=unit.name, tupleize_cols=False)
     periods = times.unique().sort_values().rename(time.name)
 
-    rows = periods.get_indexer(times)[time_codes]
-    columns = units.get_indexer(names)[unit_codes]
-    return periods, units, _source_rows(rows, columns, periods, units)
+    cells = (len(units) * periods.get_indexer(times))[time_codes]
+    cells += units.get_indexer(names)[unit_codes]
+    source = np.full(len(periods) * len(units), NO_ROW)
+    source[cells] = np.arange(len(cells))
+    shape = (len(periods), len(units))
+    if np.count_nonzero(source != NO_ROW) < len(cells):
+        shared = np.bincount(cells, minlength=len(source)).reshape(shape) > 1
+        where = name_cells(shared, periods, units)
+        raise InputError(f"There is more than one row for {where}. {advise(cells)}")
+    return Arranged(periods, units, source.reshape(shape), (*notes, *lookalike_notes(units)))
 
 # %% ../../nbs/data/reshape.ipynb #15556a02
 def is_numeric(dtype: Any) -> bool:
@@ -187,25 +212,41 @@ def spread(values: Any, source: Ints) -> Any:
     return cells
 
 # %% ../../nbs/data/reshape.ipynb #43007aa8
-def as_numbers(
-    cells: Any,
-    periods: pd.Index[Any],
-    units: pd.Index[Any],
-    name: object,
-    style: NumberStyle = UNKNOWN_STYLE,
-) -> Floats:
+_MOST_CODES = 10  # That a message offers to declare
+_CELLS_SEARCHED = 100_000  # For them
+
+
+def _about_unreadable(cells: Any) -> str:
+    """What to do about these cells."""
+    codes = list(dict.fromkeys(str(tidy(cell)) for cell in cells))
+    if len(codes) > _MOST_CODES or not all(isinstance(cell, str) for cell in cells):
+        return "Correct or empty those cells, or declare codes with missing=[...] or replace={...}."
+    return (
+        f"Correct those cells, or make the panel with missing={codes!r}, "
+        f"or give each its number, as in replace={dict.fromkeys(codes, 0)!r}."
+    )
+
+
+def numbers_and_notes(
+    cells: Any, periods: pd.Index[Any], units: pd.Index[Any], name: object, style: NumberStyle
+) -> tuple[Floats, list[str]]:
     """A grid of cells as floats. The labels and the variable's `name` are for the errors."""
-    values = cells
     if cells.dtype == object:
-        values, unreadable = parse_numbers(cells, style)
+        (values, unreadable), notes = read_numbers(cells, style)
         if unreadable.any():
             where = name_cells(unreadable, periods, units, cells)
-            raise InputError(
-                f"{name!r} is not a number like the others for {where}. "
-                "Correct or empty those cells."
-            )
+            advice = _about_unreadable(cells[unreadable][:_CELLS_SEARCHED])
+            raise InputError(f"{name!r} is not a number like the others for {where}. {advice}")
+    else:
+        values, notes = with_codes(cells, style)
     infinite = np.isinf(values)
     if infinite.any():
         where = name_cells(infinite, periods, units)
         raise InputError(f"{name!r} is infinite for {where}. Correct or empty those cells.")
-    return np.ascontiguousarray(values, dtype=float)
+    return np.ascontiguousarray(values, dtype=float), notes
+
+
+def as_numbers(cells: Any, periods: pd.Index[Any], units: pd.Index[Any], name: object) -> Floats:
+    """The same for a covariate, whose codes have already been read."""
+    values, _ = numbers_and_notes(cells, periods, units, name, UNKNOWN_STYLE)
+    return values

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['from_sheet']
+__all__ = ['Request', 'from_sheet']
 
 # %% ../../nbs/data/sheet_contents.ipynb #24855a20
 import re
@@ -15,29 +15,35 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..base._errors import InputError, listing
-from ._data_rows import TOTAL, data_rows, describe
-from ._frames import Contents, covariate_values, from_long, from_wide
-from ._layout import Asked, Layout, find_header, find_layout, is_blank
-from ._number_text import MISSING, NumberStyle, by_code
+from ..base._errors import InputError, listing, unknown
+from ._clues import is_period
+from ._columns import column_names, why_no_unit
+from ._compound import split_labels
+from ._contents import Contents
+from ._data_rows import cells_passing, data_rows, footnote_numbers
+from ._declarations import Declared
+from ._frames import covariate_values, from_long, from_wide
+from ._header import Header, describe, find_header
+from ._joined_periods import check_years, joined, may_restart
+from ._layout import Asked, Layout, find_layout, position_of
+from ._number_text import any_numbers, by_code
+from ._period_numbers import kind_named
+from ._period_text import read_periods
+from ._periods import label
 from ._reshape import repeated
-from ._sheets import Sheet
-from ._text import folded, tidy
+from ._selection import about_repeats, rows_where
+from ._sheets import NamedColumns, Sheet, Worksheet
+from ._text import folded, is_blank, label_text
+from ._totals import without_totals
 
-# %% ../../nbs/data/sheet_contents.ipynb #e6f18193
+# %% ../../nbs/data/sheet_contents.ipynb #d916d0f5
 _WHOLE_NUMBER = r"0|-?[1-9][0-9]{0,17}"  # With no leading zero, and short enough for 64 bits
-
-
-def _label_text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return str(tidy(cell))
 
 
 def _unit_labels(cells: Any) -> Any:
     """Unit labels as whole numbers if they all are, and otherwise as text."""
     cell_codes, distinct = pd.factorize(pd.Series(cells))
-    texts = [_label_text(cell) for cell in distinct]
+    texts = [label_text(cell) for cell in distinct.tolist()]
     labels: list[Any]
     if all(re.fullmatch(_WHOLE_NUMBER, text) for text in texts):
         labels = [int(text) for text in texts]
@@ -49,165 +55,287 @@ def _unit_labels(cells: Any) -> Any:
     codes = by_code(label_codes, cell_codes, missing=-1)
     return pd.Categorical.from_codes(codes, pd.Index(names.tolist()))
 
-# %% ../../nbs/data/sheet_contents.ipynb #d916d0f5
-def _column_names(cells: pd.DataFrame, header: list[Any], layout: Layout) -> dict[int, Any]:
-    """The name of each column that holds anything, by its position."""
-    names = {}
-    for column, heading in enumerate(header):
-        if column in layout.labels or not is_blank(heading):
-            names[column] = heading
-
-    last_named = max(names)
-    unnamed = [column for column in range(cells.shape[1]) if column not in names]
-    for column in unnamed:
-        filled_rows = [row for row, cell in cells[column].dropna().items() if not is_blank(cell)]
-        if not filled_rows:
-            continue
-        if column > last_named or layout.unit is None:
-            raise InputError(
-                f"Row {listing(filled_rows)} has a value in column {column + 1}, which has no "
-                "heading. Add one, or look for a separator inside an unquoted value."
-            )
-        names[column] = f"column {column + 1}"
-    return names
-
 # %% ../../nbs/data/sheet_contents.ipynb #98f5305e
+class Request(NamedTuple):
+    """What the user wants from a sheet."""
+
+    asked: Asked
+    declared: Declared = Declared()
+    header_rows: tuple[int, ...] = ()
+    keep_totals: bool = False
+
+
 class _Table(NamedTuple):
     """The data of a sheet, and what has been learnt about them."""
 
     cells: pd.DataFrame  # Its columns are positions.
     names: dict[int, Any]  # The columns' names
     layout: Layout
-    style: NumberStyle
+    declared: Declared
     notes: list[str]  # On what was set aside
 
+    def named(self, columns: list[int]) -> pd.DataFrame:
+        """Some columns, under their names."""
+        return self.cells[columns].set_axis([self.names[column] for column in columns], axis=1)
+
 # %% ../../nbs/data/sheet_contents.ipynb #ac9163e3
-_SAMPLE_ROWS = 8  # Rows that show whether the first column holds periods
+_SAMPLE_ROWS = 50
 
 
-def _first_cells(sheet: Sheet, header_row: int, decimal: str | None) -> list[Any]:
-    """The top of the first column, without its blanks."""
-    rows = sheet.head[header_row + 1 :][:_SAMPLE_ROWS]
-    if not rows:
-        body = sheet.below(header_row, labels=[0], decimal=decimal)
-        rows = body.table.head(_SAMPLE_ROWS).to_numpy(object).tolist()
-    return [row[0] for row in rows if row and not is_blank(row[0])]
+def _first_rows(sheet: Sheet, header: Header) -> list[list[Any]]:
+    if isinstance(sheet, NamedColumns):
+        return list(sheet.below(0, (), None).table.head(_SAMPLE_ROWS).to_numpy(object).tolist())
+    return sheet.head[header.last + 1 :][:_SAMPLE_ROWS]
 
 
-def _find_table(sheet: Sheet, asked: Asked, decimal: str | None) -> _Table:
-    header_row = find_header(sheet.head, asked.wanted)
-    header = [tidy(cell) for cell in sheet.head[header_row]]
-    first_cells = _first_cells(sheet, header_row, decimal)
-    layout = find_layout(header, first_cells, asked)
-    body = sheet.below(header_row, layout.labels, decimal)
-    cells, notes = data_rows(body.table, header, layout)
+def _key_columns(header: Header, declared: Declared) -> dict[Any, int]:
+    """The position of each column that `where` names."""
+    keys = {}
+    for name in declared.where or ():
+        position = position_of(name, header.cells)
+        if position is None:
+            raise unknown(
+                "column, for where,", name, [cell for cell in header.cells if not is_blank(cell)]
+            )
+        keys[name] = position
+    return keys
 
-    titles = [row for row in sheet.head[:header_row] if not all(map(is_blank, row))]
-    if titles:
-        notes.insert(0, f"Skipped {describe(titles)} above the header.")
-    return _Table(
-        cells=cells,
-        names=_column_names(cells, header, layout),
-        layout=layout,
-        style=NumberStyle(decimal=decimal, hint=body.mark, separator=sheet.separator),
-        notes=notes,
+
+def _with_value_labels(sheet: Sheet, cells: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """The cells, with Stata's names for the units, and for the periods if those are periods."""
+    for column in layout.labels:
+        named = sheet.labelled(column)
+        if named is None:
+            continue
+        distinct = named.dropna().unique()
+        if column == layout.unit or all(
+            isinstance(name, str) and is_period(name) for name in distinct
+        ):
+            cells = cells.copy(deep=False)
+            cells[column] = named
+    return cells
+
+
+def _selected(
+    sheet: Sheet, cells: pd.DataFrame, keys: dict[Any, int], where: Any
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that `where` keeps. It may use a number or the name that Stata gives it."""
+    if not where:
+        return cells, []
+    columns = {}
+    for name, column in keys.items():
+        named = sheet.labelled(column)
+        wanted = where[name] if isinstance(where[name], list | tuple | set) else [where[name]]
+        columns[name] = (
+            cells[column] if named is None or any_numbers(wanted) else named[cells.index]
+        )
+    kept, note = rows_where(columns, where)
+    return cells[kept], [note]
+
+
+def _check_labelled(cells: pd.DataFrame, names: dict[int, Any], layout: Layout) -> None:
+    for column in layout.labels:
+        rows = cells.index[cells_passing(cells[column], is_blank)]
+        if len(rows):
+            raise InputError(
+                f"The column {names[column] or column + 1!r} is empty in row "
+                f"{listing(rows[:5], total=len(rows))}. Fill those cells, or delete the rows. "
+                "A merged cell, or a label that is written only once, must be repeated in each row."
+            )
+
+# %% ../../nbs/data/sheet_contents.ipynb #10d35b62
+def _find_table(sheet: Sheet, request: Request) -> _Table:
+    asked, declared, header_rows, keep_totals = request
+    needed = [folded(name) for name in asked.needed]
+    header = find_header(sheet.head, asked.wanted, needed, list(header_rows))
+    any_format = declared.times.time_format is not None
+    layout = find_layout(header.cells, _first_rows(sheet, header), asked, any_format)
+    keys = _key_columns(header, declared)
+    if layout.unit is None:  # A column that picks the rows is no unit.
+        units = [column for column in layout.values if column not in keys.values()]
+        layout = layout._replace(values=units)
+
+    decimal = declared.numbers.decimal
+    words = {*layout.labels, *keys.values()} - set(layout.values)
+    body = sheet.below(header.last, words, decimal)
+    described = sorted(set(range(body.table.shape[1])) - {*words, *layout.values})
+    body = sheet.as_text(body, header.last, described)
+    style = declared.numbers._replace(hint=body.mark, separator=sheet.separator)
+    cells, about_rows, footnotes = data_rows(body.table, header.cells, layout, style, keep_totals)
+    cells, about_where = _selected(sheet, cells, keys, declared.where)
+    cells = _with_value_labels(sheet, cells, layout)
+    names, about_columns = column_names(cells, header, layout)
+    _check_labelled(cells, names, layout)
+
+    about_titles = [f"Skipped {describe(header.titles)} above the header."] if header.titles else []
+    declared = declared._replace(
+        where_is_done=True,
+        numbers=style._replace(footnotes=footnotes | footnote_numbers(header.titles)),
+        times=declared.times._replace(in_spreadsheet=isinstance(sheet, Worksheet)),
     )
+    notes = [*about_titles, *layout.notes, *about_rows, *about_where, *about_columns]
+    return _Table(cells, names, layout, declared, notes)
 
 # %% ../../nbs/data/sheet_contents.ipynb #ccc07b6e
-def _read_long(table: _Table, asked: Asked, dayfirst: bool | None) -> Contents:
+def _read_long(table: _Table, asked: Asked) -> Contents:
     frame = table.cells[list(table.names)]
     frame[table.layout.unit] = _unit_labels(frame[table.layout.unit])
     frame = frame.set_axis(list(table.names.values()), axis=1)
-    return from_long(
-        frame, asked.unit, asked.time, asked.outcome, dayfirst=dayfirst, style=table.style
-    )
+    declared = table.declared
+    return from_long(frame, asked.unit, list(asked.times), asked.outcome, declared)
 
 # %% ../../nbs/data/sheet_contents.ipynb #fda1b9bd
-def _is_prose(column: pd.Series[Any]) -> bool:
-    """Whether a column has words and no digits, as a column of remarks does."""
-    if column.dtype.kind in "iuf":  # Numbers
-        return False
-    texts = {str(tidy(cell)) for cell in column.dropna().unique()}
-    has_words = not texts.issubset(MISSING)
-    has_digits = re.search(r"\d", "".join(texts)) is not None
-    return has_words and not has_digits
+def _check_rows_of_periods(table: _Table, labels: pd.Index[Any], set_aside: list[int]) -> None:
+    """Refuse periods that repeat, or that the columns which aren't units show to be out of order."""
+    periods, _ = read_periods(labels, table.declared.times)
+    others = table.named(set_aside)
+    if periods.has_duplicates:
+        time = labels.name if len(table.layout.times) == 1 else None
+        advice = about_repeats(periods, others, table.declared.where, time)
+        raise InputError(
+            f"There is more than one row for {listing(map(label, repeated(periods)))}. {advice} "
+            "If the table is long, name unit= and outcome= too."
+        )
+    if may_restart(periods.sort_values()) and table.declared.times.time_format is None:
+        for name, column in others.items():
+            if kind_named(name) == "year":
+                years = pd.to_numeric(column, errors="coerce").to_numpy(float)
+                check_years(years[periods.argsort()], name, labels.name)
 
 
-def _read_periods_down(table: _Table, asked: Asked, dayfirst: bool | None) -> Contents:
-    unit_columns = []
-    notes = []
+def _read_periods_down(table: _Table, asked: Asked, keep_totals: bool) -> Contents:
+    reasons = {}
     for column in table.layout.values:
         name = table.names[column]
-        if re.fullmatch(TOTAL, folded(name)) or _is_prose(table.cells[column]):
-            notes.append(f"Skipped the column {name!r}, which is not a unit.")
-        else:
-            unit_columns.append(column)
+        reasons[column] = why_no_unit(
+            name, table.cells[column], table.declared.numbers, keep_totals
+        )
+    unit_columns = [column for column, reason in reasons.items() if reason is None]
+    set_aside = [column for column in reasons if column not in unit_columns]
+    notes = [
+        f"Skipped the column {table.names[column]!r}, which {reasons[column]}."
+        for column in set_aside
+    ]
 
-    [time_column] = table.layout.labels
-    time_name = asked.time or table.names[time_column] or None
-    periods = pd.Index(table.cells[time_column].tolist(), name=time_name)
+    times = table.named(table.layout.times)
+    cells = joined(times, times.columns.tolist(), table.declared.times.time_format)
+    time_name = asked.times[0] if len(asked.times) == 1 else cells.name
+    labels = pd.Index(cells.tolist(), name=time_name or None)
+    _check_rows_of_periods(
+        table, labels, [column for column in set_aside if reasons[column] != "is a total"]
+    )
+    if not unit_columns:
+        raise InputError(f"The table has no column of numbers. {' '.join(notes)}")
+
     headings = [table.names[column] for column in unit_columns]
     units = pd.Index(_unit_labels(headings).tolist(), name=asked.unit)
-
-    frame = table.cells[unit_columns].set_axis(periods).set_axis(units, axis=1)
-    contents = from_wide(frame, asked.outcome or "outcome", dayfirst=dayfirst, style=table.style)
-    return contents.noting(*notes)
+    frame = table.cells[unit_columns].set_axis(labels).set_axis(units, axis=1)
+    declared = table.declared
+    return from_wide(frame, asked.outcome or "outcome", None, declared).noting(*notes)
 
 # %% ../../nbs/data/sheet_contents.ipynb #d808f929
 def _rows_of_indicator(
     table: _Table, descriptions: list[int], outcome: object
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[_Table, list[str]]:
     """The rows that name `outcome` in the columns `descriptions`, and notes on the choice."""
     cells = table.cells
     notes: list[str] = []
     if outcome is None:
-        return cells, notes
+        return table, notes
     for column in descriptions:
-        chosen = cells[column].map(folded) == folded(outcome)
+        chosen = np.array([folded(label_text(cell)) == folded(outcome) for cell in cells[column]])
         count = chosen.sum()
         if 0 < count < len(cells):
             name = table.names[column]
             notes.append(f"Kept the {count} of {len(cells)} rows whose {name!r} is {outcome!r}.")
             cells = cells[chosen]
-    return cells, notes
+    return table._replace(cells=cells), notes
+
+
+def _about_descriptions(table: _Table, descriptions: list[int]) -> list[str]:
+    """A note on the columns of numbers that were not taken for periods."""
+    first_period = min(table.layout.values)
+    doubtful = []
+    for column in descriptions:
+        name = table.names[column]
+        looks_like_one = column > first_period or re.search(r"\d\d", str(name))
+        if looks_like_one and any_numbers(table.cells[column].head(_SAMPLE_ROWS)):
+            doubtful.append(repr(name))
+    if not doubtful:
+        return []
+    return [f"Kept {listing(doubtful, most=20)} as covariates, since they don't read as periods."]
 
 # %% ../../nbs/data/sheet_contents.ipynb #e2eb341e
-def _read_periods_across(table: _Table, asked: Asked, dayfirst: bool | None) -> Contents:
+def _read_periods_across(table: _Table, asked: Asked) -> Contents:
     [unit_column] = table.layout.labels
     period_columns = table.layout.values
     descriptions = [
-        column for column in table.names if column != unit_column and column not in period_columns
+        column for column in table.names if column not in {unit_column, *period_columns}
     ]
-    cells, notes = _rows_of_indicator(table, descriptions, asked.outcome)
+    table, notes = _rows_of_indicator(table, descriptions, asked.outcome)
 
     unit_name = asked.unit or table.names[unit_column] or None
-    units = pd.Index(_unit_labels(cells[unit_column]).tolist(), name=unit_name)
-    if units.has_duplicates and not units.hasnans:
+    units = pd.Index(_unit_labels(table.cells[unit_column]).tolist(), name=unit_name)
+    if units.has_duplicates:
+        advice = about_repeats(units, table.named(descriptions), table.declared.where)
         raise InputError(
-            f"There is more than one row for {listing(repeated(units))}. "
-            "Keep one; if they are different indicators, name one with outcome=. "
-            "If the table is long, name time= too."
+            f"There is more than one row for {listing(repeated(units))}. {advice} "
+            "If the table is long, name time= and outcome= too."
         )
-    periods = pd.Index([table.names[column] for column in period_columns], name=asked.time)
+    time_name = asked.times[0] if asked.times else None
+    periods = pd.Index([table.names[column] for column in period_columns], name=time_name)
+    if periods.has_duplicates:
+        raise InputError(
+            f"There is more than one column for {listing(repeated(periods))}. Keep one. "
+            "If the names fill several rows, give their numbers in header=[...]."
+        )
 
-    frame = cells[period_columns].set_axis(units).set_axis(periods, axis=1)
-    contents = from_wide(frame.T, asked.outcome or "outcome", dayfirst=dayfirst, style=table.style)
+    frame = table.cells[period_columns].set_axis(units).set_axis(periods, axis=1)
+    declared = table.declared
+    contents = from_wide(frame.T, asked.outcome or "outcome", None, declared)
 
     # A description is a covariate that has the value of its unit's row in every period.
     covariates = {}
     for column in descriptions:
-        covariates[table.names[column]] = covariate_values(cells[column], table.style)
+        covariates[table.names[column]] = covariate_values(table.cells[column], declared.numbers)
     source = np.broadcast_to(np.arange(len(units)), contents.values.shape)
-    return contents._replace(covariates=covariates, source=source).noting(*notes)
+    contents = contents._replace(covariates=covariates, source=source)
+    return contents.noting(*notes, *_about_descriptions(table, descriptions))
 
 # %% ../../nbs/data/sheet_contents.ipynb #ad443ab7
-def from_sheet(sheet: Sheet, asked: Asked, decimal: str | None, dayfirst: bool | None) -> Contents:
+def _about_empty_units(contents: Contents) -> list[str]:
+    unfilled = np.flatnonzero(np.isnan(contents.values[0]))
+    empty = unfilled[np.isnan(contents.values[:, unfilled]).all(axis=0)]
+    if len(empty) == 0:
+        return []
+    names = listing(map(repr, contents.units[empty].tolist()))
+    return [f"Kept {names} as units, though they have no values and may be headings."]
+
+
+def _relabelled(contents: Contents, sort: bool) -> Contents:
+    """The contents with whole numbers for units, if only a total's name had kept them as text."""
+    units = pd.Index(_unit_labels(contents.units).tolist(), name=contents.units.name)
+    contents = contents._replace(units=units)
+    if sort and units.dtype.kind == "i":
+        return contents.take(np.arange(len(contents.periods)), units.argsort())
+    return contents
+
+
+def from_sheet(sheet: Sheet, request: Request) -> Contents:
     """The contents of the table on a sheet, with notes on all that was assumed or set aside."""
-    table = _find_table(sheet, asked, decimal)
+    sheet, asked = split_labels(sheet, request.asked)
+    table = _find_table(sheet, request._replace(asked=asked))
     if table.layout.unit is None:
-        contents = _read_periods_down(table, asked, dayfirst)
-    elif table.layout.time is None:
-        contents = _read_periods_across(table, asked, dayfirst)
+        contents = _read_periods_down(table, asked, request.keep_totals)
+    elif not table.layout.times:
+        contents = _read_periods_across(table, asked)
     else:
-        contents = _read_long(table, asked, dayfirst)
-    return contents._replace(notes=(*sheet.notes, *table.notes, *contents.notes))
+        contents = _read_long(table, asked)
+    in_file_order = np.argsort(contents.source.max(axis=0), kind="stable")
+    with_totals = contents
+    contents = without_totals(contents, in_file_order, request.keep_totals)
+    if len(contents.units) < len(with_totals.units):
+        is_long = table.layout.unit is not None and bool(table.layout.times)
+        contents = _relabelled(contents, sort=is_long)
+    notes = (*sheet.notes, *table.notes, *contents.notes, *_about_empty_units(contents))
+    return contents._replace(notes=notes)

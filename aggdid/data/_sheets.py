@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HEAD_ROWS', 'MOST_BYTES', 'MOST_FIELDS', 'Body', 'Sheet', 'Worksheet', 'NamedColumns', 'check_limit']
+__all__ = ['HEAD_ROWS', 'MOST_BYTES', 'MOST_FIELDS', 'Body', 'Sheet', 'numbered', 'Worksheet', 'NamedColumns', 'check_limit']
 
 # %% ../../nbs/data/sheets.ipynb #c69cf66c
 from abc import ABC, abstractmethod
@@ -35,26 +35,35 @@ class Sheet(ABC):
     separator: str | None = None  # The character between the cells of a text file
     notes: tuple[str, ...] = ()  # What was assumed in opening it
 
+    def labelled(self, column: int) -> pd.Series[Any] | None:
+        """The names that the file gives to a column's numbers, if it has any."""
+        return None
+
     @abstractmethod
     def below(self, header_row: int, labels: Collection[int], decimal: str | None) -> Body:
-        """The rows below the header. `labels` are the columns that name units or periods."""
+        """The rows below the header. `labels` are the columns that must not be read as numbers."""
+
+    def as_text(self, body: Body, header_row: int, columns: Collection[int]) -> Body:
+        """The body, with any of these columns that hold codes such as 007 as they are written."""
+        return body
 
 # %% ../../nbs/data/sheets.ipynb #7ffcb4b3
-def _numbered(table: pd.DataFrame) -> pd.DataFrame:
+def numbered(table: pd.DataFrame) -> pd.DataFrame:
     """The table with its rows numbered from 1, as people count, and its columns from 0."""
     rows, columns = table.shape
     return table.set_axis(range(1, rows + 1)).set_axis(range(columns), axis=1)
 
 
 class Worksheet(Sheet):
-    """Typed cells, one row of which is the header."""
+    """Typed cells, one row of which is the header. Their index is the numbers of the filled rows."""
 
-    def __init__(self, cells: pd.DataFrame) -> None:
-        self.head = cells.head(HEAD_ROWS).to_numpy(object).tolist()
-        self._cells = _numbered(cells)
+    def __init__(self, cells: pd.DataFrame, head_rows: int = HEAD_ROWS) -> None:
+        last = min(cells.index.max(), head_rows) if len(cells) else 0
+        self.head = cells.reindex(range(1, last + 1), fill_value="").to_numpy(object).tolist()
+        self._cells = cells
 
     def below(self, header_row: int, labels: Collection[int], decimal: str | None) -> Body:
-        return Body(self._cells.iloc[header_row + 1 :], decimal)
+        return Body(self._cells[self._cells.index > header_row + 1], decimal)
 
 
 class NamedColumns(Sheet):
@@ -64,7 +73,7 @@ class NamedColumns(Sheet):
         if any(name is not None for name in table.index.names):
             table = table.reset_index()
         self.head = [table.columns.tolist()]
-        self._cells = _numbered(table)
+        self._cells = numbered(table)
 
     def below(self, header_row: int, labels: Collection[int], decimal: str | None) -> Body:
         return Body(self._cells, decimal)

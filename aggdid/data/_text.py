@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['tidy', 'folded', 'count_named', 'as_utf8']
+__all__ = ['tidy', 'folded', 'label_text', 'is_blank', 'unmarked', 'count_named', 'as_utf8']
 
 # %% ../../nbs/data/text.ipynb #91bd4a28
 import codecs
@@ -14,6 +14,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Any
+
+import pandas as pd
 
 from ..base._errors import InputError
 
@@ -36,9 +38,44 @@ def folded(name: object) -> str:
     return str(tidy(name)).casefold()
 
 
+def label_text(cell: Any) -> str:
+    """A cell as tidy text, in which a whole number has no decimals."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(tidy(cell))
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell holds nothing."""
+    if isinstance(cell, str):
+        return not tidy(cell)
+    return pd.isna(cell) is True  # For a cell that holds a list, the answer is an array.
+
+# %% ../../nbs/data/text.ipynb #37c9fdb5
+_FOOTNOTE_MARK = re.compile(
+    r"""
+    [ ]? (?:
+          [*†‡]{1,3}
+        | ⁽? [¹²³⁰⁴-⁹ᵃ-ᵛ]{1,2} [⁾)]?
+        | [(\[] (?:note[ ])? (?: [a-z] | \d\d? ) [)\]]      # (p), [1], [note 2]
+        | (?<=[ ]) \d [/)]                                  # 1/
+    ) $
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
+
+
+def unmarked(text: str) -> str:
+    """Tidy text without any footnote marks at its end."""
+    while (mark := _FOOTNOTE_MARK.search(text)) and mark.start() > 0:
+        text = text[: mark.start()]
+    return text
+
+
 def count_named(row: Iterable[object], wanted: Iterable[str]) -> int:
     """How many of the `wanted` names, which are folded, a row holds."""
     names = {folded(cell) for cell in row}
+    names |= {unmarked(name) for name in names}
     return len(names.intersection(wanted))
 
 # %% ../../nbs/data/text.ipynb #f34fb590
@@ -150,9 +187,7 @@ def _recode(raw: bytes, encoding: str) -> bytes:
 
 def _check_is_text(raw: bytes) -> None:
     if re.search(rb"[\x01-\x08]", raw[:_BINARY_SAMPLE]):
-        raise InputError(
-            "The file is not text, Excel, Stata or Parquet. If it is compressed, unpack it first."
-        )
+        raise InputError("The file is not text, a spreadsheet, Stata or Parquet. Save it as CSV.")
 
 
 def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data._frames import Contents
+from ..data._contents import Contents
 from ..data._panel import Panel, grid_of, panel_of
 from ..data._study import Study
 from ..results._backtest import Placebos, run_placebos
