@@ -73,6 +73,9 @@ SET_ASIDE = [
         {},
         "Split the first column into unit, geo",
     ),
+    ("u,2019,2020,2019-2020|Ayr,10.5,11.5,1|Bath,20.5,22.5,2", ACROSS, "'2019-2020' as covariates"),
+    ("t,Ends,Ayr,Bath|2019,2019-12-31,10.5,20.5|2020,2020-12-31,11.5,22.5", DOWN, "holds dates"),
+    (PLAIN + "Downloaded,12:30,", LONG, "'Downloaded 12:30' at the foot"),
     (PLAIN + "Ayr,Total,22|Bath total,,43", LONG, "Skipped"),
     (PLAIN + "Total,2019,31|Total,2020,34", LONG, "Skipped 'Total'"),
     (PLAIN + ",2019,31|,2020,34", LONG, "as totals"),
@@ -86,6 +89,12 @@ def test_what_is_no_data_is_set_aside_with_a_note(read, content, arguments, note
     assert values_of(panel) == TWO
     assert panel.periods.tolist() == [2019, 2020]
     assert note in " ".join(panel.notes)
+
+
+def test_a_column_is_judged_by_its_values_as_well_as_its_heading(read):
+    panel = read(lines("t,Saison,Day,NO|2020-01-01,2020,1200,1|2021-01-01,2021,1300,2"), time="t")
+    assert panel.units.tolist() == ["Day", "NO"]
+    assert read(lines(",Ayr,Bath|0,2000,5|1,2010,6|2,2020,4")).periods.tolist() == [0, 1, 2]
 
 
 def test_totals_are_found_by_their_sums_at_every_level(read):
@@ -123,7 +132,8 @@ def test_a_doubtful_unit_is_kept_with_a_note(read, content, arguments, note):
         ("4.5,(1),(2)", "(1) Not available.\n2/ Withheld.", [4.5, None, None]),
         ("4,(1),7", "Note: (1) is withheld.", [4, None, 7]),
         ("4.5,(1),(2.5)", "", [4.5, -1, -2.5]),
-        ("4,(1),7", "", [4, -1, 7]),
+        ("4,(1),(12)", "¹ Withheld.\n(12) 2003 is withheld.", [4, None, None]),
+        ("4,(1),(27)", "", [4, -1, -27]),
         ("1.2 b,3.4,5.6 bep", "", [1.2, 3.4, 5.6]),
     ],
 )

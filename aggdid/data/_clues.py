@@ -24,7 +24,7 @@ _DECIMAL_YEAR = r"(18|19|20|21)\d\d\.\d+"
 _YEARS = range(1500, 2201)
 _TIME_WORDS = (
     "date|datetime|timestamp|time|period|year|yr|fy|half|quarter|qtr|month|week|wk|kw|day|weekday"
-    "|hour|wave|datum|jahr|monat|woche|année|annee|mois|semaine|fecha|año|ano|anno|mes|semana"
+    "|hour|dow|wave|datum|jahr|monat|woche|année|annee|mois|semaine|fecha|año|ano|anno|mes|semana"
 )
 _AROUND_TIME_WORDS = (
     "no|nr|num|number|of|iso|fiscal|calendar|start|end|starting|ending|id|index|name"

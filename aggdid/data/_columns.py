@@ -6,17 +6,17 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['column_names', 'why_no_unit']
+__all__ = ['column_names', 'why_no_unit', 'calendar_parts']
 
 # %% ../../nbs/data/columns.ipynb #983d5ee5
-import datetime
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
-from ._clues import is_total, names_time
+from ._clues import is_plainly_period, is_total, names_time
 from ._header import Header
 from ._layout import INDEX_HEADINGS, Layout, are_row_numbers
 from ._number_text import NumberStyle, any_numbers, parse_numbers
@@ -89,19 +89,35 @@ def _is_prose(column: pd.Series[Any], style: NumberStyle) -> bool:
     return len(unreadable) > 0 and not any(re.match(r"\W{0,2}\d", str(cell)) for cell in unreadable)
 
 
-def why_no_unit(name: Any, column: pd.Series[Any], style: NumberStyle, keep: bool) -> str | None:
+_DAYS_IN_A_YEAR = 366
+
+
+def _could_be_time(cell: Any, name: Any) -> bool:
+    """Whether a cell under a heading for time is no measurement."""
+    text = label_text(cell)
+    if is_plainly_period(cell) or not any_numbers([cell]):
+        return True
+    is_counter = not re.search("day|week|month|quarter", folded(name))
+    return text.isdigit() and (is_counter or int(text) <= _DAYS_IN_A_YEAR)
+
+
+def why_no_unit(
+    name: Any, column: pd.Series[Any], style: NumberStyle, keep: bool, calendar: list[Any]
+) -> str | None:
     """Why a column of a table with periods down is not a unit, if it isn't."""
     if is_total(name) and not keep:
         return "is a total"
     if _is_prose(column, style):
         return "holds words"
+    if any(np.array_equal(column.to_numpy(), part) for part in calendar):
+        return "describes the periods"
     if not (names_time(name) or folded(name) in INDEX_HEADINGS or column.dtype.kind in "OM"):
         return None
     sample = [cell for cell in column.head(_SAMPLE_ROWS).tolist() if not is_blank(cell)]
     texts = [label_text(cell) for cell in sample]
-    if sample and all(isinstance(cell, datetime.date) for cell in sample):
+    if sample and not any_numbers(sample) and all(map(is_plainly_period, sample)):
         return "holds dates"
-    if names_time(name) and not any(re.fullmatch(r"-?\d{1,3}[.,]\d+", text) for text in texts):
+    if names_time(name) and all(_could_be_time(cell, name) for cell in sample):
         return "describes the periods"
     counts_rows = [[str(row) for row in range(first, first + len(texts))] for first in (0, 1)]
     is_pandas_index = folded(name) == "unnamed: 0" and are_row_numbers(sample)
@@ -110,3 +126,16 @@ def why_no_unit(name: Any, column: pd.Series[Any], style: NumberStyle, keep: boo
     ):
         return "numbers the rows"
     return None
+
+# %% ../../nbs/data/columns.ipynb #67d98a4f
+_FEWEST_TO_MATCH = 8  # Periods. With fewer, a unit might count 1, 2, 3 by chance.
+
+
+def calendar_parts(periods: pd.Index[Any]) -> list[Any]:
+    """The years of the periods and, if there are enough, their months and their weeks."""
+    dates = periods.start_time if isinstance(periods, pd.PeriodIndex) else periods
+    if not isinstance(dates, pd.DatetimeIndex):
+        return []
+    if len(dates) < _FEWEST_TO_MATCH:
+        return [dates.year]
+    return [dates.year, dates.month, dates.isocalendar()["week"].to_numpy(int)]

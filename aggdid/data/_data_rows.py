@@ -10,6 +10,7 @@ __all__ = ['cells_passing', 'DataRows', 'footnote_numbers', 'data_rows']
 
 # %% ../../nbs/data/data_rows.ipynb #77885b87
 import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -146,9 +147,7 @@ def _has_labels(row: pd.Series[Any], layout: Layout) -> bool:
     """Whether the row names its unit and its period, as far as the layout has columns for them."""
     if any(is_blank(row[column]) for column in layout.labels):
         return False
-    # The user may have a format of their own, so any digit will do if the cell is short.
-    times = [label_text(row[column]) for column in layout.times]
-    return not times or any(is_period(time) or re.fullmatch(r"\S*\d\S*", time) for time in times)
+    return not layout.times or any(is_period(row[column]) for column in layout.times)
 
 # %% ../../nbs/data/data_rows.ipynb #4bf00abd
 _REMARK = "sources?|(foot)?notes?|quelle|fuente|last updated|data from[a-z ]*"
@@ -229,11 +228,11 @@ class DataRows(NamedTuple):
 
 def footnote_numbers(rows: list[list[Any]]) -> set[int]:
     """The numbers of the footnotes that these rows explain."""
-    numbers = set()
+    numbers: set[int] = set()
     for row in rows:
-        line = " ".join(texts_of(row))
-        for found in re.finditer(r"(?:^[(\[]?|\W\()(\d\d?)[\]).:/]? +[^\W\d]", line):
-            numbers.add(int(found[1]))
+        line = unicodedata.normalize("NFKC", " ".join(texts_of(row)))  # It lowers raised digits.
+        opening = re.findall(r"^\[?(\d\d?)(?:[\]).:/] | ?[^\W\d])", line)
+        numbers.update(map(int, opening + re.findall(r"\((\d\d?)\) ?\w", line)))
     return numbers
 
 

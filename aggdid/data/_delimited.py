@@ -58,12 +58,16 @@ def _infer_separator(lines: bytes, wanted: Collection[str]) -> str:
     return " " if is_from_r or reveals_names else best
 
 # %% ../../nbs/data/delimited.ipynb #4dff57f5
+_MOST_VOTES = 20_000  # Cells that decide the decimal mark
+
+
 def _mark_outside_labels(rows: list[list[str]], labels: Collection[int]) -> str | None:
     """The decimal mark that the rows show, in the columns that are not labels."""
     cells = []
     for row in rows:
         cells += [cell for column, cell in enumerate(row) if column not in labels]
-    return decimal_mark(cells)
+    with_marks = [cell for cell in cells if "." in cell or "," in cell]
+    return decimal_mark(with_marks[:_MOST_VOTES])
 
 
 def _columns_of_codes(rows: list[list[str]]) -> set[int]:
@@ -188,20 +192,28 @@ class DelimitedText(Sheet):
         first_row_number = header_row + 2  # Below the header, and counted from 1
         return table.set_axis(table.index + first_row_number)
 
-    def _may_have_codes(self) -> bool:
-        """Whether any cell of the file is a whole number with a leading zero."""
+    def _may_have_codes(self, first_column: bool) -> bool:
+        """Whether any cell, in the first column only if asked, is a code with a leading zero."""
         separator = re.escape(self.separator.encode())
         code = rb'0[0-9]+ *["\n' + separator + rb"]"
         # A search is quick only if it begins with fixed text, so each opening has its own.
-        openings = [separator, b"\n", b'"', separator + b" "]
+        openings = [separator, b"\n"] if first_column else [separator]
         ending = self._content[-_TAIL_BYTES:] + b"\n"
         texts = [self._content, ending]
+        if b'"' in self._content:
+            openings.append(b'"')
+        if b" " in self._content:
+            openings.append(separator + b" ")
         return any(re.search(opening + code, text) for opening in openings for text in texts)
 
     def as_text(self, body: Body, header_row: int, columns: Collection[int]) -> Body:
         table = body.table
         whole = [column for column in columns if _has_whole_numbers(table[column])]
-        if len(table) + header_row < len(self.head) or not whole or not self._may_have_codes():
+        if (
+            len(table) + header_row < len(self.head)
+            or not whole
+            or not self._may_have_codes(0 in whole)
+        ):
             return body
         texts = self._parse(
             header_row, whole, usecols=whole, dtype="category", na_values=list(MISSING)
@@ -222,7 +234,8 @@ def _check_field_count(source: Source) -> None:
     fields = 0
     with source.open() as file:
         while chunk := file.read(_CHUNK_BYTES):
-            separators = max(chunk.count(separator.encode()) for separator in _SEPARATORS)
+            present = [mark for mark in _SEPARATORS.encode() if mark in chunk]  # Quick to find
+            separators = max(map(chunk.count, present), default=0)
             fields += separators + chunk.count(b"\n")
             check_limit(fields, MOST_FIELDS, "cells")
 

@@ -94,10 +94,12 @@ def _show_periods(cells: list[Any], heading: Any = "?") -> bool:
     texts = [label_text(cell) for cell in periods]
     if not all(re.fullmatch(r"-?[\d.]+", text) and text.count(".") < 2 for text in texts):
         return plainly
-    steps = np.diff([float(text) for text in texts])
+    numbers = [float(text) for text in texts]
+    steps = np.diff(numbers)
     in_order = (steps > 0).all() or (steps < 0).all()
     if plainly:
-        return bool(in_order) or is_blank(heading)
+        consecutive = set(np.diff(sorted(numbers))) == {1}
+        return bool(in_order) or consecutive or is_blank(heading)
     return bool(in_order and len(set(steps)) <= 1 and (len(steps) > 1 or abs(steps.sum()) <= 1))
 
 
@@ -107,6 +109,12 @@ def _period_columns(header: list[Any], columns: list[int]) -> list[int]:
     plain = [column for column in possible if is_plainly_period(header[column])]
     if len(plain) < 2:
         return possible
+    years = [column for column in plain if re.fullmatch(r"\d{4}", label_text(header[column]))]
+    spans = [
+        column for column in plain if re.fullmatch(r"\d{4}\W\d{4}", label_text(header[column]))
+    ]
+    if len(years) > len(spans):  # 2019-2020 then heads a change or a mean.
+        possible = [column for column in possible if column not in spans]
     return [column for column in possible if column in plain or any_numbers([header[column]])]
 
 # %% ../../nbs/data/layout.ipynb #6e05e017
@@ -117,15 +125,15 @@ INDEX_HEADINGS = ("", "unnamed: 0", "...1", "index", "#", "no.", "row", "obs", "
 def _first_label_column(header: list[Any], columns: dict[int, list[Any]]) -> int:
     """The first column that holds anything, or the next if that one only numbers the rows."""
     first, *others = columns
-    if others and folded(header[first]) in INDEX_HEADINGS and are_row_numbers(columns[first]):
-        cells = columns[others[0]]
-        is_years = all(map(is_plainly_period, columns[first]))
-        is_label = _show_periods(cells, header[others[0]]) and (
-            names_time(header[others[0]]) or all(map(is_plainly_period, cells))
-        )
-        if not is_years and (is_label or not any_numbers(cells)):
-            return others[0]
-    return first
+    is_index = folded(header[first]) in INDEX_HEADINGS and are_row_numbers(columns[first])
+    if not others or not is_index or all(map(is_plainly_period, columns[first])):
+        return first
+    second = others[0]
+    cells = columns[second]
+    numbers = _whole_numbers(cells)
+    counts_years = numbers is not None and set(np.diff(numbers)) == {1}
+    is_time = names_time(header[second]) or (counts_years and is_plainly_period(cells[0]))
+    return second if is_time or not any_numbers(cells) else first
 
 
 def _guess(header: list[Any], rows: list[list[Any]]) -> tuple[int, str] | None:

@@ -65,14 +65,12 @@ def _bracketed(
 ) -> tuple[list[str], list[str]]:
     """Those of the `marks` that point to footnotes, and a note on how they were all read."""
     noted = [mark for mark in marks if int(mark[1:-1]) in footnotes]
-    numbers = [text for text in texts if _digits(text) and text not in noted]
-    has_debts = any(re.search(r"\(.*(\d\d|[.,$£€])|[$£€] ?\(", text) for text in numbers)
-    if noted == marks and not has_debts:
-        return noted, [f"Took {listing(noted)} for a footnote's mark, and so for missing."]
-
-    others = [text for text in numbers if text not in marks]
+    others = [text for text in texts if _digits(text) and text not in marks]
     has_minus = any(text.startswith(("-", "−")) for text in others)
     has_decimals = any(re.search(r"[.,]\d\d?\b", text) for text in others)
+    has_debts = any(re.search(r"\([^)]*\d", text) for text in others)
+    if noted == marks and not has_debts:
+        return noted, [f"Took {listing(noted)} for a footnote's mark, and so for missing."]
     if not noted and has_debts:
         return [], []
     if not noted and not has_minus and not has_decimals:

@@ -117,7 +117,8 @@ class _Written(NamedTuple):
         """The number, if it can be read with this decimal mark."""
         if not self.allows(mark):
             return None
-        ungrouped = re.sub(f"[^0-9{mark}]", "", self.digits)
+        grouping = "," if mark == "." else "."
+        ungrouped = self.digits.replace(grouping, "").replace("'", "").replace(" ", "")
         size = float(ungrouped.replace(",", ".") + self.power)
         return -size if self.negative else size
 

@@ -12,6 +12,7 @@ __all__ = ['MOST_NAMED', 'MOST_CELLS', 'NO_ROW', 'name_cells', 'repeated', 'find
 
 # %% ../../nbs/data/reshape.ipynb #a5f03779
 import numbers
+import unicodedata
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
@@ -119,14 +120,14 @@ def lookalike_notes(units: pd.Index[Any]) -> list[str]:
         return []
     spellings: dict[str, list[str]] = {}
     for unit in units.tolist():
-        bare = unmarked(str(unit).casefold()).lstrip("0")
+        bare = unicodedata.normalize("NFKC", unmarked(str(unit).casefold())).lstrip("0").rstrip(".")
         spellings.setdefault(bare, []).append(repr(unit))
     alike = [" and ".join(names) for names in spellings.values() if len(names) > 1]
     if not alike:
         return []
     return [
         f"Kept {listing(alike)} as separate units, though they differ only in case, leading "
-        "zeros or a footnote's mark."
+        "zeros or a mark at the end."
     ]
 
 

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing, unknown
-from ._clues import is_period
-from ._columns import column_names, why_no_unit
+from ._clues import is_period, is_total
+from ._columns import calendar_parts, column_names, why_no_unit
 from ._compound import split_labels
 from ._contents import Contents
 from ._data_rows import cells_passing, data_rows, footnote_numbers
@@ -185,12 +185,11 @@ def _read_long(table: _Table, asked: Asked) -> Contents:
     return from_long(frame, asked.unit, list(asked.times), asked.outcome, declared)
 
 # %% ../../nbs/data/sheet_contents.ipynb #fda1b9bd
-def _check_rows_of_periods(table: _Table, labels: pd.Index[Any], set_aside: list[int]) -> None:
+def _check_rows_of_periods(table: _Table, periods: pd.Index[Any], set_aside: list[int]) -> None:
     """Refuse periods that repeat, or that the columns which aren't units show to be out of order."""
-    periods, _ = read_periods(labels, table.declared.times)
     others = table.named(set_aside)
     if periods.has_duplicates:
-        time = labels.name if len(table.layout.times) == 1 else None
+        time = periods.name if len(table.layout.times) == 1 else None
         advice = about_repeats(periods, others, table.declared.where, time)
         raise InputError(
             f"There is more than one row for {listing(map(label, repeated(periods)))}. {advice} "
@@ -200,30 +199,31 @@ def _check_rows_of_periods(table: _Table, labels: pd.Index[Any], set_aside: list
         for name, column in others.items():
             if kind_named(name) == "year":
                 years = pd.to_numeric(column, errors="coerce").to_numpy(float)
-                check_years(years[periods.argsort()], name, labels.name)
+                check_years(years[periods.argsort()], name, periods.name)
 
 
 def _read_periods_down(table: _Table, asked: Asked, keep_totals: bool) -> Contents:
-    reasons = {}
-    for column in table.layout.values:
-        name = table.names[column]
-        reasons[column] = why_no_unit(
-            name, table.cells[column], table.declared.numbers, keep_totals
-        )
-    unit_columns = [column for column, reason in reasons.items() if reason is None]
-    set_aside = [column for column in reasons if column not in unit_columns]
-    notes = [
-        f"Skipped the column {table.names[column]!r}, which {reasons[column]}."
-        for column in set_aside
-    ]
-
     times = table.named(table.layout.times)
     cells = joined(times, times.columns.tolist(), table.declared.times.time_format)
     time_name = asked.times[0] if len(asked.times) == 1 else cells.name
     labels = pd.Index(cells.tolist(), name=time_name or None)
-    _check_rows_of_periods(
-        table, labels, [column for column in set_aside if reasons[column] != "is a total"]
-    )
+    periods, _ = read_periods(labels, table.declared.times)
+
+    unit_columns = []
+    descriptions = []
+    notes = []
+    style = table.declared.numbers
+    calendar = calendar_parts(periods)
+    for column in table.layout.values:
+        name = table.names[column]
+        reason = why_no_unit(name, table.cells[column], style, keep_totals, calendar)
+        if reason is None:
+            unit_columns.append(column)
+            continue
+        notes.append(f"Skipped the column {name!r}, which {reason}.")
+        if not is_total(name):
+            descriptions.append(column)
+    _check_rows_of_periods(table, periods.rename(labels.name), descriptions)
     if not unit_columns:
         raise InputError(f"The table has no column of numbers. {' '.join(notes)}")
 

@@ -12,7 +12,7 @@ __all__ = ['tidy', 'folded', 'label_text', 'is_blank', 'unmarked', 'count_named'
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import pandas as pd
@@ -28,6 +28,8 @@ def tidy(label: Any) -> Any:
     """Text with single spaces, composed accents and nothing invisible; anything else as it is."""
     if not isinstance(label, str):
         return label
+    if label.isascii() and "\0" not in label:
+        return " ".join(label.split())
     composed = unicodedata.normalize("NFC", label)
     visible = composed.translate(_DELETE_INVISIBLE)
     return " ".join(visible.split())
@@ -72,10 +74,12 @@ def unmarked(text: str) -> str:
     return text
 
 
-def count_named(row: Iterable[object], wanted: Iterable[str]) -> int:
+def count_named(row: Iterable[object], wanted: Collection[str]) -> int:
     """How many of the `wanted` names, which are folded, a row holds."""
+    if not wanted:
+        return 0
     names = {folded(cell) for cell in row}
-    names |= {unmarked(name) for name in names}
+    names |= {unmarked(name) for name in names if name.startswith(tuple(wanted))}
     return len(names.intersection(wanted))
 
 # %% ../../nbs/data/text.ipynb #f34fb590
@@ -212,5 +216,6 @@ def as_utf8(raw: bytes, encoding: str | None = None) -> tuple[bytes, list[str]]:
             )
 
     raw = raw.replace(b"\0", b"")
-    raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return raw, notes
