@@ -26,6 +26,8 @@ def pytest_configure(config):
             os.environ.setdefault(name, os.path.join(scratch, name.lower()))
         # Tests that compare to the last bit need one way of running the kernels throughout.
         os.environ.setdefault("AGGDID_KERNELS", "compiled")
+        # The workers fill the cores already, and threads that wait for one another would crawl.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -10,6 +10,7 @@ from aggdid.studies._experiment_study import measure_errors, measure_tests
 from aggdid.studies._placebo_study import placebo_records, summarise, yardstick
 from aggdid.studies._price_study import cases, compare_on
 from aggdid.studies._real_panels import PANELS
+from aggdid.studies._staggered_study import FEW_CONTROLS, measure_method
 from tools.coverage import REPS
 
 ON_PANELS = ad.coverage_results("panels")
@@ -65,6 +66,21 @@ def test_with_few_controls():
     assert stored("five controls").coverage.mean() >= 0.85
     assert stored("one control").coverage.mean() >= 0.85
     assert stats.gmean(stored("one control").score) <= 0.5
+
+
+def test_with_staggered_starts():
+    results = ad.coverage_results("staggered")
+    means = results.groupby(["setting", "method"])[["coverage", "by_cohort", "by_event_time"]].mean()
+    assert (means >= 0.85).all(axis=None)
+    assert (means.xs(ROBUST, level="method") >= 0.88).all(axis=None)
+
+
+def test_the_stored_staggered_figures_are_current():
+    results = ad.coverage_results("staggered").query("panel == 'Carbon'")
+    saved = results.set_index(["setting", "method"])
+    for key in [("all controls", ROBUST), ("all controls", "Synthetic DiD"), ("one control", ROBUST)]:
+        fresh = measure_method("Carbon", key[1], FEW_CONTROLS.get(key[0]))
+        assert fresh == pytest.approx(saved.loc[key, list(fresh)].to_dict(), rel=STORED_DIGITS)
 
 
 def test_few_misses_are_silent():

@@ -39,6 +39,7 @@ def test_the_coverage():
     many = coverage["all controls"].groupby("method").mean()
     one = coverage["one control"]
     li_and_shankar = many[["SC, subsampling", "MSC, subsampling", "HCW, normal"]]
+    staggered = ad.coverage_results("staggered").groupby(["setting", "method"]).coverage.mean()
     robust = results.sort_index().loc["all controls", "Robust estimate"]
     for claim in [
         f"On {robust.placebos.sum()} untreated units of {len(robust)} real panels",
@@ -47,6 +48,7 @@ def test_the_coverage():
         f"{many['SC, cross-fitted']:.0%} of the time for cross-fitting",
         f"{li_and_shankar.min():.0%} to {li_and_shankar.max():.0%} for Li and Shankar's",
         f"{one['T-DiD'].mean():.0%} for plain T-DiD",
+        f"staggered starts it held {staggered['all controls', 'Robust estimate']:.0%} of the time",
     ]:
         assert claim in README
 
@@ -63,7 +65,7 @@ def test_the_speeds():
     fits = rows.ratio[rows.job.str.startswith("One SC fit") & (rows.against == "panelkit")]
     assert f"fits {fits.min():.0f} to {fits.max():.0f} times as fast as in panelkit" in README
     proof = rows.seconds[rows.job.str.contains("5 of 210")].iloc[0]
-    assert f"with proof, in {proof:.0f} seconds" in README
+    assert f"with proof, in {proof:.1f} seconds" in README
     first = rows.imports[rows.job.str.contains("Empty cache")].iloc[0]
     assert f"take {first:.1f} times as long as importing pandas" in README
 

@@ -159,7 +159,7 @@ def design_options(
     --------
     >>> options = ad.design_options(ad.datasets.prop99(), [1, 2], [4, 8], fit_end=1980)
     >>> options.to_frame().loc[2, ["cost", "mde_share"]].round(2).to_dict("index")
-    {4: {'cost': 8.0, 'mde_share': 0.03}, 8: {'cost': 16.0, 'mde_share': 0.03}}
+    {4: {'cost': 8.0, 'mde_share': 0.03}, 8: {'cost': 16.0, 'mde_share': 0.02}}
     """
     sizes = as_list(sizes, "sizes")
     if not sizes:

@@ -172,6 +172,8 @@ class Mixture(NamedTuple):
         def excess(error: float) -> float:
             return self.pvalue(error) - (1 - level)
 
+        if excess(0) <= 0:  # A level of zero
+            return 0.0
         bound = float(self.chances @ self.scales)
         while excess(bound) > 0:
             bound *= 2

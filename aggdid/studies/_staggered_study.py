@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LEVEL', 'MOST_GROUPS', 'DRAWS', 'STAGGERED_METHODS', 'FEW_CONTROLS', 'staggered_roles', 'measure_staggered']
+__all__ = ['LEVEL', 'MOST_GROUPS', 'DRAWS', 'STAGGERED_METHODS', 'FEW_CONTROLS', 'staggered_roles', 'measure_method',
+           'measure_staggered']
 
 # %% ../../nbs/studies/staggered_study.ipynb #929a489a
 from collections.abc import Iterator
@@ -74,7 +75,8 @@ def _record(fit: Estimate) -> dict[str, float]:
     }
 
 
-def _measure(name: str, method: str, controls: int | None) -> dict[Any, float]:
+def measure_method(name: str, method: str, controls: int | None) -> dict[Any, float]:
+    """One method's figures in one panel, with so many controls or else all."""
     records = []
     refused = 0
     estimator = partial(STAGGERED_METHODS[method], level=LEVEL, draws=DRAWS)
@@ -89,7 +91,9 @@ def _measure(name: str, method: str, controls: int | None) -> dict[Any, float]:
 
 def measure_staggered(name: str) -> pd.DataFrame:
     """One panel's figures, for each setting and method."""
-    rows = {("all controls", method): _measure(name, method, None) for method in STAGGERED_METHODS}
+    rows = {
+        ("all controls", method): measure_method(name, method, None) for method in STAGGERED_METHODS
+    }
     for setting, count in FEW_CONTROLS.items():
-        rows[setting, ROBUST] = _measure(name, ROBUST, count)
+        rows[setting, ROBUST] = measure_method(name, ROBUST, count)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["setting", "method"])
