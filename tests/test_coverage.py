@@ -70,7 +70,9 @@ def test_with_few_controls():
 
 def test_with_staggered_starts():
     results = ad.coverage_results("staggered")
-    means = results.groupby(["setting", "method"])[["coverage", "by_cohort", "by_event_time"]].mean()
+    means = results.groupby(["setting", "method"])[
+        ["coverage", "by_cohort", "by_event_time"]
+    ].mean()
     assert (means >= 0.85).all(axis=None)
     assert (means.xs(ROBUST, level="method") >= 0.88).all(axis=None)
 
@@ -78,7 +80,11 @@ def test_with_staggered_starts():
 def test_the_stored_staggered_figures_are_current():
     results = ad.coverage_results("staggered").query("panel == 'Carbon'")
     saved = results.set_index(["setting", "method"])
-    for key in [("all controls", ROBUST), ("all controls", "Synthetic DiD"), ("one control", ROBUST)]:
+    for key in [
+        ("all controls", ROBUST),
+        ("all controls", "Synthetic DiD"),
+        ("one control", ROBUST),
+    ]:
         fresh = measure_method("Carbon", key[1], FEW_CONTROLS.get(key[0]))
         assert fresh == pytest.approx(saved.loc[key, list(fresh)].to_dict(), rel=STORED_DIGITS)
 

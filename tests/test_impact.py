@@ -1,5 +1,6 @@
 """Lifts, totals and returns; repairs that straddle the start; and pickling."""
 
+import ast
 import pickle
 import re
 from functools import partial
@@ -65,9 +66,24 @@ def test_each_end_of_an_interval_undoes_to_the_same_counterfactual(prop99, logge
         assert 1 + lift == pytest.approx(ratio or sales.sum() / counterfactual.sum())
 
 
+def test_the_total_of_logged_units_counts_each_ones_own_effect(untreated):
+    sales = treated(untreated, {"a": 30}, lift=0.5)
+    fit = ad.sdid(ad.Panel.from_wide(sales).log(), ["a", "h"], 30)
+    assert fit.total.att == pytest.approx((sales - untreated)["a"].sum(), rel=1e-3)
+    assert "differ in size" in fit.total.warnings[0]
+
+
+def test_a_total_of_means_says_so_and_keeps_the_estimates_warnings(daily):
+    fit = ad.synth(ad.Panel.from_wide(daily).aggregate("week"), "a", "2021-05-20")
+    assert "how='sum'" in fit.total.warnings[0]
+    assert fit.lift.warnings == fit.total.warnings[1:] == fit.warnings
+    assert "%" in ad.table([fit, fit.lift, fit.total]).to_frame().loc["Effect"].iloc[1]
+
+
 def test_open_and_absent_intervals_stay_so(prop99):
     one_sided = ad.sdid(prop99, "California", 1989, alternative="greater")
     assert one_sided.lift.ci[1] == one_sided.total.ci[1] == np.inf
+    assert ad.sdid(prop99, "California", 1989, alternative="less").lift.ci[0] == -1
     point = ad.synth(prop99, "California", 1989)
     assert point.lift.ci is point.total.ci is point.return_on(1).ci is None
 
@@ -119,7 +135,8 @@ def test_a_design_has_a_lift_and_a_total(walmart, inference):
 
 def remedy_in(fit):
     """The arguments that the result's first warning recommends."""
-    return dict(re.findall(r"(pre_end|start)='([^']+)'", fit.warnings[0]))
+    found = re.findall(r"(pre_end|start)=('[^']+'|\{.*?\})", fit.warnings[0])
+    return {name: ast.literal_eval(value) for name, value in found}
 
 
 @pytest.fixture(scope="module")
@@ -142,8 +159,8 @@ def test_interpolation_across_the_start_warns_with_a_remedy(daily, estimator, lo
     sales.loc[f"2021-{lost[0]}" : f"2021-{lost[1]}", "a"] = np.nan
     panel = ad.Panel.from_wide(sales).interpolate().select(start="2021-02").interpolate()
     fit = estimator(panel, "a", "2021-05-20")
-    assert "of a was interpolated across the start" in fit.warnings[0]
-    mended = estimator(panel, "a", **remedy_in(fit))
+    assert "of a was interpolated across its start" in fit.warnings[0]
+    mended = estimator(panel, "a", **{"start": "2021-05-20"} | remedy_in(fit))
     assert mended.att == pytest.approx(50, abs=0.05)
     assert "interpolated" not in " ".join(mended.warnings)
 
@@ -205,7 +222,27 @@ def test_a_column_leaves_out_the_week_that_is_partly_treated(daily, kind):
 def test_a_design_warns_of_a_start_inside_a_week(daily):
     weekly = ad.Panel.from_wide(daily).aggregate("week")
     plan = ad.design(weekly, 1, fit_end="2021-W08")
-    assert "falls inside" in plan.analyze(weekly, "2021-05-20").warnings[0]
+    sales = daily[["b", "c", "d"]].assign(a=daily["b"].iloc[::-1].to_numpy())
+    sales.loc["2021-05-20":, plan.treated.index] += 50
+    weekly = ad.Panel.from_wide(sales).aggregate("week")
+    mended = plan.analyze(weekly, **remedy_in(plan.analyze(weekly, "2021-05-20")))
+    assert mended.att == pytest.approx(50, abs=0.05)
+    assert mended.backtest().to_frame()["att"].abs().max() < 0.05
+
+
+@pytest.mark.parametrize("lost", [("05-25", "05-31"), ("05-30", "06-05")])
+@pytest.mark.parametrize("by_column", [False, True])
+def test_the_remedy_keeps_staggered_starts_apart(daily, lost, by_column):
+    sales = daily.copy()
+    sales.loc["2021-06-01":, "b"] += 50
+    table = sales.rename_axis(index="day", columns="shop").stack().rename("y").reset_index()
+    table["law"] = table["y"] > 125
+    is_lost = table["day"].between(*(f"2021-{day}" for day in lost)) & (table["shop"] == "b")
+    panel = ad.Panel(table.assign(y=table["y"].mask(is_lost)), "shop", "day", "y").interpolate()
+    dates = {"treatment": "law"} if by_column else {"start": {"a": "2021-05-20", "b": "2021-06-01"}}
+    remedy = remedy_in(ad.synth(panel, **dates))
+    mended = ad.synth(panel, **(remedy if "start" in remedy else dates | remedy))
+    assert mended.by_cohort["att"].tolist() == pytest.approx([50, 50], abs=0.05)
 
 
 def test_every_kind_of_result_survives_pickling(prop99):

@@ -70,6 +70,7 @@ def test_a_column_stands_in_for_treated_and_start(estimator):
         lambda law: law.astype("boolean"),
         lambda law: law.astype(str),
         lambda law: law.map({0: "FALSE", 1: "TRUE"}),
+        lambda law: law.map({0: "no", 1: "Yes"}),
         lambda law: law.astype(bool).astype(object),
         lambda law: law.astype(bool).astype("category"),
         lambda law: law.mask(law.index % 24 == 3),
@@ -112,7 +113,7 @@ def test_a_faulty_column_is_refused_by_unit(cells, value, message):
         ({"treated": ["u0", "u1"], "start": {"u0": 2014}}, "no entry for u1"),
         ({"start": {"u0": 2014, "u1": 2002}}, "4 or more pre-treatment.* 2 for u1"),
         ({"start": {"u0": 2014, "u1": 2000}}, "no pre-treatment periods for u1"),
-        ({"start": {f"u{n}": 2010 + n for n in range(9)}}, "1 or more controls"),
+        ({"start": {f"u{n}": 2010 + n for n in range(9)}}, "need units that are never treated"),
     ],
 )
 def test_faulty_arguments_are_named(panel, arguments, message):
@@ -246,6 +247,7 @@ def test_tdid_has_an_event_study_and_a_total_over_cells(panel):
     atts = fit.by_unit["att"]
     assert fit.total.att == pytest.approx(atts @ [10, 10, 5])
     assert fit.total.ci == pytest.approx(fit.contrast({"u0": 10, "u1": 10, "u2": 5}).ci)
+    assert fit.by_cohort["share"] @ fit.by_cohort["att"] == pytest.approx(fit.att)
     assert fit.by_event_time.units[[0, 9]].tolist() == [3, 2]
 
 

@@ -153,6 +153,16 @@ def test_values_are_never_ignored(panel, call):
         call(panel)
 
 
+def test_none_means_no_covariates(panel):
+    for estimator in [ad.estimate, ad.sdid, ad.before_after, partial(ad.tdid, controls="c")]:
+        assert estimator(panel, "a", 20, covariates=None).att == estimator(panel, "a", 20).att
+    assert ad.crossfit(panel, "a", 20, regressors=None).att == ad.crossfit(panel, "a", 20).att
+    design = partial(ad.design, panel, 2, fit_end=15)
+    assert design(covariates=None).loss == design().loss
+    with pytest.raises(ad.InputError, match="None is not one"):
+        ad.sdid(panel, "a", 20, covariates=["x", None])
+
+
 def test_a_series_is_a_list_of_units_only_if_it_has_no_value_for_each(panel):
     numbered = ad.Panel.from_wide(panel.outcomes.set_axis(pd.RangeIndex(7, name="shop"), axis=1))
     for by_unit in [pd.Series({1: 3, 2: 5}), pd.Series({4: 1.0})]:

@@ -27,10 +27,15 @@ def as_list(given: Any, argument: str, advice: str = "") -> list[Any]:
 
 def as_variables(given: Any, argument: str) -> list[Any]:
     """As `as_list`, for the names of a panel's variables. A table is not its column names."""
+    if given is None:
+        return []
     advice = "Put the data in the panel as columns, and name them here."
     if hasattr(given, "columns"):
         raise InputError(f"{argument} takes names, and a table's values would be ignored. {advice}")
-    return as_list(given, argument, advice)
+    names = as_list(given, argument, advice)
+    if any(name is None for name in names):
+        raise InputError(f"{argument} takes names, and None is not one.")
+    return names
 
 # %% ../../nbs/base/lists.ipynb #97bc54d1
 def check_ordered(given: Any, argument: str) -> None:

@@ -90,6 +90,7 @@ def _combine(contents: Contents, coarse: pd.Index[Any], counts: Ints, how: str) 
         source=source,
         borrowed=borrowed,
         finest_periods=contents.periods if finest is None else finest,
+        averaged=contents.averaged or how == "mean",
         scale="other" if is_sum_of_logs else contents.scale,
     )
 

@@ -21,7 +21,7 @@ from ..base._lists import check_ordered, rereadable
 from ._grid import Grid, Units
 from ._panel import Panel, grid_of
 from ._periods import When, label
-from ._straddling import interpolation_doubts, partial_period_doubts
+from ._straddling import inside_a_period, interpolated_across
 from aggdid.data._study import (
     Study,
     check_panel,
@@ -102,7 +102,7 @@ class Assignment(NamedTuple):
     panel: Panel
     windows: dict[int, range]
     weights: dict[int, float] | None
-    doubts: dict[int, tuple[str, ...]]  # About each column's dates
+    doubts: tuple[str, ...]  # About cells that straddle a start
     start: Any  # These two arguments give another call the same dates.
     pre_end: Any
 
@@ -115,8 +115,7 @@ class Assignment(NamedTuple):
             treated = sorted(treated, key=self.weights.__getitem__, reverse=True)
             weights = np.array([self.weights[column] for column in treated])
         study = study_of(self.panel, treated, donors, window, weights)
-        of_dates = dict.fromkeys(doubt for column in treated for doubt in self.doubts[column])
-        study.doubts = (*of_dates, *interpolation_doubts(study.grid, treated, window))
+        study.doubts = self.doubts
         return study
 
     def cohorts(self, controls: Units | None) -> list[Study]:
@@ -125,6 +124,12 @@ class Assignment(NamedTuple):
         for column, window in self.windows.items():
             members.setdefault((window.stop, window.start), []).append(column)
         controls = rereadable(controls)
+        if len(members) > 1 and len(self.windows) == len(self.panel.units):
+            raise InputError(
+                "Staggered starts need units that are never treated, and there are none. End the "
+                "panel before the last start with panel.select(end=...), and make those units "
+                "the controls."
+            )
         return [self.study(members[dates], controls) for dates in sorted(members)]
 
     def require_one_cohort(self, method: str) -> None:
@@ -176,8 +181,7 @@ def _dates(grid: Grid, windows: dict[int, range]) -> tuple[Any, Any]:
     """A `start` and a `pre_end` that give these windows. They are dicts only if they must be."""
     starts = {}
     pre_ends = {}
-    for column, window in windows.items():
-        unit = grid.units[column]
+    for unit, window in zip(grid.units[list(windows)].tolist(), windows.values(), strict=True):
         starts[unit] = grid.periods[window.stop]
         pre_ends[unit] = grid.periods[window.start - 1] if window else None
     if len(set(starts.values())) == len(set(pre_ends.values())) == 1:
@@ -185,11 +189,67 @@ def _dates(grid: Grid, windows: dict[int, range]) -> tuple[Any, Any]:
     return starts, pre_ends
 
 
+def _written(grid: Grid, dates: Any) -> str:
+    """A period, or a dict of them, as it would be typed."""
+
+    def plain(period: Any) -> Any:
+        return int(period) if grid.periods.dtype.kind == "i" else label(period)
+
+    if not isinstance(dates, dict):
+        return repr(plain(dates))
+    return repr({unit: plain(period) for unit, period in dates.items() if period is not None})
+
+
+def _remedy(
+    grid: Grid, windows: dict[int, range], mended: dict[int, range], by_column: bool
+) -> str:
+    """The arguments that give the `mended` windows."""
+    if len({(window.start, window.stop) for window in windows.values()}) == 1:
+        widest = range(min(w.start for w in mended.values()), max(w.stop for w in mended.values()))
+        mended = dict.fromkeys(mended, widest)  # Units that start together must go on doing so.
+    if any(window.start < 1 or window.stop >= len(grid.periods) for window in mended.values()):
+        return "That leaves no clean period on one side, so find the real values or finer ones."
+    start, pre_end = _dates(grid, mended)
+    arguments = f"pre_end={_written(grid, pre_end)}"
+    if any(mended[column].stop != window.stop for column, window in windows.items()):
+        if by_column and not isinstance(start, dict):
+            start = dict.fromkeys(grid.units[list(windows)].tolist(), start)
+        arguments += f" and start={_written(grid, start)}"
+        if by_column:
+            arguments += ", in place of treatment="
+    return f"Leave out those periods with {arguments}."
+
+# %% ../../nbs/data/assignment.ipynb #3bcacd52
+def _straddling_doubts(
+    grid: Grid,
+    windows: dict[int, range],
+    starts: dict[int, Any],
+    pre_ends: dict[int, Any],
+    by_column: bool,
+) -> list[str]:
+    evidence = []
+    mended = {}
+    for column, window in windows.items():
+        inside = (
+            None if by_column else inside_a_period(grid, window, starts[column], pre_ends[column])
+        )
+        window = inside.window if inside else window
+        across = interpolated_across(grid, column, window)
+        mended[column] = across.window if across else window
+        evidence += [fault.evidence for fault in (inside, across) if fault]
+    if not evidence:
+        return []
+    return [
+        "A period that is partly treated biases the estimate toward zero, and "
+        f"{listing(dict.fromkeys(evidence))}. {_remedy(grid, windows, mended, by_column)}"
+    ]
+
+
 def _left_out(grid: Grid, column: int, window: range) -> str:
     periods = listing(map(label, grid.periods[window.start : window.stop]))
     return (
         f"{grid.units[column]} is neither wholly treated nor known to be untreated in {periods}, "
-        "which is left out. Giving pre_end yourself says that this is intended."
+        "which is left out. A pre_end before that says that this is intended."
     )
 
 # %% ../../nbs/data/assignment.ipynb #36da228d
@@ -213,16 +273,17 @@ def assign(
         raise InputError("treatment stands in for treated and start. Give it alone.")
 
     windows = {}
-    doubts = {}
-    for column, own_end in for_each(grid, list(starts), pre_end, "pre_end").items():
-        window = transition_window(grid, [column], starts[column], own_end)
-        doubts[column] = tuple(partial_period_doubts(grid, window, starts[column], own_end))
+    left_out = []
+    pre_ends = for_each(grid, list(starts), pre_end, "pre_end")
+    for column, own_start in starts.items():
+        windows[column] = transition_window(grid, [column], own_start, pre_ends[column])
         if column in last_zeros:
-            by_column = transition_window(grid, [column], starts[column], last_zeros[column])
-            if by_column.start < window.start:
-                window = by_column
-                doubts[column] = (_left_out(grid, column, window),)
-        windows[column] = window
+            by_column = transition_window(grid, [column], own_start, last_zeros[column])
+            if by_column.start < windows[column].start:
+                windows[column] = by_column
+                left_out.append(_left_out(grid, column, by_column))
+    straddling = _straddling_doubts(grid, windows, starts, pre_ends, treatment is not None)
+    doubts = (*straddling, *left_out)
 
     if treatment is not None or isinstance(start, BY_UNIT):
         start, pre_end = _dates(grid, windows)

@@ -41,6 +41,7 @@ class Contents(NamedTuple):
     notes: tuple[str, ...] = ()
     borrowed: Borrowed | None = None
     finest_periods: pd.Index[Any] | None = None  # Those before any aggregation
+    averaged: bool = False  # Whether a period's outcome is the mean of finer ones
     scale: str = "level"  # Or "log"; or "other", as for a sum of logs
 
     def take(self, rows: Ints, columns: Ints) -> Contents:

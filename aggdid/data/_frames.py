@@ -86,11 +86,11 @@ def _is_code(cell: Any) -> bool:
     return isinstance(cell, str) and cell.startswith("0") and cell[1:2].isdigit()
 
 
-_FLAGS = {"true": 1.0, "false": 0.0}
+_FLAGS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
 def flags_as_numbers(cells: Any) -> Floats | None:
-    """True as 1 and False as 0, written or not; `None` if any other cell has a value."""
+    """True or yes as 1, and False or no as 0; `None` if any other cell has a value."""
     cells = cells.astype(object)
     known = ~pd.isna(cells)
     values = np.full(cells.shape, np.nan)

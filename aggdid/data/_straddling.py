@@ -6,51 +6,42 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['interpolation_doubts', 'partial_period_doubts']
+__all__ = ['Straddle', 'interpolated_across', 'inside_a_period']
 
 # %% ../../nbs/data/straddling.ipynb #b6aa6fd7
-from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..base._errors import listing
 from ._grid import Grid
 from ._periods import When, first_and_last_instant, label, span
 from ..numerics._arrays import Bools
 
 # %% ../../nbs/data/straddling.ipynb #76ac88d3
-def _advice(periods: pd.Index[Any], last_untreated: int, first_treated: int) -> str:
-    """The arguments that leave out the rows between these two."""
-    if last_untreated < 0 or first_treated >= len(periods):
-        return "That leaves no clean period on one side, so find the real values or finer ones."
-    ends = periods[[last_untreated, first_treated]]
-    pre_end, start = (end if isinstance(end, int) else label(end) for end in ends.tolist())
-    return f"Leave out the periods between with pre_end={pre_end!r} and start={start!r}."
+class Straddle(NamedTuple):
+    """Cells that are partly treated, and the transition window that would leave them out."""
+
+    evidence: str
+    window: range
 
 
 def _run_length(marks: Bools) -> int:
-    """How many rows have a mark before the first that has none."""
-    return int(np.logical_and.accumulate(marks.any(axis=1)).sum())
+    """How many marks there are before the first unmarked place."""
+    return int(np.logical_and.accumulate(marks).sum())
 
 
-def interpolation_doubts(grid: Grid, treated: list[int], window: range) -> Iterator[str]:
-    """A warning if a treated unit's outcome was interpolated across the window."""
+def interpolated_across(grid: Grid, column: int, window: range) -> Straddle | None:
+    """The fault, if a unit's outcome was interpolated across the rows in `window`."""
     borrowed = grid.contents.borrowed
     if borrowed is None:
-        return
-    backwards = borrowed.from_later[: window.start, treated][::-1]
-    forwards = borrowed.from_earlier[window.stop :, treated]
-    touched = backwards[0] | forwards[0]
-    if touched.any():
-        last_untreated = window.start - 1 - _run_length(backwards)
-        first_treated = window.stop + _run_length(forwards)
-        yield (
-            f"The outcome of {listing(grid.units[treated][touched])} was interpolated across the "
-            "start, which mixes treated and untreated values and biases the estimate toward zero. "
-            f"{_advice(grid.periods, last_untreated, first_treated)}"
-        )
+        return None
+    before = _run_length(borrowed.from_later[: window.start, column][::-1])
+    after = _run_length(borrowed.from_earlier[window.stop :, column])
+    if before == after == 0:
+        return None
+    evidence = f"the outcome of {grid.units[column]} was interpolated across its start"
+    return Straddle(evidence, range(window.start - before, window.stop + after))
 
 # %% ../../nbs/data/straddling.ipynb #b290c01d
 def _spills(grid: Grid, row: int, when: When) -> tuple[bool, bool]:
@@ -67,13 +58,13 @@ def _spills(grid: Grid, row: int, when: When) -> tuple[bool, bool]:
     return first < first_named, stop_named < stop
 
 
-def partial_period_doubts(
+def inside_a_period(
     grid: Grid, window: range, start: When, pre_end: When | None
-) -> Iterator[str]:
-    """A warning if `start` or `pre_end` falls inside a period that is counted whole."""
+) -> Straddle | None:
+    """The fault, if `start` or `pre_end` falls inside a period that is counted whole."""
     periods = grid.periods
     if not isinstance(periods, pd.PeriodIndex):  # A date or a number names a period exactly.
-        return
+        return None
     starts_late, _ = _spills(grid, window.stop, start)
     ends_early = pre_end is not None and _spills(grid, window.start - 1, pre_end)[1]
     faults = []
@@ -81,9 +72,8 @@ def partial_period_doubts(
         faults.append(f"start={label(start)} falls inside {label(periods[window.stop])}")
     if ends_early:
         faults.append(f"pre_end={label(pre_end)} falls inside {label(periods[window.start - 1])}")
-    if faults:
-        advice = _advice(periods, window.start - 1 - ends_early, window.stop + starts_late)
-        yield (
-            f"{', and '.join(faults)}. A partly treated period biases the estimate toward zero "
-            f"when it is counted whole. {advice}"
-        )
+    if not faults:
+        return None
+    return Straddle(
+        ", and ".join(faults), range(window.start - ends_early, window.stop + starts_late)
+    )

@@ -100,11 +100,9 @@ class Experiment(Estimate):
     def _treated_cells(self) -> TreatedCells:
         cells = super()._treated_cells()
         study = self._study
-        if len(study.treated_columns) == 1:
+        if len(study.treated_columns) == 1 or cells.logged:
             return cells
         assumption = "Each is taken to have the synthetic treated unit's effect"
-        if cells.logged:
-            return cells._replace(assumption=f"{assumption}, in proportion to its size")
         own = study.grid.block(study.rows[study.pre :], np.array(study.treated_columns))
         synthetic = study.observed[study.pre :].mean()
         if own.min() >= 0 and synthetic > 0:
@@ -175,10 +173,16 @@ def corrected_gaps(outcomes: Floats, points: Floats, treated: Bools, contrast: F
 
 # %% ../../nbs/experiments/analysis.ipynb #901a7fb4
 def two_sides(
-    panel: Panel, treated: pd.Series[float], control: pd.Series[float], start: When
+    panel: Panel,
+    treated: pd.Series[float],
+    control: pd.Series[float],
+    start: When,
+    pre_end: When | None = None,
 ) -> Study:
     """A study whose observed outcome is the synthetic treated unit."""
-    study = assign(panel, treated.index, start).only_cohort(control.index, "A design")
+    study = assign(panel, treated.index, start, pre_end=pre_end).only_cohort(
+        control.index, "A design"
+    )
     outcomes = study.grid.block(study.rows, np.array(study.treated_columns))
     return replace(study, observed=outcomes @ treated.to_numpy())
 
@@ -192,7 +196,7 @@ def experiment(
     level: float,
     test: Test,
 ) -> Experiment:
-    """The p-value and the band for the `gaps` between the two sides."""
+    """The p-value and the band for the `gaps` between the sides, in each row of the panel."""
     again = partial(
         experiment,
         treated=treated,
@@ -202,7 +206,7 @@ def experiment(
         level=level,
         test=test._replace(hypothesis=test.hypothesis.of_no_effect),
     )
-    gaps = gaps[: len(study.rows)]  # A backtest's study ends sooner.
+    gaps = gaps[study.rows]  # A backtest's study ends sooner.
     periods = periods._replace(rows=periods.rows[periods.rows < study.pre])
     evidence = Evidence(
         blank=gaps[periods.rows],

@@ -350,6 +350,7 @@ class Design(Summarised):
         panel: Panel,
         start: When,
         *,
+        pre_end: When | None = None,
         inference: str = "permutation",
         level: float = 0.95,
         null: float = 0.0,
@@ -371,6 +372,9 @@ class Design(Summarised):
             The data, now including the experiment.
         start : period
             The first treated period.
+        pre_end : period, optional
+            The last untreated period; by default the one before `start`. Periods between the two,
+            such as a roll-out, are left out.
         inference : {"permutation", "robust"}, default "permutation"
             "permutation" is Abadie and Zhao's test, which takes the gaps to be exchangeable.
             "robust" forecasts the gap from the blank periods, as `ad.estimate` does, so it allows
@@ -416,10 +420,14 @@ class Design(Summarised):
         True
         """
         check_level(level)
-        study = two_sides(panel, self.treated, self.control, start)
+        study = two_sides(panel, self.treated, self.control, start, pre_end)
         schedule = schedule_of(self)
         blank = schedule.blank_rows(panel, start)
-        gaps = study.observed - study.donors @ self.control.to_numpy()
+        blank = blank[blank < study.pre]
+        if len(blank) == 0:
+            raise InputError("pre_end leaves no blank periods. Choose a later one.")
+        gaps = np.full(len(panel.periods), np.nan)
+        gaps[study.rows] = study.observed - study.donors @ self.control.to_numpy()
         if bias_correction:
             unfitted = np.append(blank, study.rows[study.pre :])
             gaps[unfitted] = self._corrected_gaps(panel, unfitted)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['lift_of_level', 'effects_in_levels']
+__all__ = ['lift_of_level', 'effects_in_levels', 'own_effects', 'stretch']
 
 # %% ../../nbs/numerics/lift.ipynb #48c0eeac
 import math
@@ -17,12 +17,27 @@ from ._arrays import Floats
 
 # %% ../../nbs/numerics/lift.ipynb #420059ca
 def lift_of_level(effect: float, observed_mean: float) -> float:
-    """Equation (2). An open end of an interval stays open."""
+    """Equation (2). An open end of an interval gives an open end above, or its limit below."""
     if math.isinf(effect):
-        return effect
+        return max(effect, -1.0)
     return effect / (observed_mean - effect)
 
 # %% ../../nbs/numerics/lift.ipynb #11f10cb1
 def effects_in_levels(logged: Floats, effects: Floats) -> Floats:
     """Equation (4), for outcomes with periods down and units across."""
-    return np.asarray(np.exp(logged) * -np.expm1(-effects)[:, None])
+    return np.asarray(np.exp(logged) * -np.expm1(-effects))
+
+
+def own_effects(logged: Floats, mean: Floats, effects: Floats) -> Floats:
+    """Each unit's effect in the last periods, from the `effects` on the `mean` of the units."""
+    post = len(effects)
+    distances = logged - mean[:, None]
+    usual = distances[:-post][-post:].mean(axis=0)  # In as many periods before the start
+    return np.asarray(effects[:, None] + distances[-post:] - usual)
+
+
+def stretch(sizes: Floats, weights: Floats) -> float:
+    """The noise in a mean of units by their `sizes`, over that in their mean by `weights`."""
+    by_size = np.linalg.norm(sizes / sizes.sum())
+    by_weight = np.linalg.norm(weights / weights.sum())
+    return max(float(by_size / by_weight), 1.0)

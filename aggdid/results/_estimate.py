@@ -169,7 +169,7 @@ class Estimate(Summarised):
 
     def _treated_cells(self) -> TreatedCells:
         """What lifts and totals are made from."""
-        return TreatedCells(self._cohorts(), self.att, self.ci, self.level)
+        return TreatedCells(self._cohorts(), self.att, self.ci, self.level, self.warnings)
 
     @property
     def by_cohort(self) -> pd.DataFrame:

@@ -6,12 +6,15 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LIKE_A_LOGARITHM', 'FIT_ERRORS', 'Impact', 'TreatedCells', 'lift_of', 'total_of', 'return_of', 'plot_cumulative']
+__all__ = ['LIKE_A_LOGARITHM', 'FIT_ERRORS', 'LARGE_STRETCH', 'LARGE_RATIO', 'Impact', 'TreatedCells', 'lift_of', 'total_of',
+           'return_of', 'plot_cumulative']
 
 # %% ../../nbs/results/impact.ipynb #c8460616
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -22,8 +25,9 @@ from ..base._checks import check_number
 from ..base._errors import InputError, warn
 from ..base.palette import BLACK, BLUE
 from ..data._grid import Grid
+from ..data._study import Study
 from ..numerics._arrays import Floats, root_mean_square
-from ..numerics._lift import effects_in_levels, lift_of_level
+from ..numerics._lift import effects_in_levels, lift_of_level, own_effects, stretch
 from ..numerics._tests import is_rounding
 from ._event_study import Cohort
 from ._plots import study_canvas
@@ -51,7 +55,7 @@ class Impact(Summarised):
     estimand : str
         What it means, and over which units and periods.
     warnings : tuple of str
-        Any reason for doubt, beyond those of the estimate itself.
+        Each reason for doubt, the estimate's own included.
 
     Examples
     --------
@@ -68,6 +72,12 @@ class Impact(Summarised):
     warnings: tuple[str, ...] = ()
     _is_share: bool = False
 
+    def _column(self, digits: int | None) -> dict[str, str]:
+        """The figure as a column of a table in a paper."""
+        show = as_percentage if self._is_share else partial(number, digits=digits)
+        ends = "" if self.ci is None else f"[{show(self.ci[0])}, {show(self.ci[1])}]"
+        return {"Effect": show(self.att), f"{percent(self.level)} interval": ends}
+
     def summary(self) -> Summary:
         """The figure in words.
 
@@ -76,11 +86,10 @@ class Impact(Summarised):
         Summary
             The estimate, its interval, and what it means.
         """
-        show = as_percentage if self._is_share else number
-        ends = "None" if self.ci is None else f"[{show(self.ci[0])}, {show(self.ci[1])}]"
+        (_, estimate), (title, ends) = self._column(None).items()
         lines = [
-            ("Estimate", show(self.att)),
-            (f"{percent(self.level)} interval", ends),
+            ("Estimate", estimate),
+            (title, ends or "None"),
             ("Estimand", self.estimand),
             *[("Warning", message) for message in self.warnings],
         ]
@@ -94,6 +103,7 @@ class TreatedCells(NamedTuple):
     att: float
     ci: tuple[float, float] | None
     level: float
+    warnings: tuple[str, ...]  # Of the estimate
     assumption: str = ""  # Any that a sum over the units needs
 
     @property
@@ -190,11 +200,21 @@ def lift_of(cells: TreatedCells) -> Impact:
         ci=None if cells.ci is None else (lifts[1], lifts[2]),
         level=cells.level,
         estimand=f"{estimand}, in the treated periods",
-        warnings=_scale_doubts(cells),
+        warnings=(*_scale_doubts(cells), *cells.warnings),
         _is_share=True,
     )
 
 # %% ../../nbs/results/impact.ipynb #a3442a7e
+def _each_unit(study: Study) -> Floats:
+    return study.grid.block(study.rows, np.array(study.treated_columns))
+
+
+def _stretch(study: Study) -> float:
+    """How much noisier the total of logged units is than their mean."""
+    sizes = np.exp(_each_unit(study)[study.pre :]).mean(axis=0)
+    return stretch(sizes * study.unit_weights, study.unit_weights)
+
+
 def _by_period(cells: TreatedCells, shift: float = 0.0) -> pd.Series[float]:
     """The effect in each treated row of the panel, over all units, if each were `shift` larger."""
     pieces = []
@@ -202,13 +222,14 @@ def _by_period(cells: TreatedCells, shift: float = 0.0) -> pd.Series[float]:
         study = cohort.study
         rows = study.rows[study.pre :]
         effects = cohort.effects[study.pre :]
-        effects = effects + (cohort.att - effects.mean()) + shift
+        effects = effects + (cohort.att - effects.mean())
         if cells.logged:
-            outcomes = study.grid.block(rows, np.array(study.treated_columns))
+            logged = _each_unit(study)
+            own = own_effects(logged, study.observed, effects + shift * _stretch(study))
             with np.errstate(over="ignore"):
-                sums: Floats = effects_in_levels(outcomes, effects) @ study.unit_weights
+                sums: Floats = effects_in_levels(logged[study.pre :], own) @ study.unit_weights
         else:
-            sums = cohort.size * effects
+            sums = cohort.size * (effects + shift)
         pieces.append(pd.Series(sums, index=rows))
     return pd.concat(pieces).groupby(level=0).sum()
 
@@ -235,9 +256,30 @@ def _what_is_summed(cells: TreatedCells) -> str:
         text += ", with each unit's multiplied by its weight"
     if cells.assumption:
         text += f". {cells.assumption}"
-    elif cells.logged and units > len(studies):
-        text += ". Units that start together are taken to have the same effect in proportion"
+    if any(study.window for study in studies):
+        text += ". The transition window is left out"
     return text
+
+
+LARGE_STRETCH = 1.1
+LARGE_RATIO = 3  # Of the cohorts' sizes for each unit of weight
+
+
+def _total_doubts(cells: TreatedCells) -> Iterator[str]:
+    if cells.grid.contents.averaged:
+        yield (
+            "Each period's outcome is a mean of finer periods, so this total adds up means. For "
+            "the total of the finer periods, aggregate with how='sum'."
+        )
+    if not cells.logged:
+        return
+    sizes = [np.exp(cohort.study.observed).mean() for cohort in cells.cohorts]
+    is_stretched = max(_stretch(cohort.study) for cohort in cells.cohorts) > LARGE_STRETCH
+    if is_stretched or max(sizes) > LARGE_RATIO * min(sizes):
+        yield (
+            "The treated units differ in size, so this total rests mostly on the largest, and its "
+            "interval is approximate. Estimate the largest alone, or analyse the level."
+        )
 
 
 def total_of(cells: TreatedCells) -> Impact:
@@ -249,7 +291,7 @@ def total_of(cells: TreatedCells) -> Impact:
         ci=None if cells.ci is None else (totals[1], totals[2]),
         level=cells.level,
         estimand=_what_is_summed(cells),
-        warnings=_scale_doubts(cells),
+        warnings=(*_scale_doubts(cells), *warn(_total_doubts(cells)), *cells.warnings),
     )
 
 

@@ -19,6 +19,7 @@ from ..base._checks import check_count
 from ..base._errors import InputError
 from ._comparison import Comparison
 from ._estimate import Estimate
+from ._impact import Impact
 from ._tables import Rows, heading, html_table, latex_table, markdown_table
 
 # %% ../../nbs/results/side_by_side.ipynb #4bd40783
@@ -84,10 +85,10 @@ class Table:
         return self.to_html()
 
 # %% ../../nbs/results/side_by_side.ipynb #dbcb62e2
-Estimates: TypeAlias = Iterable[Estimate] | Mapping[Any, Estimate] | Comparison
+Estimates: TypeAlias = Iterable[Estimate | Impact] | Mapping[Any, Estimate | Impact] | Comparison
 
 
-def _with_headings(estimates: Any) -> list[tuple[str, Estimate]]:
+def _with_headings(estimates: Any) -> list[tuple[str, Estimate | Impact]]:
     """Each estimate, under its key if it has one and otherwise under its method."""
     if isinstance(estimates, Comparison):
         estimates = estimates.estimates
@@ -97,9 +98,10 @@ def _with_headings(estimates: Any) -> list[tuple[str, Estimate]]:
         estimates = [estimates]
     keyed = isinstance(estimates, Mapping)
     fits = list(estimates.values() if keyed else estimates)
-    if not fits or not all(isinstance(fit, Estimate) for fit in fits):
+    if not fits or not all(isinstance(fit, Estimate | Impact) for fit in fits):
         raise InputError("table takes a list or a dict of estimates, or the result of ad.compare.")
-    keys = list(estimates) if keyed else [fit.method for fit in fits]
+    own_names = [fit.name if isinstance(fit, Impact) else fit.method for fit in fits]
+    keys = list(estimates) if keyed else own_names
     return [(heading(key), fit) for key, fit in zip(keys, fits, strict=True)]
 
 

@@ -64,6 +64,8 @@ def choose_estimators(methods: Iterable[str] | Estimators | None, seed: int) -> 
     """The standard estimators, some of them by name, or the user's own."""
     check_count("seed", seed)
     if isinstance(methods, Mapping):
+        if not all(map(callable, methods.values())):
+            raise InputError("A dict of methods must give an estimator for each name.")
         return methods
     standard = standard_estimators(seed)
     if methods is None:

@@ -132,13 +132,19 @@ class JointTDiD(Estimate):
     def _cohorts(self) -> list[Cohort]:
         return [cohort for result in self.estimates.values() for cohort in result._cohorts()]
 
+    @property
+    def by_cohort(self) -> pd.DataFrame:
+        """A row for each unit, under its start. Its `share` of `att` doesn't depend on that start."""
+        sizes = np.array([cohort.size for cohort in self._cohorts()])
+        return super().by_cohort.assign(share=sizes / sizes.sum())
+
     def _treated_cells(self) -> TreatedCells:
         """A unit that is treated for longer counts for more here than it does in `att`."""
         cohorts = [result._treated_cells().cohorts[0] for result in self.estimates.values()]
         cells = np.array([cohort.cells for cohort in cohorts])
         shares = dict(zip(self.estimates, cells / cells.sum(), strict=True))
         mean = self.contrast(shares, alternative=self.alternative)
-        return TreatedCells(cohorts, mean.att, mean.ci, self.level)
+        return TreatedCells(cohorts, mean.att, mean.ci, self.level, self.warnings)
 
     def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
         studies = [fitted_of(result).study for result in self.estimates.values()]
