@@ -248,6 +248,8 @@ website:
               - data/clues.ipynb
               - data/data_rows.ipynb
               - data/columns.ipynb
+              - data/other_tables.ipynb
+              - data/cutting.ipynb
               - data/totals.ipynb
               - data/sheet_contents.ipynb
               - data/period_text.ipynb

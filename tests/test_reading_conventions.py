@@ -76,6 +76,38 @@ SET_ASIDE = [
     ("u,2019,2020,2019-2020|Ayr,10.5,11.5,1|Bath,20.5,22.5,2", ACROSS, "'2019-2020' as covariates"),
     ("t,Ends,Ayr,Bath|2019,2019-12-31,10.5,20.5|2020,2020-12-31,11.5,22.5", DOWN, "holds dates"),
     (PLAIN + "Downloaded,12:30,", LONG, "'Downloaded 12:30' at the foot"),
+    ("t,Ayr,Bath,post|2019,10.5,20.5,FALSE|2020,11.5,22.5,TRUE", DOWN, "holds True and False"),
+    ("t,Ayr,Bath|2019,10.5,20.5|2020,11.5,22.5|1 Revised|2020 provisional", {}, "'1 Revised'"),
+    (
+        "t,Ayr,Bath|CDID,A,B|Unit,%,%|PreUnit,,|Released,16-01-2024,16-01-2024|2019,10.5,20.5|2020,11.5,22.5",
+        DOWN,
+        "below the header",
+    ),
+    ("u,2019,2020|1,2,3|Ayr,10.5,11.5|Bath,20.5,22.5|Last updated,2024", ACROSS, "'1 2 3' below"),
+    ("North,2019,2020|Ayr,10.5,11.5||South,2019,2020|Bath,20.5,22.5", {}, "repeats the periods"),
+    ("r,u,2019,2020|N,Ayr,10.5,11.5|N,Bath,20.5,22.5|N Total,,31,34", ACROSS, "'N Total"),
+    ("u,2019,2020,Change 2020|Ayr,10.5,11.5,1|Bath,20.5,22.5,2", ACROSS, "'Change 2020' as cov"),
+    (
+        "u,y2019,y2020,x2019,x2020|Ayr,10.5,11.5,1,1|Bath,20.5,22.5,2,2",
+        ACROSS | {"outcome": "y"},
+        "not 'x2019'",
+    ),
+    (
+        ",x,,y,|t,Ayr,Bath,Ayr,Bath|2019,1,2,10.5,20.5|2020,3,4,11.5,22.5",
+        DOWN | {"outcome": "y", "header": [1, 2]},
+        "not 'x Ayr'",
+    ),
+    (
+        "TIME,TIME,2019,,2020,|GEO (Codes),GEO (Labels)|Ayr,A,10.5,b,11.5,p|Bath,B,20.5,,22.5",
+        {},
+        "flags in column",
+    ),
+    (
+        "u,t,sex,y|Ayr,2019,T,10.5|Ayr,2020,T,11.5|Bath,2019,T,20.5|Bath,2020,F,22.5",
+        LONG,
+        "differ in 'sex'",
+    ),
+    (PLAIN + "Ayr,2019-M13,11", LONG, "as totals or averages"),
     (PLAIN + "Ayr,Total,22|Bath total,,43", LONG, "Skipped"),
     (PLAIN + "Total,2019,31|Total,2020,34", LONG, "Skipped 'Total'"),
     (PLAIN + ",2019,31|,2020,34", LONG, "as totals"),
@@ -116,6 +148,7 @@ def test_totals_are_found_by_their_sums_at_every_level(read):
         (PLAIN + "Total,2019,12|Total,2020,50", LONG, "Kept 'Total', which may be a total"),
         ("t,Ayr,Bath,Cork|1,1,2,3|2,2,4,6|3,3,5,8|4,4,5,9", DOWN, "Kept 'Cork', which may be"),
         ("u,2019,2020|Ayr,1,2|England,,|Bath,4,3", ACROSS, "'England' as units"),
+        ("u,2019,2020|NA,1,2|ZA,3,5|ALL,9,7", ACROSS, "Kept 'ALL'"),
         (PLAIN + "AYR,2021,12", LONG, "'AYR' and 'Ayr'"),
     ],
 )
@@ -151,6 +184,7 @@ def dated(name, labels):
     [
         ("t", ["2005-06", "2006-07"], {}, 2005),
         ("t", ["1999-2000", "2000-01"], {}, 1999),
+        ("t", ["FY98", "FY99", "FY00"], {}, 1998),
         ("t", ["FY19/20", "FY20/21"], {}, 2019),
         ("t", ["2017–18", "2018–19"], {}, 2017),
         ("t", ["H2 2019", "H1 2020"], {}, pd.Timestamp("2019-07-01")),
@@ -178,6 +212,16 @@ def test_kinds_of_period(read, name, labels, options, first):
     assert panel.outcomes["Ayr"].is_monotonic_increasing
     is_guess = not options and labels[0] != "2020.10"
     assert ("time_format=" in " ".join(panel.notes)) == is_guess
+
+
+@pytest.mark.parametrize("labels", [[12302019, 12312019, "01012020"], [11, 12, 1, 2]])
+def test_numbers_that_leap_get_a_note(read, labels):
+    assert "plain numbers, in their order" in read(dated("t", labels), time="t").notes[0]
+
+
+def test_weeks_are_read_as_pandas_writes_them(read):
+    weeks = pd.period_range("2019-12-30", periods=3, freq="W")
+    assert read(dated("t", weeks.astype(str)), time="t").periods.tolist() == weeks.tolist()
 
 
 def test_a_start_can_be_a_fiscal_year_or_a_half(read):
@@ -257,6 +301,8 @@ REFUSED = [
     ("u,code,name,2019,2020|A,1,GDP,1,2|A,2,Jobs,3,4|B,1,GDP,5,6|Note: x", ACROSS, "where"),
     ("t,kind,Ayr|2019,old,1.5|2019,new,2.5", DOWN, "where"),
     ("sex,geo\\time\t2019\t2020|F,AT\t1\t2|T,AT\t3\t4", {}, "where"),
+    ("t,Ayr|20-01-13,1.5|20-01-14,2.5|20-01-15,3.5", DOWN, "time_format"),
+    ("u,2019,2019,2020|u,Q3,Q4,Q1|Ayr,1.5,2.5,3.5", ACROSS, "header"),
     ("u,Period,Jobs|,t,y|Ayr,2019,1.5", LONG, "header"),
     ("u,2019,,2020,|,Q3,Q4,Q1,Q2|Ayr,1.5,2.5,3.5,4.5", ACROSS, "header"),
     ("t,Sales,|,Ayr,Bath|2019,1.5,2.5", DOWN, "header"),
@@ -284,6 +330,16 @@ def test_every_remedy_works(read, content, arguments, first):
         ("t,Ayr,,Cork|2019,1.5,2.5,3.5|2020,2.5,3.5,4.5", {}, "header="),
         ("u,2019,2020|Ayr,1,2|u,2021,2022|Bath,3,4", ACROSS, "Row 3 begins another table"),
         ("u,t,y|Ayr,2019,1.5|,2020,2.5|Bath,2019,3.5", LONG, "empty in row 3.*merged"),
+        ("N,2019,2020|Ayr,1,2||S,2021,2022|Bath,3,4", {}, "Row 4 begins another table"),
+        ("u,2019,,u,2020|Ayr,1,,Bath,2|Bath,3,,Ayr,4", {}, "Column 4 has labels of its own"),
+        ("t,Ayr,t.1,Bath|2019,1,2020,5|2020,4,2021,1", DOWN, "Column 3 has labels of its own"),
+        (
+            "fiscal year,month,Ayr|2020,Oct,1|2020,Jan,2",
+            {"time": ["fiscal year", "month"]},
+            "January",
+        ),
+        (",u,t,y|0,Ayr,1,1|1,Ayr,2,1|2,Ayr,1,3", LONG, "No other column"),
+        ("index,u,t,y|0,Ayr,1,1|1,Ayr,2,1|2,Ayr,1,3", LONG, "No other column"),
         (PLAIN + ",,99", LONG, "empty in row 6"),
         (PLAIN + "Ayr,2019,10.5", LONG, "No other column tells them apart"),
         (PLAIN, LONG | {"where": {"u": "Ayre"}}, "Did you mean 'Ayr'"),
@@ -340,6 +396,19 @@ def test_a_sheet_is_chosen_by_its_headings_and_never_by_default(tmp_path, engine
     assert "not 'About', 'Costs'" in panel.notes[0]
     assert values_of(ad.read_panel(path, sheet=2)) == {"Ayr": [1, 2]}
 
+    titled = [["Sales by town"], ["Jahr", "Ayr"], [2019, 5], [2020, 6]]
+    contents = [["Table", "Title"], [1, "Sales"], [2, "Costs"]]
+    path = workbook(
+        tmp_path / name,
+        engine,
+        Contents=contents,
+        One=[[*row, ""][:2] for row in titled],
+        Two=costs,
+    )
+    with pytest.raises(ad.InputError, match="In the sheet 'One'.*no column 't'"):
+        ad.read_panel(path, time="t", outcome="Sales")
+    assert values_of(ad.read_panel(path, outcome="Sales")) == {"Ayr": [5, 6]}
+
     long = [line.split(",") for line in PLAIN.split()]
     path = workbook(tmp_path / name, engine, Pivot=costs, Data=long)
     assert values_of(ad.read_panel(path, **LONG)) == TWO
@@ -361,6 +430,8 @@ def test_stata_labels_name_units_and_never_replace_numbers(tmp_path):
     panel = ad.read_panel(tmp_path / "a.dta", **LONG)
     assert panel.outcomes.to_dict() == {"Ayr": {1: 0, 2: 3}, "Bath": {1: 5, 2: 7}}
     assert panel.covariate("law")["Ayr"].tolist() == [0, 1]
+    table.assign(y=pd.Categorical([10, 20, 30, 20])).to_stata(tmp_path / "b.dta")
+    assert values_of(ad.read_panel(tmp_path / "b.dta", **LONG)) == {1: [10, 20], 2: [30, 20]}
     for wanted in ["Bath", 2]:
         assert ad.read_panel(tmp_path / "a.dta", where={"u": wanted}, **LONG).units == ["Bath"]
 

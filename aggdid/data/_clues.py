@@ -52,6 +52,8 @@ def is_plainly_period(cell: Any) -> bool:
         return True
     begins_with_year = int(str(abs(spelling.year))[:4]) in _YEARS
     prefix = spelling.prefix.strip("_ ")
+    if prefix in ("annual", "total", "average", "mean"):
+        return False
     return begins_with_year or re.fullmatch(f"{_TIME_WORDS}|t|w", prefix) is not None
 
 
@@ -62,7 +64,7 @@ def names_time(heading: Any) -> bool:
     return bool(made_of_them and re.search(_TIME_WORDS, letters))
 
 # %% ../../nbs/data/clues.ipynb #ecd8f053
-_TOTAL = "(grand |sub.?)?totals?|sum|summe|gesamt|insgesamt|totale|totaal"
+_TOTAL = "(grand |sub.?)?totals?|sum|summe|gesamt(ergebnis)?|insgesamt|totale|totaal"
 _MEAN = "average|avg|mean|median|annual|mittelwert|durchschnitt|moyenne|promedio"
 
 
@@ -73,5 +75,5 @@ def is_total(name: Any) -> bool:
 
 def suggests_total(name: Any) -> bool:
     """Whether a name has a word for a total or an average in it."""
-    words = f"{_TOTAL}|{_MEAN}|all|overall|ytd"
+    words = f"{_TOTAL}|{_MEAN}|all|overall|ytd|count|number of \\w+"
     return re.search(rf"(^|[\W_])({words})($|[\W_])", folded(name)) is not None

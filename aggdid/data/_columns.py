@@ -60,7 +60,7 @@ def column_names(
             continue
         distinct = filled.unique()
         describes_units = layout.unit is not None and column < min(layout.values)
-        if column - 1 in layout.values and all(
+        if {column - 1, column + 1} & set(layout.values) and all(
             _FLAGS.fullmatch(label_text(cell)) for cell in distinct
         ):
             flags.append(column + 1)
@@ -107,6 +107,8 @@ def why_no_unit(
     """Why a column of a table with periods down is not a unit, if it isn't."""
     if is_total(name) and not keep:
         return "is a total"
+    if pd.api.types.infer_dtype(column) == "boolean":
+        return "holds True and False"
     if _is_prose(column, style):
         return "holds words"
     if any(np.array_equal(column.to_numpy(), part) for part in calendar):

@@ -18,10 +18,11 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
-from ._clues import is_period, is_total, suggests_total
-from ._header import describe, texts_of
+from ._clues import is_period, is_plainly_period, is_total, suggests_total
+from ._header import Header, describe, stacked_header, texts_of
 from ._layout import Layout
 from ._number_text import MISSING, NumberStyle, any_numbers, by_code, parse_numbers
+from ._other_tables import ONE_TABLE
 from ._text import folded, is_blank, label_text, tidy
 from ._totals import digits_in_agreement, last_digit
 from ..numerics._arrays import Bools
@@ -51,25 +52,28 @@ def _rows_passing(table: pd.DataFrame, test: Callable[[Any], bool]) -> Bools:
     return passing
 
 # %% ../../nbs/data/data_rows.ipynb #3269c14e
-def _check_repeats(repeats: pd.DataFrame, header: list[Any], layout: Layout) -> None:
+def _same_heading(cell: Any, heading: Any) -> bool:
+    text = folded(label_text(cell))
+    name = folded(label_text(heading))
+    is_parsed = not isinstance(cell, str)  # As 007 is 7, or NA is missing
+    return text == name or (is_parsed and text in (name.lstrip("0"), "nan"))
+
+
+def _check_repeats(repeats: pd.DataFrame, header: Header, layout: Layout) -> None:
+    columns = [*layout.labels, *layout.values]
     for number, row in repeats.iterrows():
-        for column in [*layout.labels, *layout.values]:
-            cell, heading = (folded(label_text(each)) for each in (row[column], header[column]))
-            is_parsed = not isinstance(row[column], str)  # As 007 is 7, or NA is missing
-            if cell != heading and not (
-                is_parsed and (cell == heading.lstrip("0") or cell == "nan")
-            ):
-                raise InputError(
-                    f"Row {number} begins another table, with other headings. "
-                    "Put each table in a file or a sheet of its own."
-                )
+        if all(_same_heading(row[column], header.cells[column]) for column in columns):
+            continue
+        if number == header.last + 2:
+            raise stacked_header(header.first, header.last + 1)
+        raise InputError(f"Row {number} begins another table, with other headings. {ONE_TABLE}")
 
 
 def _blanks_and_repeats(
-    table: pd.DataFrame, header: list[Any], layout: Layout
+    table: pd.DataFrame, header: Header, layout: Layout
 ) -> tuple[list[int], list[int]]:
     """The numbers of the blank rows, and of those that repeat the header."""
-    headings = {folded(header[column]) for column in layout.labels}
+    headings = {folded(header.cells[column]) for column in layout.labels}
 
     def is_heading(cell: Any) -> bool:
         return not is_blank(cell) and folded(cell) in headings
@@ -84,6 +88,7 @@ def _blanks_and_repeats(
     return suspects.index[blank].tolist(), repeats.index.tolist()
 
 # %% ../../nbs/data/data_rows.ipynb #26793dda
+_MOST_UNLABELLED = 5000  # Rows
 _MOST_COMPARED = 10**8  # Rows without a label, times all the rows
 
 
@@ -96,22 +101,28 @@ def _is_no_name(cell: Any) -> bool:
     return re.match(r"sub|grand|\w+:", folded(cell)) is not None
 
 
+def _is_summary_period(cell: Any) -> bool:
+    """Whether a cell stands for a whole year's total or mean, as the BLS's M13 does."""
+    if re.fullmatch(r"(\d{4}\W?)?(m13|q05|s03)", folded(cell)):
+        return True
+    return suggests_total(cell) and not is_plainly_period(cell)
+
+
 def _named_totals(table: pd.DataFrame, layout: Layout, keep: bool) -> Bools:
     found = np.zeros(len(table), dtype=bool)
+    lacks_label = np.zeros(len(table), dtype=bool)
     for column in layout.times:
-        found |= cells_passing(
-            table[column], lambda cell: suggests_total(cell) and not is_period(cell)
-        )
+        found |= cells_passing(table[column], _is_summary_period)
+    for column in layout.labels:
+        lacks_label |= cells_passing(table[column], _is_absent)
+    for place in np.flatnonzero(lacks_label)[:_MOST_UNLABELLED]:
+        words = table.iloc[place].drop(layout.values)
+        found[place] |= any(suggests_total(cell) for cell in words)
     if layout.unit is None:
         return found
     units = table[layout.unit]
-    suggestive = cells_passing(units, suggests_total)
-    if not suggestive.any():
-        return found
-    for column in layout.times:
-        found |= suggestive & cells_passing(table[column], _is_absent)
-    if not keep:
-        plain = cells_passing(units, is_total)
+    plain = cells_passing(units, is_total)
+    if plain.any() and not keep:
         repeated = table[layout.labels].duplicated(keep=False).to_numpy()
         if not repeated[~plain].any():  # Only the totals repeat, so they are subtotals.
             found |= plain & repeated
@@ -151,7 +162,7 @@ def _has_labels(row: pd.Series[Any], layout: Layout) -> bool:
 
 # %% ../../nbs/data/data_rows.ipynb #4bf00abd
 _REMARK = "sources?|(foot)?notes?|quelle|fuente|last updated|data from[a-z ]*"
-_REMARK_WORDS = re.compile(f"({_REMARK}) ?:", re.IGNORECASE)
+_REMARK_WORDS = re.compile(f"({_REMARK}) ?(:|$)", re.IGNORECASE)
 _LEGEND_TITLE = re.compile(
     r"(special values?|(\w+ )?flags|legend|symbols|key|(foot)?notes?):?", re.I
 )
@@ -159,10 +170,22 @@ _ABOUT_LABELS = re.compile(r".*\((labels|codes)\)|geo", re.IGNORECASE)  # Eurost
 _FOOTNOTE_MARKS = ("*", "©", "#", "`")
 
 
-def _is_extra_at_top(row: pd.Series[Any], layout: Layout, keep: bool) -> bool:
+def _numbers_the_columns(table: pd.DataFrame, place: int, layout: Layout) -> bool:
+    """Whether a row counts 1, 2, 3 across, above a row whose label is no such number."""
+    texts = [text.strip("()") for text in texts_of(table.iloc[place])]
+    if len(texts) < 3 or texts != [str(number) for number in range(1, len(texts) + 1)]:
+        return False
+    below = table[min(layout.labels)].iloc[place + 1 : place + 2].tolist()
+    return bool(below) and (not any_numbers(below) or is_plainly_period(below[0]))
+
+
+def _is_extra_at_top(table: pd.DataFrame, place: int, layout: Layout, keep: bool) -> bool:
+    row = table.iloc[place]
     first = texts_of(row)[0]
     if not layout.times and is_total(first):
         return not keep
+    if _numbers_the_columns(table, place, layout):
+        return True
     if _has_numbers(row, layout):
         return False
     return not _has_labels(row, layout) or _ABOUT_LABELS.fullmatch(first) is not None
@@ -179,12 +202,14 @@ def _is_extra_at_foot(row: pd.Series[Any], layout: Layout, keep: bool, set_apart
         is_remark = len(texts) == 1 or (set_apart and has_words)
         if has_footer_words or (is_remark and not has_numbers):
             return True
+    if len(texts) == 1 and re.search(r"\d [a-zA-Z]{4,}$", texts[0]) and not has_numbers:
+        return True  # A remark such as "2020 provisional", which could pass for a period
     if has_footer_words or texts[0].startswith(_FOOTNOTE_MARKS):
         return not (has_numbers and has_labels)
     return not has_numbers and not has_labels
 
 # %% ../../nbs/data/data_rows.ipynb #2408f1fd
-_MOST_AT_TOP = 3  # Rows that may be set aside below the header
+_MOST_AT_TOP = 12  # Rows that may be set aside below the header
 _MOST_AT_FOOT = 100  # And at the foot
 
 
@@ -205,7 +230,7 @@ def _extent_of_data(table: pd.DataFrame, layout: Layout, keep: bool) -> tuple[in
     """The positions `first, stop` of the rows that lie between the extra ones."""
     first = 0
     latest_first = min(len(table), _MOST_AT_TOP)
-    while first < latest_first and _is_extra_at_top(table.iloc[first], layout, keep):
+    while first < latest_first and _is_extra_at_top(table, first, layout, keep):
         first += 1
 
     legend = _start_of_legend(table, layout)
@@ -241,7 +266,7 @@ def _rows_of(table: pd.DataFrame) -> list[list[Any]]:
 
 
 def data_rows(
-    table: pd.DataFrame, header: list[Any], layout: Layout, style: NumberStyle, keep: bool = False
+    table: pd.DataFrame, header: Header, layout: Layout, style: NumberStyle, keep: bool = False
 ) -> DataRows:
     """The rows of data, and notes on the rest. `keep` spares totals that could be units."""
     notes = []

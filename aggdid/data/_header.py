@@ -6,11 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['header_row', 'texts_of', 'describe', 'Header', 'read_header_rows', 'find_header']
+__all__ = ['header_row', 'texts_of', 'describe', 'Header', 'read_header_rows', 'stacked_header', 'find_header']
 
 # %% ../../nbs/data/header.ipynb #a2f050dd
 from collections import Counter
 from collections.abc import Collection, Iterable
+from itertools import dropwhile
 from typing import Any, NamedTuple
 
 from ..base._checks import check_count
@@ -28,6 +29,7 @@ def _filled(row: list[Any]) -> list[int]:
 def _is_row_of_periods(row: list[Any], left: int, right: int) -> bool:
     """Whether a row has periods across the table, which runs between these columns."""
     columns = [column for column in _filled(row) if column > left]
+    columns = list(dropwhile(lambda column: not is_plainly_period(row[column]), columns))
     reaches_the_end = len(columns) > 1 and columns[-1] >= right - 1
     return reaches_the_end and all(is_plainly_period(row[column]) for column in columns)
 
@@ -118,6 +120,14 @@ def read_header_rows(header: Any) -> list[int]:
 _MOST_STACKED = 4  # Rows of one header
 
 
+def stacked_header(first: int, last: int) -> InputError:
+    """The refusal of a header that seems to fill the rows at these positions."""
+    numbers = list(range(first + 1, last + 2))
+    return InputError(
+        f"The columns' names seem to fill several rows. If they do, pass header={numbers}."
+    )
+
+
 def _check_not_stacked(head: list[list[Any]], row: int, wanted: Collection[str]) -> None:
     """Refuse a header that lacks names which the rows beside it have."""
     absent = [name for name in wanted if not count_named(head[row], [name])]
@@ -125,10 +135,7 @@ def _check_not_stacked(head: list[list[Any]], row: int, wanted: Collection[str])
     holding = [other for other in near if count_named(head[other], absent)]
     holding = [other for other in holding if not any_numbers(head[other])]
     if holding:
-        numbers = list(range(min(row, *holding) + 1, max(row, *holding) + 2))
-        raise InputError(
-            f"The columns' names seem to fill several rows. If they do, pass header={numbers}."
-        )
+        raise stacked_header(min(row, *holding), max(row, *holding))
 
 
 def find_header(

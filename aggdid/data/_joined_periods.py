@@ -18,7 +18,7 @@ import pandas as pd
 
 from ..base._errors import InputError
 from ._period_numbers import kind_named
-from ._text import is_blank, label_text
+from ._text import folded, is_blank, label_text
 from ..numerics._arrays import Floats
 
 # %% ../../nbs/data/joined_periods.ipynb #fa69c9b7
@@ -44,11 +44,24 @@ def _part(text: str, name: Hashable, is_first: bool, count: int) -> str:
     )
 
 
+def _check_not_fiscal(names: list[Any]) -> None:
+    """Refuse a fiscal year beside months, whose calendar years it doesn't give."""
+    fiscal = [name for name in names if re.search(r"fisc|financial|^fy", folded(name))]
+    others = [name for name in names if name not in fiscal]
+    if fiscal and any(kind_named(name) in ("month", "day") for name in others):
+        raise InputError(
+            f"{fiscal[0]!r} may not begin in January, and then its months would be put out of "
+            "order. Use a column of calendar years. If these are such, say so with time_format=, "
+            "as in '%Y %m' or '%Y %b'."
+        )
+
+
 def joined(table: pd.DataFrame, names: list[Any], time_format: str | None) -> pd.Series[Any]:
     """One column of labels from these columns. A row with a blank in any has none."""
     if len(names) == 1:
         return table.iloc[:, table.columns.tolist().index(names[0])]
     if time_format is None:
+        _check_not_fiscal(names)
         names = sorted(names, key=lambda name: _ORDER.get(kind_named(name) or "", 1))
     codes = table.groupby(names, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     _, first_rows = np.unique(codes, return_index=True)

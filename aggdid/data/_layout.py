@@ -18,6 +18,7 @@ import numpy as np
 from ..base._errors import InputError, listing, unknown
 from ._clues import is_period, is_plainly_period, names_time
 from ._number_text import any_numbers
+from ._period_spellings import read_spelling
 from ._reshape import find_column
 from ._text import folded, is_blank, label_text
 
@@ -103,12 +104,20 @@ def _show_periods(cells: list[Any], heading: Any = "?") -> bool:
     return bool(in_order and len(set(steps)) <= 1 and (len(steps) > 1 or abs(steps.sum()) <= 1))
 
 
+def _is_worded_year(heading: Any) -> bool:
+    spelling = read_spelling(label_text(heading))
+    return spelling is not None and len(spelling.prefix.strip()) > 3
+
+
 def _period_columns(header: list[Any], columns: list[int]) -> list[int]:
     """Those that are headed by periods. Beside years, a heading like ISO3 is not one."""
     possible = [column for column in columns if is_period(header[column])]
     plain = [column for column in possible if is_plainly_period(header[column])]
     if len(plain) < 2:
         return possible
+    worded = [column for column in plain if _is_worded_year(header[column])]
+    if len(worded) < len(plain) / 2:  # As "Annual 2019" and "Change 2020" are among months or years
+        possible = [column for column in possible if column not in worded]
     years = [column for column in plain if re.fullmatch(r"\d{4}", label_text(header[column]))]
     spans = [
         column for column in plain if re.fullmatch(r"\d{4}\W\d{4}", label_text(header[column]))
@@ -119,7 +128,7 @@ def _period_columns(header: list[Any], columns: list[int]) -> list[int]:
 
 # %% ../../nbs/data/layout.ipynb #6e05e017
 _SAMPLE_ROWS = 12
-INDEX_HEADINGS = ("", "unnamed: 0", "...1", "index", "#", "no.", "row", "obs", "_n")
+INDEX_HEADINGS = ("", "unnamed: 0", "...1", "x", "index", "#", "no.", "row", "obs", "_n")
 
 
 def _first_label_column(header: list[Any], columns: dict[int, list[Any]]) -> int:

@@ -24,6 +24,7 @@ _NO_VALUE = re.compile(
     r"""
       : [ ]? @? [a-zA-Z]{1,3}                      # Eurostat
     | \( (?: NA | N/A | NM | D | S | X | L | T ) \)    # American agencies
+    | (?i: no[ ]data | not[ ]available | n\.?p\.? ) | \.[a-z]    # The IMF, Australia, Stata
     | \[ [cxzu] \]                                 # British ones
     """,
     re.VERBOSE,

@@ -169,11 +169,31 @@ def _from_day_counts(days: Ints, in_spreadsheet: bool) -> Periods:
     return Periods(days_since(epoch, days), (guess_note(days[0], f"days since {EPOCHS[epoch]}"),))
 
 
+_LEAP = 5  # A step this many times the least one suggests that the numbers hide a calendar.
+
+
+def _counters(numbers: Ints, name: object) -> Periods:
+    """Plain numbers, or two-digit years that cross a century."""
+    if len(numbers) < 2:
+        return Periods(pd.Index(numbers))
+    steps = np.diff(np.unique(numbers))
+    if len(steps) == 0 or steps.max() == 1:
+        return Periods(pd.Index(numbers))
+    if kind_named(name) == "year" and _within(numbers, (0, 99)):
+        years = build("fiscal", [Spelling("fiscal", year) for year in numbers.tolist()])
+        if years.min() < 2000 <= years.max():
+            return Periods(years, (guess_note(f"{numbers[0]:02}", f"the year {years[0]}"),))
+    if steps.max() >= _LEAP * steps.min() and not _within(numbers, _YEARS):
+        meaning = f"plain numbers, in their order from {numbers.min()} to {numbers.max()}"
+        return Periods(pd.Index(numbers), (guess_note(numbers[0], meaning),))
+    return Periods(pd.Index(numbers))
+
+
 def from_whole_numbers(numbers: Ints, name: object, in_spreadsheet: bool = False) -> Periods:
     """Dates, months, weeks or counters from an array of integers."""
     if "date" in str(name).lower() and _within(numbers, _DAY_COUNTS):
         return _from_day_counts(numbers, in_spreadsheet)
-    return _from_packed(numbers, name) or Periods(pd.Index(numbers))
+    return _from_packed(numbers, name) or _counters(numbers, name)
 
 # %% ../../nbs/data/period_numbers.ipynb #3183a4f2
 _ROUNDING_SLACK = 0.01  # The part of a quarter or month by which a rounded decimal may miss it

@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['Spelling', 'read_spelling']
 
 # %% ../../nbs/data/period_spellings.ipynb #4e9a8ced
+import datetime
 import re
 import unicodedata
 from typing import NamedTuple
@@ -215,8 +216,26 @@ def _first_fit(text: str, kinds: list[str]) -> Spelling | None:
     return None
 
 
+def _week_as_pandas_writes_it(text: str) -> Spelling | None:
+    """The week in 2019-12-30/2020-01-05. One that doesn't begin on a Monday is its first day."""
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d", text, re.ASCII):
+        return None
+    try:
+        first, last = map(datetime.date.fromisoformat, text.split("/"))
+    except ValueError:
+        return None
+    if (last - first).days != 6:
+        return None
+    year, week, weekday = first.isocalendar()
+    if weekday == 1:
+        return Spelling("week", year, week)
+    return Spelling("date", first.year, first.month, first.day)
+
+
 def _read_plain(cell: str) -> Spelling | None:
     text = _simplify(cell)
+    if week := _week_as_pandas_writes_it(text):
+        return week
     time = re.search(_TIME_OF_DAY, text, re.ASCII)
     if time is None:
         return _first_fit(text, kinds=list(_SHAPES))
@@ -242,4 +261,6 @@ def read_spelling(cell: str) -> Spelling | None:
     spelling = _read_plain(bare)
     if spelling is None or bare == text:
         return spelling
+    if spelling.kind == "whole" and spelling.year < 1000 and bare != unmarked(text):
+        return None  # "1 Revised" is a footnote.
     return spelling._replace(marked=True)

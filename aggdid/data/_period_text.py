@@ -89,6 +89,7 @@ def _infer_order(spellings: list[Spelling], texts: list[str]) -> Periods:
     if dotted and "day" in readings:
         return chosen(readings["day"], "since dots usually follow the day")
 
+    otherwise = ""
     candidates = list(readings.values())
     if len(candidates) == 2 and readings["day"].equals(readings["month"]):
         candidates = [readings["day"]]
@@ -97,6 +98,8 @@ def _infer_order(spellings: list[Spelling], texts: list[str]) -> Periods:
             year_first = _read_in_order(spellings, "year")
             if _evenly_spaced(year_first):
                 candidates.append(year_first)
+                codes = spellings[0].separator.join(["%y", "%m", "%d"])
+                otherwise = f" If the year is first, pass time_format={codes!r}."
 
     if len(candidates) > 1:
         candidates = [dates for dates in candidates if _evenly_spaced(dates)]
@@ -104,7 +107,7 @@ def _infer_order(spellings: list[Spelling], texts: list[str]) -> Periods:
         examples = listing(map(repr, texts[:_DATES_QUOTED]))
         raise InputError(
             f"Dates like {examples} can be read with the day or the month first. "
-            "Pass dayfirst=True or dayfirst=False, or write them as 2020-01-31."
+            f"Pass dayfirst=True or dayfirst=False, or write them as 2020-01-31.{otherwise}"
         )
     return chosen(candidates[0], "which spaces them evenly")
 
@@ -164,7 +167,10 @@ def _shared_kind(spellings: list[Spelling], texts: list[str]) -> str:
         examples[kind, spelling.prefix] = text
     if len(examples) > 1:
         quoted = listing(map(repr, examples.values()))
-        raise InputError(f"Time mixes kinds of period, such as {quoted}. Keep one kind.")
+        raise InputError(
+            f"Time mixes kinds of period, such as {quoted}. Keep one kind. where= can pick its "
+            "rows, by another column or by a function that tests this one's text."
+        )
     return kind
 
 # %% ../../nbs/data/period_text.ipynb #1f286d06
@@ -181,7 +187,8 @@ def _from_spellings(
 ) -> Periods:
     if kind == "whole":
         numbers = np.array([spelling.year for spelling in spellings], dtype=np.int64)
-        return from_whole_numbers(numbers, name, style.in_spreadsheet)
+        is_fiscal = spellings[0].prefix.strip() in ("fy", "cy")
+        return from_whole_numbers(numbers, "year" if is_fiscal else name, style.in_spreadsheet)
     if any(spelling.kind == "unordered" for spelling in spellings):
         if style.dayfirst is None:
             return _infer_order(spellings, texts)
@@ -194,7 +201,7 @@ def _from_spellings(
         is_guess = kind != "month" or few_months
     else:
         periods = build(kind, spellings)
-        is_guess = kind in ("fiscal", "half")
+        is_guess = kind in ("fiscal", "half") or (kind == "week" and regularity(periods) < 1)
     if kind == "month" and all(month.year < 100 for month in spellings):
         _check_not_days(spellings, periods, texts)
     return Periods(periods, (guess_note(texts[0], DESCRIPTIONS[kind]),) if is_guess else ())

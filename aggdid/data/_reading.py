@@ -16,13 +16,14 @@ from typing import Any
 from ..base._checks import check_choice
 from ..base._errors import InputError
 from ..base._paths import Location, as_path
+from ._cutting import Request
 from ._declarations import declare, time_columns
 from ._files import Opening, open_sheets
 from ._header import read_header_rows
 from ._layout import Asked
 from ._panel import Panel, panel_of
 from ._sheet_choice import choose_sheet
-from ._sheet_contents import Request, from_sheet
+from ._sheet_contents import from_sheet
 from ._sheets import HEAD_ROWS
 
 # %% ../../nbs/data/reading.ipynb #998c63eb

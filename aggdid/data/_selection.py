@@ -76,12 +76,15 @@ def rows_where(
 # %% ../../nbs/data/selection.ipynb #a6d38dc5
 _LIKE_THE_WHOLE = re.compile(r"(^|[\W_])(t|tot|total|all|both)($|[\W_])", re.IGNORECASE)
 _MOST_SERIES = 2000
+_FEWEST_KEPT = 2  # Cells. A column of row numbers parts any rows, but leaves only one.
 
 
 def _is_key(column: pd.Series[Any]) -> bool:
     try:
         distinct = column.dropna().unique()
     except TypeError:
+        return False
+    if re.fullmatch(r"column \d+", str(column.name)):  # It has no heading to name it by.
         return False
     has_fractions = column.dtype.kind == "f" and (distinct % 1 != 0).any()
     return len(distinct) <= _MOST_SERIES and not has_fractions
@@ -103,6 +106,7 @@ def _best_key(cells: pd.Series[Any], others: pd.DataFrame) -> Any:
 def _keys_and_values(cells: pd.Series[Any], others: pd.DataFrame) -> dict[Any, list[str]]:
     """Columns that leave no cell repeated if each keeps the first of its values; or none."""
     keys = {}
+    distinct = cells.nunique()
     while cells.duplicated().any():
         name = _best_key(cells, others)
         if name is None:
@@ -113,7 +117,7 @@ def _keys_and_values(cells: pd.Series[Any], others: pd.DataFrame) -> dict[Any, l
         kept = matching(others[name], name, keys[name][0])
         cells = cells[kept]
         others = others[kept].drop(columns=name)
-    return keys
+    return keys if len(cells) >= min(distinct, _FEWEST_KEPT) else {}
 
 # %% ../../nbs/data/selection.ipynb #5fc3312a
 def about_repeats(

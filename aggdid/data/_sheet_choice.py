@@ -27,7 +27,7 @@ def _rank(sheet: Sheet, asked: Asked) -> tuple[int, int, bool, bool]:
     header = sheet.head[row]
     named = count_named(header, asked.wanted)
     rows = [[cell for cell in cells if not is_blank(cell)] for cells in sheet.head[row + 1 :]]
-    with_numbers = sum(any_numbers(cells) for cells in rows if len(cells) > 1)
+    with_numbers = sum(any_numbers(cells[1:]) for cells in rows)
     dated = sum(bool(re.search(r"\d", label_text(cell))) for cell in header)
     expects_periods = asked.unit is not None and not asked.times
     return (
@@ -36,6 +36,13 @@ def _rank(sheet: Sheet, asked: Asked) -> tuple[int, int, bool, bool]:
         expects_periods and dated > 1,
         with_numbers > 1 and not named,
     )
+
+
+def _mentions(name: Any, sheet: Sheet, asked: Asked) -> bool:
+    """Whether a sheet's name, or a title above its table, has the outcome's name in it."""
+    titles = sheet.head[: header_row(sheet.head, asked.wanted)]
+    text = " ".join(folded(cell) for row in [[name], *titles] for cell in row)
+    return re.search(rf"(?<!\w){re.escape(folded(asked.outcome))}(?!\w)", text) is not None
 
 
 def choose_sheet(sheets: dict[Any, Sheet], asked: Asked) -> tuple[Any, list[str]]:
@@ -47,11 +54,16 @@ def choose_sheet(sheets: dict[Any, Sheet], asked: Asked) -> tuple[Any, list[str]
         raise InputError("No sheet holds a table of numbers. If one does, name it with sheet=.")
     best = [name for name in sheets if ranks[name] == max(ranks.values())]
 
-    # A wide table has no column for its outcome, so the outcome may name its sheet.
-    named_so = [name for name in sheets if folded(name) == folded(asked.outcome)]
+    # A wide table has no column for its outcome, so a sheet's name or title may mention it.
     is_long = any(rank[1] == len(asked.wanted) > 2 for rank in ranks.values())
-    if asked.outcome is not None and named_so and (named_so[0] in best or not is_long):
-        best = named_so
+    tables = [name for name in sheets if ranks[name][0]]
+    named_so = [name for name in sheets if folded(name) == folded(asked.outcome)]
+    titled_so = [name for name in tables if _mentions(name, sheets[name], asked)]
+    for candidates in [named_so, titled_so] if asked.outcome is not None else []:
+        fitting = [name for name in candidates if name in best]
+        if fitting or (candidates and not is_long):
+            best = fitting or candidates
+            break
     if len(best) > 1:
         raise InputError(
             f"The sheets {listing(map(repr, best), most=20)} each hold a table. "

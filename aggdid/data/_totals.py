@@ -9,14 +9,16 @@ from __future__ import annotations
 __all__ = ['last_digit', 'digits_in_agreement', 'without_totals']
 
 # %% ../../nbs/data/totals.ipynb #dbc1487c
+import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base._errors import listing
-from ._clues import suggests_total
+from ._clues import is_total, suggests_total
 from ._contents import Contents
+from ._text import folded
 from ..numerics._arrays import Floats, Ints
 
 # %% ../../nbs/data/totals.ipynb #b2ddf115
@@ -108,19 +110,19 @@ def _unnamed_sums(units: _Units, pool: Ints) -> tuple[list[int], list[int]]:
     sure: list[int] = []
     possible: list[int] = []
     for _ in range(_MOST_ROUNDS):
-        pool = pool[~np.isin(pool, sure)]
+        pool = pool[~np.isin(pool, sure + possible)]
         if len(pool) < 3:
             break
-        count = len(sure)
+        count = len(sure + possible)
         for unit, parts in units.runs(pool):
             # A copy of one unit, beside others that are all but zero, is no sum.
             sizeable = np.abs(units.sizes[parts]) > units.periods * units.digit
             evidence = units.evidence(unit, parts) if sizeable.sum() > 1 else 0.0
             if evidence >= needed:
                 sure.append(unit)
-            elif evidence >= _WORTH_A_NOTE and len(parts) == len(pool) - 1:
+            elif evidence >= (_WORTH_A_NOTE if len(parts) == len(pool) - 1 else needed / 2):
                 possible.append(unit)
-        if len(sure) == count:
+        if len(sure + possible) == count:
             break
     return sure, [unit for unit in possible if unit not in sure]
 
@@ -137,7 +139,7 @@ def _unnamed_means(units: _Units, pool: Ints) -> list[int]:
     return [pool[place]] if evidence >= 2 * _CONVINCING else []
 
 
-def _is_made_of(units: _Units, unit: int, pool: Ints, order: Ints) -> bool:
+def _is_made_of(units: _Units, unit: int, name: Any, pool: Ints, order: Ints) -> bool:
     """Whether a unit with a total's name has a total's numbers."""
     if len(pool) == 0:
         return False
@@ -145,7 +147,8 @@ def _is_made_of(units: _Units, unit: int, pool: Ints, order: Ints) -> bool:
     parts = units.values[:, pool]
     known = ~np.isnan(own)
     covers_all = not (parts < 0).any() and (own >= np.nansum(parts, axis=1))[known].all()
-    if covers_all and len(pool) > 1 and known.any():
+    may_include_more = is_total(name) or re.match(r"(all|total) \w", folded(name))
+    if may_include_more and covers_all and len(pool) > 1 and known.any():
         return True
     with_it = order[np.isin(order, [*pool, unit])]
     runs = [run for other, run in units.runs(with_it) if other == unit]
@@ -170,7 +173,10 @@ def without_totals(contents: Contents, order: Ints, keep: bool) -> Contents:
     pool = pool[~np.isin(pool, totals)]
     doubtful += _unnamed_means(units, pool)
     for unit in named:
-        (totals if _is_made_of(units, unit, pool, order) else doubtful).append(unit)
+        if _is_made_of(units, unit, names[unit], pool, order):
+            totals.append(unit)
+        else:
+            doubtful.append(unit)
     if keep:
         doubtful, totals = doubtful + totals, []
 

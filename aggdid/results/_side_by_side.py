@@ -124,6 +124,7 @@ def table(estimates: Estimates, digits: int | None = None) -> Table:
     ----------
     estimates : list or dict of Estimate, or Comparison
         One for each column. A dict's keys become the headings; otherwise the methods' names do.
+        An estimate's `lift` or `total` can have a column too.
     digits : int, optional
         The decimals to show. By default, four significant digits.
 
