@@ -43,7 +43,8 @@ def test_lift_and_total_are_the_true_ones(untreated, logged, starts, weights):
     assert fit.lift.att == pytest.approx(0.2, rel=1e-3)
     assert fit.total.att == pytest.approx(total, rel=1e-3)
     assert fit.return_on(50).att == pytest.approx(total / 50, rel=1e-3)
-    assert fit.plot(kind="cumulative").lines[-1].get_ydata()[-1] == pytest.approx(fit.total.att)
+    running = fit.plot(kind="cumulative").lines[2]  # After the start and the zero line
+    assert running.get_ydata()[-1] == pytest.approx(fit.total.att)
     plt.close("all")
 
 

@@ -167,6 +167,7 @@ def test_a_doubtful_unit_is_kept_with_a_note(read, content, arguments, note):
         ("4.5,(1),(2.5)", "", [4.5, -1, -2.5]),
         ("4,(1),(12)", "¹ Withheld.\n(12) 2003 is withheld.", [4, None, None]),
         ("4,(1),(27)", "", [4, -1, -27]),
+        ("3.8(P),3.4,5.6 (R)", "", [3.8, 3.4, 5.6]),
         ("1.2 b,3.4,5.6 bep", "", [1.2, 3.4, 5.6]),
     ],
 )

@@ -89,7 +89,7 @@ def _with_value_labels(sheet: Sheet, cells: pd.DataFrame, layout: Layout) -> pd.
         cells = _with_encoded_outcome(sheet, cells, layout.values[0])
     return cells
 
-
+# %% ../../nbs/data/cutting.ipynb #8629fcbd
 def _with_encoded_outcome(sheet: Sheet, cells: pd.DataFrame, column: int) -> pd.DataFrame:
     """The cells with the outcome's own numbers, if Stata stored them all as labels of codes."""
     named = sheet.labelled(column)

@@ -162,7 +162,7 @@ def _has_labels(row: pd.Series[Any], layout: Layout) -> bool:
 
 # %% ../../nbs/data/data_rows.ipynb #4bf00abd
 _REMARK = "sources?|(foot)?notes?|quelle|fuente|last updated|data from[a-z ]*"
-_REMARK_WORDS = re.compile(f"({_REMARK}) ?(:|$)", re.IGNORECASE)
+_REMARK_WORDS = re.compile(f"({_REMARK}) ?:|last updated$", re.IGNORECASE)
 _LEGEND_TITLE = re.compile(
     r"(special values?|(\w+ )?flags|legend|symbols|key|(foot)?notes?):?", re.I
 )

@@ -113,7 +113,7 @@ _WIDE = 100  # Columns
 # row with this word in each column of labels, and take that row off again.
 _GUARD = "text"
 
-
+# %% ../../nbs/data/delimited.ipynb #8814d975
 class DelimitedText(Sheet):
     """Lines of UTF-8, whose cells are parted by `separator`."""
 

@@ -103,7 +103,7 @@ def _show_periods(cells: list[Any], heading: Any = "?") -> bool:
         return bool(in_order) or consecutive or is_blank(heading)
     return bool(in_order and len(set(steps)) <= 1 and (len(steps) > 1 or abs(steps.sum()) <= 1))
 
-
+# %% ../../nbs/data/layout.ipynb #0d8ad9d9
 def _is_worded_year(heading: Any) -> bool:
     spelling = read_spelling(label_text(heading))
     return spelling is not None and len(spelling.prefix.strip()) > 3

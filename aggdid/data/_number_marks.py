@@ -31,7 +31,7 @@ _NO_VALUE = re.compile(
 )
 _FLAGGED = re.compile(
     rf"(?P<number> [-−+]? \d [\d.,' ]*? )"
-    rf"(?P<flag> [ ]{_LETTERS} | [per] | [ ]?[*†]{{1,3}} | [ ]?[(\[]{_LETTERS}[)\]] )",
+    rf"(?P<flag> [ ]{_LETTERS} | [per] | [ ]?[*†]{{1,3}} | [ ]?[(\[]{_LETTERS}[)\]] | [ ]?\([PRE]\) )",
     re.VERBOSE,
 )
 _MAGNITUDES_APART = 5  # Digits

@@ -283,7 +283,7 @@ def with_codes(values: Floats, style: NumberStyle) -> tuple[Floats, list[str]]:
             notes.append(declared_note(int(code) if code.is_integer() else code, meaning))
     return replaced, notes
 
-
+# %% ../../nbs/data/number_text.ipynb #aa1df568
 def read_numbers(cells: Any, style: NumberStyle) -> tuple[Parsed, list[str]]:
     """Read an array of cells of any kind as numbers, with notes on any codes and flags."""
     try:

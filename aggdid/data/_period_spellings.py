@@ -215,7 +215,7 @@ def _first_fit(text: str, kinds: list[str]) -> Spelling | None:
                 return spelling
     return None
 
-
+# %% ../../nbs/data/period_spellings.ipynb #9c06d34d
 def _week_as_pandas_writes_it(text: str) -> Spelling | None:
     """The week in 2019-12-30/2020-01-05. One that doesn't begin on a Monday is its first day."""
     if not re.fullmatch(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d", text, re.ASCII):

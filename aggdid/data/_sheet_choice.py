@@ -13,6 +13,7 @@ import re
 from typing import Any
 
 from ..base._errors import InputError, listing
+from ._clues import is_plainly_period
 from ._header import header_row
 from ._layout import Asked
 from ._number_text import any_numbers
@@ -27,7 +28,8 @@ def _rank(sheet: Sheet, asked: Asked) -> tuple[int, int, bool, bool]:
     header = sheet.head[row]
     named = count_named(header, asked.wanted)
     rows = [[cell for cell in cells if not is_blank(cell)] for cells in sheet.head[row + 1 :]]
-    with_numbers = sum(any_numbers(cells[1:]) for cells in rows)
+    rows = [cells for cells in rows if len(cells) > 1]
+    with_numbers = sum(any_numbers(cells[1:]) or is_plainly_period(cells[0]) for cells in rows)
     dated = sum(bool(re.search(r"\d", label_text(cell))) for cell in header)
     expects_periods = asked.unit is not None and not asked.times
     return (

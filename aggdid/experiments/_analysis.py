@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FEWEST_UNTREATED', 'Blank', 'Experiment', 'corrected_gaps', 'two_sides', 'experiment', 'standing_gap']
+__all__ = ['LIKE_SIZES', 'FEWEST_UNTREATED', 'Blank', 'Experiment', 'corrected_gaps', 'two_sides', 'experiment', 'standing_gap']
 
 # %% ../../nbs/experiments/analysis.ipynb #83345471
 from dataclasses import dataclass, replace
@@ -38,6 +38,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/experiments/analysis.ipynb #8a538b46
+LIKE_SIZES = 0.02  # Within this share, the treated units' plain and weighted means count as one.
+
+
 class Blank(NamedTuple):
     """Where a design's blank periods lie in the panel."""
 
@@ -105,7 +108,7 @@ class Experiment(Estimate):
         assumption = "Each is taken to have the synthetic treated unit's effect"
         own = study.grid.block(study.rows[study.pre :], np.array(study.treated_columns))
         synthetic = study.observed[study.pre :].mean()
-        if own.min() >= 0 and synthetic > 0:
+        if own.min() >= 0 and synthetic > 0 and abs(own.mean() / synthetic - 1) > LIKE_SIZES:
             assumption += (
                 ". If the effect is in proportion to a unit's size, multiply by "
                 f"{own.mean() / synthetic:.2f}"
@@ -186,7 +189,7 @@ def two_sides(
     outcomes = study.grid.block(study.rows, np.array(study.treated_columns))
     return replace(study, observed=outcomes @ treated.to_numpy())
 
-
+# %% ../../nbs/experiments/analysis.ipynb #dbb3a813
 def experiment(
     study: Study,
     treated: pd.Series[float],

@@ -27,7 +27,7 @@ def two_way_slopes(outcomes: Floats, covariates: list[Floats]) -> Floats | None:
     """The slope on each covariate, or `None` if these cells can't tell the slopes apart."""
     sizes = np.array([np.linalg.norm(table) or 1.0 for table in covariates])
     Z = np.column_stack([within(table).ravel() for table in covariates]) / sizes
-    slopes, _, _, singular_values = np.linalg.lstsq(Z, within(outcomes).ravel())
+    slopes, _, _, singular_values = np.linalg.lstsq(Z, within(outcomes).ravel(), rcond=None)
     if np.count_nonzero(singular_values > NOTHING_LEFT) < len(covariates):
         return None
     return np.asarray(slopes / sizes)

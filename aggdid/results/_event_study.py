@@ -117,9 +117,9 @@ def plot_events(table: pd.DataFrame, outcome: object, level: float, ax: Axes | N
         ends = after[["att", "ci_lower", "ci_upper"]].to_numpy()
         finite = ends[np.isfinite(ends)]  # An unbounded interval is drawn as far as any other.
         _, lower, upper = np.clip(ends, finite.min(), finite.max()).T
-        ax.vlines(
-            after.index, lower, upper, color=BLUE, alpha=0.5, label=f"{percent(level)} interval"
-        )
+        # These are lines and not `vlines`, which the legend would not keep clear of.
+        bars = ax.plot([after.index, after.index], [lower, upper], color=BLUE, alpha=0.5)
+        bars[0].set_label(f"{percent(level)} interval")
     if table["units"].nunique() > 1:
         _count_units(ax, table["units"])
     return legend(ax)

@@ -15,7 +15,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -281,7 +281,7 @@ def _total_doubts(cells: TreatedCells) -> Iterator[str]:
             "interval is approximate. Estimate the largest alone, or analyse the level."
         )
 
-
+# %% ../../nbs/results/impact.ipynb #d684fff1
 def total_of(cells: TreatedCells) -> Impact:
     """The effect summed over the treated cells."""
     totals = [_total_at(cells, effect) for effect in [cells.att, *(cells.ci or ())]]
@@ -321,5 +321,6 @@ def plot_cumulative(cells: TreatedCells, ax: Axes | None) -> Axes:
         lower = total.ci[0] if math.isfinite(total.ci[0]) else bottom
         upper = total.ci[1] if math.isfinite(total.ci[1]) else top
         name = f"{percent(cells.level)} interval of the total"
-        ax.vlines(times[-1], lower, upper, color=BLUE, alpha=0.4, linewidth=4, label=name)
+        bar: dict[str, Any] = {"linewidth": 4, "alpha": 0.4, "solid_capstyle": "butt"}
+        ax.plot(times[[-1, -1]], [lower, upper], color=BLUE, label=name, **bar)
     return legend(ax)

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 def _range_of(counts: list[int]) -> str:
     return str(counts[0]) if len(set(counts)) == 1 else f"{min(counts)} to {max(counts)}"
 
-
+# %% ../../nbs/synthetic/staggered.ipynb #f6c13fda
 @dataclass(kw_only=True, eq=False, repr=False)
 class Staggered(Estimate):
     """The mean effect over the treated cells of units that start at different times.
