@@ -55,7 +55,7 @@ def _unit_labels(cells: Any) -> Any:
 
 # %% ../../nbs/data/sheet_contents.ipynb #ccc07b6e
 def _read_long(table: CutTable, asked: Asked) -> Contents:
-    frame = table.cells[list(table.names)]
+    frame = table.cells[list(table.names)].copy(deep=False)
     frame[table.layout.unit] = _unit_labels(frame[table.layout.unit])
     frame = frame.set_axis(list(table.names.values()), axis=1)
     declared = table.declared

@@ -24,7 +24,7 @@ TRIFLING = 0.01  # As a share of the units' spread
 
 def systematic_share(gap: Floats, mean: Floats) -> float:
     """Equation (2)."""
-    slope, *_ = np.linalg.lstsq(centred(mean)[:, None], centred(gap))
+    slope, *_ = np.linalg.lstsq(centred(mean)[:, None], centred(gap), rcond=None)
     errors = centred(gap) - slope * centred(mean)
     return float(1 - (errors @ errors) / (gap @ gap))
 
