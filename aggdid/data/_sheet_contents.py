@@ -30,7 +30,7 @@ from ._period_text import read_periods
 from ._periods import label
 from ._reshape import repeated
 from ._selection import about_repeats
-from ._sheets import Sheet, Worksheet
+from ._sheets import Sheet
 from ._text import folded, label_text
 from ._totals import without_totals
 
