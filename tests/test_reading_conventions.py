@@ -415,6 +415,13 @@ def test_a_sheet_is_chosen_by_its_headings_and_never_by_default(tmp_path, engine
     assert values_of(ad.read_panel(path, **LONG)) == TWO
 
 
+def test_a_formula_with_no_result_is_noted(tmp_path):
+    rows = [["t", "Ayr"], [2019, 10], [2020, "=B2+1"]]
+    panel = ad.read_panel(workbook(tmp_path / "a.xlsx", Data=rows), time="t")
+    assert values_of(panel) == {"Ayr": [10, None]}
+    assert "formulas have no stored result" in panel.notes[0]
+
+
 def test_stata_labels_name_units_and_never_replace_numbers(tmp_path):
     table = pd.DataFrame(
         {"u": [1, 1, 2, 2], "t": [1, 2] * 2, "y": [0, 3, 5, 7], "law": [0, 1, 0, 0]}

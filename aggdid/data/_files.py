@@ -20,7 +20,7 @@ from ..base._errors import InputError, optional
 from ._delimited import open_text
 from ._sheets import HEAD_ROWS, MOST_FIELDS, NamedColumns, Sheet, check_limit
 from ._sources import DECOMPRESSORS, Source, decompressed, format_of, on_disk, unzipped
-from ._workbooks import WORKBOOKS, open_workbook
+from ._workbooks import WORKBOOKS, about_formulas, open_workbook
 
 # %% ../../nbs/data/files.ipynb #2c20cc34
 class _StataTable(NamedColumns):
@@ -64,7 +64,11 @@ class Opening(NamedTuple):
 
 def _open_plain(source: Source, file_format: str, how: Opening) -> dict[Any, Sheet]:
     if file_format in WORKBOOKS:
-        return open_workbook(source, file_format, how.sheet, how.head_rows)
+        sheets = open_workbook(source, file_format, how.sheet, how.head_rows)
+        notes = about_formulas(source) if file_format == "xlsx" else ()
+        for sheet in sheets.values():
+            sheet.notes += notes
+        return sheets
     if how.sheet is not None:
         raise InputError(f"sheet={how.sheet!r} names nothing in {source.name}, which is one table.")
     if file_format == "parquet":

@@ -6,11 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Rows', 'WORKBOOKS', 'open_workbook']
+__all__ = ['Rows', 'WORKBOOKS', 'about_formulas', 'open_workbook']
 
 # %% ../../nbs/data/workbooks.ipynb #5e1b588b
 import datetime
 import io
+import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
@@ -84,6 +85,7 @@ def _gathered(name: str, rows: Rows, head_rows: int) -> Sheet:
 
 # %% ../../nbs/data/workbooks.ipynb #e413cbfd
 _LAST_ROW = 1_048_576
+_BYTES_SEARCHED = 20_000_000  # Of each sheet, for formulas
 
 
 def _xlsx_rows(name: str, sheet: Any) -> Rows:
@@ -103,6 +105,22 @@ def _xlsx_sheets(source: Source) -> Iterator[tuple[str, Rows]]:
             yield sheet.title, _xlsx_rows(sheet.title, sheet)
 
 
+def about_formulas(source: Source) -> tuple[str, ...]:
+    """A note if a formula has no stored result, as when a program wrote the workbook."""
+    no_result = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+    with source.seekable() as file, zipfile.ZipFile(file) as archive:
+        for name in archive.namelist():
+            if not name.startswith("xl/worksheets/"):
+                continue
+            with archive.open(name) as member:
+                if no_result.search(member.read(_BYTES_SEARCHED)):
+                    return (
+                        "Some formulas have no stored result, so those cells are missing. "
+                        "Open the workbook in a spreadsheet program, and save it.",
+                    )
+    return ()
+
+# %% ../../nbs/data/workbooks.ipynb #ce14445d
 def _xls_rows(xlrd: Any, book: Any, name: str) -> Rows:
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:

@@ -332,8 +332,8 @@ class Design(Summarised):
         --------
         >>> smoking = ad.datasets.prop99()
         >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
-        >>> plan.shortest_duration(smoking, lift=-0.04)
-        2
+        >>> plan.shortest_duration(smoking, lift=0.03)
+        4
         """
         rehearsal = self._rehearsal(panel, start, inference, level, alternative, draws, seed)
         sought = effect_sought(rehearsal, effect, lift)
