@@ -252,7 +252,7 @@ def test_tdid_has_an_event_study_and_a_total_over_cells(panel):
 
 
 def test_gender_quotas_agree_with_stata():
-    """Stata's solver stops early. The exact one is within half a unit of the second decimal."""
+    """The solvers differ in precision, so this is to half a unit of the second decimal."""
     quotas = ad.datasets.quotas()
     call = partial(ad.sdid, treatment="quota", inference=None)
     assert call(quotas).att == pytest.approx(8.034, abs=0.005)
