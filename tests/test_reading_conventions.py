@@ -470,7 +470,7 @@ def test_an_archive_holds_one_table_or_is_told_which(tmp_path):
         (b"$FL2@(#) SPSS DATA FILE\x02\0", "an SPSS file"),
         (b"HEADER RECORD*******LIBRARY HEADER RECORD!!!!!!!", "a SAS transport file"),
         (bytes(12) + b"\xc2\xea\x81\x60", "a SAS data set"),
-        (gzip.compress(b"X\n\0\0\0\3"), "R's .rds files"),
+        (gzip.compress(b"X\n\0\0\0\3", mtime=0), "R's .rds files"),
         (lzma.compress(b"RDX3\nX\n"), "R's .RData files"),
     ],
 )
