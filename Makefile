@@ -13,7 +13,7 @@ run: $(VENV)/.notebooks  ## Execute the tour and the applications; print publish
 	$(BIN)/python -m tools.run
 
 test: $(VENV)/.dev  ## Unit tests, every notebook, and checks that generated files are current
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(PYTEST_FLAGS)
 
 lab: $(VENV)/.lab  ## Open the tour in JupyterLab
 	$(BIN)/python -m jupyterlab nbs/chapters/tour.ipynb
