@@ -95,6 +95,11 @@ def _read_weights(grid: Grid, given: UnitWeights, windows: dict[int, range]) -> 
         check_number(f"treated_weights for {unit!r}", entries[unit], least=0, strict=True)
     return {column: float(entries[unit]) for column, unit in zip(windows, units, strict=True)}
 
+# %% ../../nbs/data/assignment.ipynb #626027b5
+def _start_together(windows: dict[int, range]) -> bool:
+    """Whether all the windows are one. Python would call any two empty ranges equal."""
+    return len({(window.start, window.stop) for window in windows.values()}) == 1
+
 # %% ../../nbs/data/assignment.ipynb #1b85f1fe
 class Assignment(NamedTuple):
     """The treated columns of a panel, each with its transition window, and any weights."""
@@ -134,7 +139,7 @@ class Assignment(NamedTuple):
 
     def require_one_cohort(self, method: str) -> None:
         """Refuse treated units that don't all start together."""
-        if len({(window.start, window.stop) for window in self.windows.values()}) > 1:
+        if not _start_together(self.windows):
             grid = grid_of(self.panel)
             starts = [
                 f"{grid.units[column]} in {label(grid.periods[window.stop])}"
@@ -204,7 +209,7 @@ def _remedy(
     grid: Grid, windows: dict[int, range], mended: dict[int, range], by_column: bool
 ) -> str:
     """The arguments that give the `mended` windows."""
-    if len({(window.start, window.stop) for window in windows.values()}) == 1:
+    if _start_together(windows):
         widest = range(min(w.start for w in mended.values()), max(w.stop for w in mended.values()))
         mended = dict.fromkeys(mended, widest)  # Units that start together must go on doing so.
     if any(window.start < 1 or window.stop >= len(grid.periods) for window in mended.values()):

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['mean_of_units', 'Study', 'check_panel', 'treated_columns', 'control_columns', 'transition_window', 'study_of',
-           'prepare']
+__all__ = ['mean_of_units', 'Study', 'weights_of', 'check_panel', 'treated_columns', 'control_columns', 'transition_window',
+           'study_of', 'prepare']
 
 # %% ../../nbs/data/study.ipynb #9e4194e8
 from collections.abc import Sequence
@@ -72,6 +72,11 @@ class Study:
         units = self.grid.units[self.treated_columns]
         noun = units.name or "unit"
         return listing(unit if isinstance(unit, str) else f"{noun} {unit}" for unit in units)
+
+    @property
+    def each_treated(self) -> Floats:
+        """The treated units' own outcomes, with periods down and units across."""
+        return self.grid.block(self.rows, np.array(self.treated_columns))
 
     @property
     def unit_weights(self) -> Floats:
@@ -154,6 +159,13 @@ class Study:
                 raise InputError(
                     f"{method} needs {needed} or more {kind}, and there are {found} for {self.name}."
                 )
+
+# %% ../../nbs/data/study.ipynb #18f3041b
+def weights_of(studies: list[Study]) -> Floats | None:
+    """The weights of several studies' treated units, in order, if they were given any."""
+    if studies[0].weights is None:
+        return None
+    return np.concatenate([study.unit_weights for study in studies])
 
 # %% ../../nbs/data/study.ipynb #f86944f0
 def check_panel(panel: object) -> None:

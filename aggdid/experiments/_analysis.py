@@ -106,7 +106,7 @@ class Experiment(Estimate):
         if len(study.treated_columns) == 1 or cells.logged:
             return cells
         assumption = "Each is taken to have the synthetic treated unit's effect"
-        own = study.grid.block(study.rows[study.pre :], np.array(study.treated_columns))
+        own = study.each_treated[study.pre :]
         synthetic = study.observed[study.pre :].mean()
         if own.min() >= 0 and synthetic > 0 and abs(own.mean() / synthetic - 1) > LIKE_SIZES:
             assumption += (
@@ -186,8 +186,7 @@ def two_sides(
     study = assign(panel, treated.index, start, pre_end=pre_end).only_cohort(
         control.index, "A design"
     )
-    outcomes = study.grid.block(study.rows, np.array(study.treated_columns))
-    return replace(study, observed=outcomes @ treated.to_numpy())
+    return replace(study, observed=study.each_treated @ treated.to_numpy())
 
 # %% ../../nbs/experiments/analysis.ipynb #dbb3a813
 def experiment(

@@ -123,6 +123,10 @@ class Estimate(Summarised):
     _null_effect: float = 0.0  # The effect that `pvalue` tests
     _slopes: dict[Any, float] = field(default_factory=dict)  # By covariate
 
+    @property
+    def _effects(self) -> Floats:
+        return self._study.observed - self._counterfactual
+
     def _series(self, values: Floats, name: str) -> pd.Series[float]:
         return pd.Series(values, self._study.periods, name=name, copy=True)
 
@@ -144,13 +148,12 @@ class Estimate(Summarised):
     @property
     def effects(self) -> pd.Series[float]:
         """Observed less counterfactual. Before the treatment, this is the error of the fit."""
-        return self._series(self._study.observed - self._counterfactual, "effect")
+        return self._series(self._effects, "effect")
 
     @property
     def rmspe(self) -> float:
         """The root mean squared error of the fit before the treatment."""
-        errors = self._study.observed - self._counterfactual
-        return root_mean_square(errors[: self._study.pre])
+        return root_mean_square(self._effects[: self._study.pre])
 
     @property
     def covariate_slopes(self) -> pd.Series[float]:
@@ -159,8 +162,7 @@ class Estimate(Summarised):
 
     def _cohorts(self) -> list[Cohort]:
         """The treated units, grouped by their starts."""
-        effects = self._study.observed - self._counterfactual
-        return [Cohort(self._study, effects, self.att, self.ci)]
+        return [Cohort(self._study, self._effects, self.att, self.ci)]
 
     def _event_bounds(self) -> Floats | None:
         """The two ends of the interval at each time since the start, if the method has them."""

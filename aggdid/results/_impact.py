@@ -205,13 +205,9 @@ def lift_of(cells: TreatedCells) -> Impact:
     )
 
 # %% ../../nbs/results/impact.ipynb #a3442a7e
-def _each_unit(study: Study) -> Floats:
-    return study.grid.block(study.rows, np.array(study.treated_columns))
-
-
 def _stretch(study: Study) -> float:
     """How much noisier the total of logged units is than their mean."""
-    sizes = np.exp(_each_unit(study)[study.pre :]).mean(axis=0)
+    sizes = np.exp(study.each_treated[study.pre :]).mean(axis=0)
     return stretch(sizes * study.unit_weights, study.unit_weights)
 
 
@@ -224,7 +220,7 @@ def _by_period(cells: TreatedCells, shift: float = 0.0) -> pd.Series[float]:
         effects = cohort.effects[study.pre :]
         effects = effects + (cohort.att - effects.mean())
         if cells.logged:
-            logged = _each_unit(study)
+            logged = study.each_treated
             own = own_effects(logged, study.observed, effects + shift * _stretch(study))
             with np.errstate(over="ignore"):
                 sums: Floats = effects_in_levels(logged[study.pre :], own) @ study.unit_weights

@@ -97,7 +97,7 @@ def with_covariates(names: list[Any], method: Callable[[Study], Result], study: 
         return method(study)
     adjusted = adjust([study], names)
     result = method(adjusted.studies[0])
-    effects = result._study.observed - result._counterfactual
+    effects = result._effects
     result._study = unadjusted(result._study, study)
     result._counterfactual = result._study.observed - effects
     result._slopes = adjusted.slopes

@@ -54,10 +54,6 @@ def no_such_inference(inference: str) -> InputError:
 FEWEST_CONTROLS = 10  # A standard error from placebos among fewer gets a warning.
 
 
-def _effects(fit: Estimate) -> Floats:
-    return np.asarray(fit._study.observed - fit._counterfactual)
-
-
 @dataclass
 class PointsOnly:
     """Each cohort's estimate, with no inference."""
@@ -72,7 +68,7 @@ class PointsOnly:
             fits.append(
                 CohortFit(
                     study=study,
-                    effects=_effects(fit),
+                    effects=fit._effects,
                     weights=fit._weights,
                     intercept=fit.intercept,
                     doubts=fit.warnings,
@@ -97,7 +93,7 @@ class JointPlacebos:
         for group in tracked(groups, "Placebos"):
             with as_step(), suppress(InputError):
                 fits = [self.point(placebo) for placebo in placebo_cohorts(studies, group)]
-                draws.append([_effects(fit)[fit._study.pre :] for fit in fits])
+                draws.append([fit._effects[fit._study.pre :] for fit in fits])
         if len(draws) < 2:
             raise InputError("The method can't be run on the placebos. Use ad.estimate.")
         numbers = [with_mean(np.column_stack(own)) for own in zip(*draws, strict=True)]

@@ -182,7 +182,7 @@ def _each_treated(study: Study, inference: str) -> Floats:
             f"The {inference} needs 2 or more treated units. Use inference='placebo', or ad.estimate."
         )
     study.require(f"The {inference}", controls=2)
-    return study.grid.block(study.rows, np.array(study.treated_columns))
+    return study.each_treated
 
 
 def _resampled(point: SyntheticDiD, se: float, source: str) -> SyntheticDiD:

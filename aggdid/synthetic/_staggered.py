@@ -24,7 +24,7 @@ from ..base.palette import DARK_GREY
 from ..data._grid import Units
 from ..data._periods import label
 from ..data._pretences import on_other_units, placebo_columns
-from ..data._study import Study, mean_of_units
+from ..data._study import Study, mean_of_units, weights_of
 from ..numerics._arrays import Floats, root_mean_square
 from ..numerics._cohorts import Averages, averages, with_mean
 from ..results._backtest import Placebos
@@ -223,9 +223,7 @@ def _all_treated(cohorts: list[Cohort]) -> tuple[Study, Floats]:
     first = cohorts[0].study
     rows = reduce(np.intersect1d, [cohort.study.rows for cohort in cohorts])
     treated = [column for cohort in cohorts for column in cohort.study.treated_columns]
-    weights = None
-    if first.weights is not None:
-        weights = np.concatenate([cohort.study.unit_weights for cohort in cohorts])
+    weights = weights_of([cohort.study for cohort in cohorts])
     shared = replace(first.keep(np.flatnonzero(np.isin(first.rows, rows))), weights=weights)
     study = shared.recast(treated, first.control_columns)
 

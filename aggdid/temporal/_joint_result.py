@@ -23,7 +23,7 @@ from ..base._checks import check_number
 from ..base._errors import InputError, unknown
 from ..base.palette import CYCLE
 from ..data._grid import Units
-from ..data._study import Study, mean_of_units
+from ..data._study import Study, mean_of_units, weights_of
 from ..numerics._arrays import Floats, Ints
 from ..numerics._tests import independence
 from ..results._backtest import Placebos, placebos_of
@@ -192,13 +192,6 @@ def _checked_covariance(fits: list[Fitted]) -> Floats:
     return covariance
 
 # %% ../../nbs/temporal/joint_result.ipynb #3ab39c61
-def _unit_weights(studies: list[Study]) -> Floats | None:
-    """The treated units' weights, if they were given any."""
-    if studies[0].weights is None:
-        return None
-    return np.concatenate([study.unit_weights for study in studies])
-
-
 def _mean_weights(fits: list[Fitted], shares: Floats) -> Floats:
     """The weight of each of the panel's units as a control, averaged over the treated units."""
     grid = fits[0].study.grid
@@ -231,7 +224,7 @@ def _shared_study(studies: list[Study], controls: Ints) -> Study:
     window_start = min(study.window.start for study in studies)
     window_stop = max(study.window.stop for study in studies)
     grid = studies[0].grid
-    weights = _unit_weights(studies)
+    weights = weights_of(studies)
     return Study(
         panel=studies[0].panel,
         treated_columns=treated,

@@ -58,6 +58,11 @@ class Options:
         if self.slope is not None:
             self._check_slope(self.slope)
 
+    @property
+    def uniform_after(self) -> bool:
+        """Whether the post-treatment periods count equally."""
+        return isinstance(self.post_weights, str) and self.post_weights == "uniform"
+
     def _check_slope(self, slope: float) -> None:
         check_number("slope", slope)
         if slope >= 0.5:

@@ -180,8 +180,7 @@ class TDiD(Estimate):
 
     def _treated_cells(self) -> TreatedCells:
         options = self._fitted.options
-        uniform = isinstance(options.post_weights, str) and options.post_weights == "uniform"
-        if options.spec.lags or options.spec.difference or not uniform:
+        if options.spec.lags or options.spec.difference or not options.uniform_after:
             raise InputError(
                 "With lags, difference or post_weights, T-DiD's effect is not the mean effect on "
                 "the outcome, so it gives no lift or total. Fit without them, or use ad.estimate."
@@ -225,8 +224,7 @@ class TDiD(Estimate):
 # %% ../../nbs/temporal/result.ipynb #6ca6cbde
 def _estimand(options: Options) -> str:
     """What the coefficient on the dummy means, in words."""
-    uniform = isinstance(options.post_weights, str) and options.post_weights == "uniform"
-    mean = "mean" if uniform else "weighted mean"
+    mean = "mean" if options.uniform_after else "weighted mean"
     kind = "contemporaneous effect" if options.spec.lags else "effect"
     target = "outcome's change" if options.spec.difference else "outcome"
     return f"The {mean} {kind} on the treated {target} over the post-treatment periods"
