@@ -38,10 +38,10 @@ from .results._impact import Impact
 from .results._report import Report
 from .results._side_by_side import Table, table
 from .results._tables import Summary
+from .robust._estimate import RobustEstimate, estimate
 from .studies import processes
 from .studies._compare import compare
 from .studies._coverage_results import coverage_results
-from .studies._estimate import RobustEstimate, estimate
 from .studies._published import simulation_results, simulation_study
 from .studies._replicate import replicate
 from .studies._simulate import Sample, simulate

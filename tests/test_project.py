@@ -17,7 +17,16 @@ from tools.notebooks import NBS, ROOT, all_notebooks, execute, sidebar_pages
 from tools.outputs import differences, same_picture, same_text
 from tools.readme import readme_files
 
-LAYERS = ["base", "numerics", "data", "results", "temporal synthetic experiments", "studies"]
+LAYERS = [
+    "base",
+    "numerics",
+    "data",
+    "results",
+    "temporal synthetic",
+    "robust",
+    "experiments",
+    "studies",
+]
 each_notebook = pytest.mark.parametrize(
     "path", all_notebooks(), ids=lambda path: path.relative_to(NBS).as_posix()
 )

@@ -25,7 +25,7 @@ from ..data._panel import Panel
 from ..results._backtest import Backtest
 from ..results._comparison import Comparison, attempt_all
 from ..results._estimate import Estimate
-from ._estimate import estimate
+from ..robust._estimate import estimate
 from ..synthetic._arco import arco
 from ..synthetic._crossfit import crossfit
 from ..synthetic._sdid import sdid

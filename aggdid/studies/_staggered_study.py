@@ -21,8 +21,8 @@ from ..base._errors import InputError, without_warnings
 from ..base._steps import as_step
 from ..data._panel import Panel
 from ..results._estimate import Estimate
+from ..robust._estimate import estimate
 from ._compare import ROBUST, Estimators
-from ._estimate import estimate
 from ._real_panels import PANELS
 from ..synthetic._crossfit import crossfit
 from ..synthetic._sdid import sdid

@@ -18,7 +18,7 @@ from ..base._progress import tracked
 from ..data._study import Study
 from ..numerics._arrays import Floats
 from ..numerics._cohorts import Averages, Student, combined_spread
-from aggdid.studies._robust_fit import (
+from aggdid.robust._robust_fit import (
     copies_of,
     fitted_path,
     match_treated,

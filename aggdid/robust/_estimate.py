@@ -34,14 +34,14 @@ from aggdid.numerics._gap_forecast import (
 from ..results._estimate import issued
 from ..results._hypothesis import Hypothesis
 from ..results._tables import interval, percent
-from aggdid.studies._robust_fit import (
+from aggdid.robust._robust_fit import (
     copies_of,
     fitted_path,
     match_treated,
     robust_doubts,
     within_limits,
 )
-from aggdid.studies._robust_interval import (
+from aggdid.robust._robust_interval import (
     Calibration,
     Match,
     calibrate,
