@@ -209,6 +209,7 @@ website:
               - results/backtest.ipynb
               - results/hypothesis.ipynb
               - results/noise.ipynb
+              - results/covariate_doubts.ipynb
               - results/plots.ipynb
               - results/tables.ipynb
           - section: "Data"

@@ -130,7 +130,7 @@ def test_a_design_has_a_lift_and_a_total(walmart, inference):
     assert result.total.att - analysed(walmart.outcomes).total.att == pytest.approx(2 * 15 * 1e5)
     counterfactual = result.counterfactual.loc["2012-07-20":].mean()
     assert result.lift.att == pytest.approx(result.att / counterfactual)
-    assert (result.lift.ci is None) == (inference == "permutation")
+    assert ("ad.estimate" in result.lift.inference) == (inference == "permutation")
     assert "all 2 treated units" in result.total.estimand
 
 

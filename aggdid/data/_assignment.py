@@ -110,6 +110,7 @@ class Assignment(NamedTuple):
     doubts: tuple[str, ...]  # About cells that straddle a start
     start: Any  # These two arguments give another call the same dates.
     pre_end: Any
+    weighted_by: str | None = None  # The covariate that gave the weights, if one did
 
     def study(self, treated: list[int], controls: Units | None) -> Study:
         """The study of some treated columns that share a window."""
@@ -121,6 +122,7 @@ class Assignment(NamedTuple):
             weights = np.array([self.weights[column] for column in treated])
         study = study_of(self.panel, treated, donors, window, weights)
         study.doubts = self.doubts
+        study.weighted_by = self.weighted_by
         return study
 
     def cohorts(self, controls: Units | None) -> list[Study]:
@@ -162,10 +164,10 @@ class Assignment(NamedTuple):
         return list(grid_of(self.panel).units[list(self.windows)].tolist())
 
     @property
-    def weights_by_unit(self) -> dict[Any, float] | None:
+    def weights_by_unit(self) -> dict[Any, float] | str | None:
         """The weights, as `treated_weights` takes them."""
-        if self.weights is None:
-            return None
+        if self.weights is None or self.weighted_by:
+            return self.weighted_by
         return dict(zip(self.treated, self.weights.values(), strict=True))
 
 # %% ../../nbs/data/assignment.ipynb #50e7de83
@@ -298,4 +300,6 @@ def assign(
         check_ordered(treated, "treated")
         if treatment is not None:
             raise InputError("With treatment=, give treated_weights by unit, or as a covariate.")
-    return Assignment(panel, windows, _read_weights(grid, weights, windows), doubts, start, pre_end)
+    unit_weights = _read_weights(grid, weights, windows)
+    weighted_by = weights if isinstance(weights, str) else None
+    return Assignment(panel, windows, unit_weights, doubts, start, pre_end, weighted_by)

@@ -44,6 +44,7 @@ class Study:
     donors: Floats  # Periods down, controls across
     pre: int  # The number of pre-treatment periods
     weights: Floats | None = None  # Of the treated units, as given and largest first; or equal
+    weighted_by: str | None = None  # The covariate that gave those weights, if one did
     doubts: tuple[str, ...] = ()  # About cells that straddle the start
 
     @property

@@ -6,18 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LIKE_SIZES', 'FEWEST_UNTREATED', 'Blank', 'Experiment', 'corrected_gaps', 'two_sides', 'experiment', 'standing_gap']
+__all__ = ['FEWEST_UNTREATED', 'Blank', 'Experiment', 'corrected_gaps', 'two_sides', 'experiment', 'standing_gap']
 
 # %% ../../nbs/experiments/analysis.ipynb #83345471
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..base._canvas import positions
-from ..base._errors import InputError
+from ..base._errors import InputError, warn, without_warnings
 from ..base.palette import BLUE, ORANGE
 from ..data._assignment import assign
 from ..data._grid import Units
@@ -33,14 +33,12 @@ from ..results._estimate import Estimate, weight_list
 from ..results._hypothesis import Hypothesis
 from ..results._impact import TreatedCells
 from ..results._tables import interval, number, percent, probability
+from ..robust._estimate import estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/experiments/analysis.ipynb #8a538b46
-LIKE_SIZES = 0.02  # Within this share, the treated units' plain and weighted means count as one.
-
-
 class Blank(NamedTuple):
     """Where a design's blank periods lie in the panel."""
 
@@ -56,6 +54,11 @@ class Experiment(Estimate):
     interval for each period. `ci` is the mean effect's interval with `inference="robust"`, and
     otherwise `None`. `se` is always `None`.
     `backtest` repeats the test with earlier starts, within the blank periods.
+
+    `lift` is the synthetic treated unit's. Where `ci` is `None`, its interval is that of
+    `ad.estimate` with the same treated weights, widened if need be to include `att`. `total` and
+    `return_on` concern the treated units' own summed effect. Unless their weights are equal, both
+    come from `ad.estimate` on those units.
 
     Attributes
     ----------
@@ -79,6 +82,7 @@ class Experiment(Estimate):
     _reaches: Floats  # Of the band, in each period
     _blank: Blank
     _evidence: Evidence
+    _unaffected: tuple[Any, ...] = ()  # The units that the design allowed as controls
 
     @property
     def band(self) -> pd.DataFrame:
@@ -100,20 +104,70 @@ class Experiment(Estimate):
             raise InputError("A design's backtest needs three or more blank periods after its fit.")
         return placebos
 
-    def _treated_cells(self) -> TreatedCells:
-        cells = super()._treated_cells()
+    def _by_estimate(self, weights: pd.Series[float] | None) -> Estimate:
+        """`ad.estimate` for the treated units, against all the complete units that may be controls."""
         study = self._study
-        if len(study.treated_columns) == 1 or cells.logged:
-            return cells
-        assumption = "Each is taken to have the synthetic treated unit's effect"
-        own = study.each_treated[study.pre :]
-        synthetic = study.observed[study.pre :].mean()
-        if own.min() >= 0 and synthetic > 0 and abs(own.mean() / synthetic - 1) > LIKE_SIZES:
-            assumption += (
-                ". If the effect is in proportion to a unit's size, multiply by "
-                f"{own.mean() / synthetic:.2f}"
+        grid = study.grid
+        is_complete = ~np.isnan(grid.values[study.rows]).any(axis=0)
+        is_treated = grid.units.isin(self.treated_weights.index)
+        is_allowed = grid.units.isin(self._unaffected)
+        with without_warnings():
+            fit: Estimate = estimate(
+                study.panel,
+                (self.treated_weights if weights is None else weights).index,
+                start=grid.periods[study.window.stop],
+                pre_end=grid.periods[study.window.start - 1],
+                controls=grid.units[is_complete & is_allowed & ~is_treated],
+                treated_weights=weights,
+                level=self.level,
+                alternative=self.alternative,
             )
-        return cells._replace(assumption=assumption)
+        return fit
+
+    @cached_property
+    def _weighted(self) -> TreatedCells:
+        """The synthetic treated unit's cells, with an interval for their mean effect."""
+        cells = super()._treated_cells()
+        weights = self.treated_weights
+        if len(weights) > 1:
+            cells = cells._replace(whose=f"the synthetic treated unit, {weight_list(weights)}")
+        if self.ci is not None:
+            return cells
+        try:
+            fit = self._by_estimate(weights[weights > 0])
+        except InputError as error:
+            doubt = f"The permutation test gives no interval, and nor can ad.estimate. {error}"
+            return cells._replace(warnings=(*warn([doubt]), *cells.warnings))
+        assert fit.ci is not None
+        lower, upper = fit.ci
+        inference = f"ad.estimate, with the design's treated weights. {fit.inference}"
+        if not lower <= self.att <= upper:
+            inference += ". It is widened to include the design's estimate, with which it disagrees"
+        doubts = dict.fromkeys([*cells.warnings, *fit.warnings])
+        return cells._replace(
+            ci=(min(lower, self.att), max(upper, self.att)),
+            inference=inference,
+            warnings=tuple(doubts),
+        )
+
+    @cached_property
+    def _unweighted(self) -> TreatedCells:
+        """The treated units' own cells, each counted once."""
+        if np.allclose(self.treated_weights, self.treated_weights.mean()):
+            return self._weighted
+        try:
+            fit = self._by_estimate(weights=None)
+        except InputError as error:
+            raise InputError(f"A design's total comes from ad.estimate. {error}") from None
+        doubts = dict.fromkeys([*self._study.doubts, *warn(fit.warnings)])
+        inference = f"ad.estimate, with {len(fit.weights)} controls. {fit.inference}"
+        return fit._treated_cells()._replace(inference=inference, warnings=tuple(doubts))
+
+    def _treated_cells(self) -> TreatedCells:
+        return self._weighted
+
+    def _summed_cells(self) -> TreatedCells:
+        return self._unweighted
 
     def _second_opinion(self) -> str:
         """The robust result, if this is the permutation test's and the two disagree."""

@@ -30,7 +30,7 @@ from ..data._study import check_panel
 from ._cluster_search import Cluster, Weights, final_weights, search_clusters
 from ._constraints import Rules, check_rules, contradiction
 from ._fitting_data import chosen_rows, fingerprints, predictors, values_of
-from ._mismatch import mismatch_doubts
+from ._mismatch import lopsided_doubts, mismatch_doubts
 from ._objectives import Kind
 from ._plan import Design
 from ._ridge import choose_ridge
@@ -135,6 +135,8 @@ def _doubts(found: Found, loss: float, treated: pd.Series[float]) -> Iterator[st
             f"{listing(weightless)} must be treated but gets no weight. "
             "Set min_weight to make it count."
         )
+    else:
+        yield from lopsided_doubts(treated)
 
 
 def _control(weights: Weights, units: pd.Index[Any]) -> pd.Series[float]:

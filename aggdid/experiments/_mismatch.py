@@ -6,13 +6,17 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LARGE_SHARE', 'LEAST_CHANCE', 'TRIFLING', 'systematic_share', 'is_mismatched', 'mismatch_doubts']
+__all__ = ['LARGE_SHARE', 'LEAST_CHANCE', 'TRIFLING', 'LOPSIDED', 'systematic_share', 'is_mismatched', 'mismatch_doubts',
+           'lopsided_doubts']
 
 # %% ../../nbs/experiments/mismatch.ipynb #5f3e5205
+import math
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
+from ..base._errors import listing
 from ..numerics._arrays import Floats, centred, root_mean_square
 from ..results._tables import number
 
@@ -58,3 +62,17 @@ def mismatch_doubts(
         f"controls {number(control_side.mean())}. {remedy} If the experiment has been run, "
         "analyze(inference='robust') takes out a gap that is steady."
     )
+
+# %% ../../nbs/experiments/mismatch.ipynb #b9d37d03
+LOPSIDED = 0.1
+
+
+def lopsided_doubts(treated: pd.Series[float]) -> Iterator[str]:
+    """A warning if the lighter half of the treated units have next to no weight."""
+    lightest = treated.nsmallest(math.ceil(len(treated) / 2))
+    if lightest.sum() < LOPSIDED:
+        yield (
+            f"The treated weights are lopsided: only {lightest.sum():.0%} is on "
+            f"{listing(lightest.index)}, so the effect and the lift say little about what happens "
+            "there. The total counts every treated unit. Design with min_weight to even them out."
+        )

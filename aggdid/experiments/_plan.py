@@ -37,7 +37,7 @@ from aggdid.experiments._fitting_data import (
     values_of,
 )
 from ._inference import choose_test
-from ._mismatch import mismatch_doubts
+from ._mismatch import lopsided_doubts, mismatch_doubts
 from aggdid.experiments._power_table import (
     Rehearsal,
     checked_durations,
@@ -404,7 +404,8 @@ class Design(Summarised):
         -------
         Experiment
             The mean effect, a p-value for `null`, and a band for each period. If the permutation
-            test's verdict differs from the robust one's, its summary gives both.
+            test's verdict differs from the robust one's, its summary gives both. Its `lift` is the
+            synthetic treated unit's, and its `total` is the treated units' own.
 
         Examples
         --------
@@ -437,6 +438,7 @@ class Design(Summarised):
         periods = Blank(rows=blank, after_fitting=schedule.first_row_after(panel))
         result = experiment(study, self.treated, self.control, gaps, periods, level, test)
         result.unique = self.unique
+        result._unaffected = tuple(self.units.drop(self.settings["exclude_controls"]))
         if self.settings["objective"] != "base":
             result.estimand = (
                 "The mean effect on the weighted treated units, which stand for the population"
@@ -447,7 +449,7 @@ class Design(Summarised):
             result.method += ", robust"
         mismatch = [] if bias_correction else self._mismatch(panel)
         doubts = [*self._revisions(panel), *(mismatch or standing_gap(result)), *result.warnings]
-        result.warnings = tuple(doubts)
+        result.warnings = (*doubts, *lopsided_doubts(self.treated))
         return issued(result, [study])
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HAC_RULES', 'prewhiten', 'newey_west_bandwidth', 'LongRun', 'check_hac', 'long_run']
+__all__ = ['HAC_RULES', 'prewhiten', 'newey_west_bandwidth', 'LongRun', 'check_hac', 'bandwidth_doubts', 'long_run']
 
 # %% ../../nbs/numerics/hac.ipynb #38e1cc83
 from typing import NamedTuple
@@ -64,6 +64,21 @@ def check_hac(hac: str | int) -> None:
         check_count("hac", hac)
 
 # %% ../../nbs/numerics/hac.ipynb #00b7eef2
+def bandwidth_doubts(hac: str | int, periods: int) -> list[str]:
+    """A warning if the user's lag is too long for errors whose mean over `periods` was taken out.
+
+    Such errors sum to zero, so their estimated variance falls to zero as the lag grows. At half
+    the periods, the standard error is about a quarter too small.
+    """
+    if isinstance(hac, str) or hac <= periods / 2:
+        return []
+    return [
+        f"The bandwidth hac={hac} is too long for the {periods} periods on one side of the start, "
+        "so the standard error and the p-value are too small. Use hac='andrews', or a lag well "
+        f"below {periods / 2:g}."
+    ]
+
+
 def long_run(
     scores: Floats, hac: str | int = "andrews", fitted: int = 0, constant: bool = False
 ) -> LongRun:

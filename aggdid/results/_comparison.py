@@ -73,7 +73,7 @@ class Comparison(Summarised):
         if key in self.backtests:
             numbers["backtest_miss_rate"] = self.backtests[key].miss_rate
             numbers["backtest_trials"] = self.backtests[key].trials
-        return {**numbers, **fit._extras(), "note": " ".join(fit.warnings)}
+        return {**numbers, **fit._extras(), "note": " ".join([*fit.warnings, *fit.notes])}
 
     def to_frame(self) -> pd.DataFrame:
         """The comparison as a table.
@@ -106,7 +106,7 @@ class Comparison(Summarised):
             parts.append(f"p {probability(fit.pvalue)}")
         if self._misses(key):
             parts.append(self._misses(key))
-        return "  ".join([*parts, *fit.warnings])
+        return "  ".join([*parts, *fit.warnings, *fit.notes])
 
     def summary(self) -> Summary:
         """The comparison in words.

@@ -24,6 +24,7 @@ from ..data._periods import label
 from ..data._study import Study
 from ..numerics._arrays import Floats, root_mean_square
 from ._backtest import Backtest, Placebos, backtest, placebos_of
+from ._covariate_doubts import covariate_doubts
 from ._event_study import Cohort, cohort_table, event_table, plot_events
 from ._hypothesis import ONE_SIDED
 from aggdid.results._impact import (
@@ -170,8 +171,29 @@ class Estimate(Summarised):
         return None if band is None else band[["lower", "upper"]].to_numpy()
 
     def _treated_cells(self) -> TreatedCells:
-        """What lifts and totals are made from."""
-        return TreatedCells(self._cohorts(), self.att, self.ci, self.level, self.warnings)
+        """What a lift is made from."""
+        study = self._study
+        whose = study.name
+        if study.unequal:
+            whose = f"the weighted mean of {weight_list(self._treated_shares)}"
+        inference = f"{self.method}. {self.inference}"
+        cohorts = self._cohorts()
+        return TreatedCells(cohorts, self.att, self.ci, self.level, self.warnings, inference, whose)
+
+    def _summed_cells(self) -> TreatedCells:
+        """What a total is made from."""
+        return self._treated_cells()
+
+    @property
+    def _treated_shares(self) -> pd.Series[float]:
+        """Each treated unit's share of their weight."""
+        study = self._study
+        units = study.grid.units[study.treated_columns]
+        return pd.Series(study.unit_weights / study.unit_weights.sum(), index=units)
+
+    def _adjusted_for(self) -> dict[Any, float]:
+        """The slope of each covariate whose part in the outcome the method took out."""
+        return self._slopes
 
     @property
     def by_cohort(self) -> pd.DataFrame:
@@ -203,10 +225,11 @@ class Estimate(Summarised):
     def total(self) -> Impact:
         """The effect summed over all the treated units and periods, with `att` and `ci`.
 
-        Each unit's effect is multiplied by its `treated_weights`, as they were given. After
-        `Panel.log` the total is in the outcome's original units.
+        With `treated_weights`, each unit's effect is multiplied by its weight, as a rate is by a
+        population. Weights that sum to one are refused. After `Panel.log` the total is in the
+        outcome's original units.
         """
-        return total_of(self._treated_cells())
+        return total_of(self._summed_cells())
 
     def return_on(self, spend: float) -> Impact:
         """The total effect for each unit that was spent on the treatment.
@@ -227,7 +250,7 @@ class Estimate(Summarised):
         >>> round(fit.return_on(50).att, 1)
         -3.8
         """
-        return return_of(self._treated_cells(), spend)
+        return return_of(self._summed_cells(), spend)
 
     def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
         """The studies on which a backtest repeats the call."""
@@ -276,9 +299,7 @@ class Estimate(Summarised):
         study = self._study
         lines = []
         if study.weights is not None and len(study.weights) > 1:
-            units = study.grid.units[study.treated_columns]
-            shares = pd.Series(study.weights / study.weights.sum(), index=units)
-            lines.append(("Treated weights", weight_list(shares)))
+            lines.append(("Treated weights", weight_list(self._treated_shares)))
         slopes = [f"{name} ({number(slope)})" for name, slope in self._slopes.items()]
         return [*lines, ("Covariates' slopes", ", ".join(slopes))]
 
@@ -404,7 +425,7 @@ class Estimate(Summarised):
         if kind in more:
             return more[kind](ax)
         if kind == "cumulative":
-            return plot_cumulative(self._treated_cells(), ax)
+            return plot_cumulative(self._summed_cells(), ax)
         if kind == "event":
             return plot_events(self.by_event_time, self._study.panel.outcome, self.level, ax)
 
@@ -424,8 +445,24 @@ class Estimate(Summarised):
 Result = TypeVar("Result", bound=Estimate)
 
 
+def _interval_doubts(result: Estimate) -> list[str]:
+    """A warning if an interval leaves out its own estimate, as only one below 50% should."""
+    if result.ci is None or result.level <= 0.5:
+        return []
+    lower, upper = result.ci
+    if lower <= result.att <= upper:
+        return []
+    return [
+        f"The interval {interval(result.ci)} leaves out the estimate, {number(result.att)}. They "
+        "come from different fits, which disagree on these data, so rely on neither. "
+        "Use ad.estimate."
+    ]
+
+
 def issued(result: Result, studies: list[Study]) -> Result:
-    """The result, once the studies' doubts have joined its own and all have been issued."""
+    """The result, once the doubts that any method can have are added and all are issued."""
     of_data = dict.fromkeys(doubt for study in studies for doubt in study.doubts)
-    result.warnings = warn([*of_data, *result.warnings])
+    of_covariates = covariate_doubts(result._cohorts(), result._adjusted_for(), result.att)
+    doubts = [*of_data, *of_covariates, *result.warnings, *_interval_doubts(result)]
+    result.warnings = warn(doubts)
     return result

@@ -76,7 +76,10 @@ IN_EVERY_PERIOD = "The effect is {} in every period"
 ONE_SIDED = {"greater": "The effect is greater than that", "less": "The effect is less than that"}
 
 # %% ../../nbs/results/hypothesis.ipynb #402abca8
-def require_test(asked: bool, inference: str | None) -> None:
-    """Refuse a hypothesis that was `asked` for, if nothing will test it."""
-    if asked and inference is None:
-        raise InputError("With inference=None no hypothesis is tested. Choose an inference.")
+def require_test(hypothesis: Hypothesis, inference: str | None) -> None:
+    """Refuse a `null` or an `alternative` that nothing will test."""
+    if hypothesis != NO_EFFECT and inference is None:
+        raise InputError(
+            "With inference=None no hypothesis is tested, so null and alternative would be "
+            "ignored. Choose an inference."
+        )

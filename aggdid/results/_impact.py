@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['LIKE_A_LOGARITHM', 'FIT_ERRORS', 'LARGE_STRETCH', 'LARGE_RATIO', 'Impact', 'TreatedCells', 'lift_of', 'total_of',
-           'return_of', 'plot_cumulative']
+__all__ = ['NO_INTERVAL', 'LIKE_A_LOGARITHM', 'FIT_ERRORS', 'ROUNDED_SHARES', 'UNNAMED_WEIGHTS', 'LARGE_STRETCH', 'LARGE_RATIO',
+           'Impact', 'TreatedCells', 'lift_of', 'total_of', 'return_of', 'plot_cumulative']
 
 # %% ../../nbs/results/impact.ipynb #c8460616
 import math
@@ -25,7 +25,7 @@ from ..base._checks import check_number
 from ..base._errors import InputError, warn
 from ..base.palette import BLACK, BLUE
 from ..data._grid import Grid
-from ..data._study import Study
+from ..data._study import Study, weights_of
 from ..numerics._arrays import Floats, root_mean_square
 from ..numerics._lift import effects_in_levels, lift_of_level, own_effects, stretch
 from ..numerics._tests import is_rounding
@@ -38,6 +38,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/results/impact.ipynb #f775bfd5
+NO_INTERVAL = "This fit has no interval for its mean effect. ad.estimate gives one."
+
+
 @dataclass(frozen=True, repr=False)
 class Impact(Summarised):
     """An estimate in other terms: its `lift`, its `total` or the return on a spend.
@@ -56,6 +59,8 @@ class Impact(Summarised):
         What it means, and over which units and periods.
     warnings : tuple of str
         Each reason for doubt, the estimate's own included.
+    inference : str or None
+        The method that gave `ci`, in words.
 
     Examples
     --------
@@ -71,6 +76,7 @@ class Impact(Summarised):
     estimand: str
     warnings: tuple[str, ...] = ()
     _is_share: bool = False
+    inference: str | None = None
 
     def _column(self, digits: int | None) -> dict[str, str]:
         """The figure as a column of a table in a paper."""
@@ -89,11 +95,12 @@ class Impact(Summarised):
         (_, estimate), (title, ends) = self._column(None).items()
         lines = [
             ("Estimate", estimate),
-            (title, ends or "None"),
+            (title, ends or NO_INTERVAL),
             ("Estimand", self.estimand),
+            ("Inference", self.inference or ""),
             *[("Warning", message) for message in self.warnings],
         ]
-        return Summary._of(self.name, lines)
+        return Summary._of(self.name, [(name, text) for name, text in lines if text])
 
 # %% ../../nbs/results/impact.ipynb #084d0dcc
 class TreatedCells(NamedTuple):
@@ -104,7 +111,8 @@ class TreatedCells(NamedTuple):
     ci: tuple[float, float] | None
     level: float
     warnings: tuple[str, ...]  # Of the estimate
-    assumption: str = ""  # Any that a sum over the units needs
+    inference: str | None  # How `ci` was found
+    whose: str  # The unit or the mean of units that `att` concerns
 
     @property
     def grid(self) -> Grid:
@@ -199,10 +207,40 @@ def lift_of(cells: TreatedCells) -> Impact:
         att=lifts[0],
         ci=None if cells.ci is None else (lifts[1], lifts[2]),
         level=cells.level,
-        estimand=f"{estimand}, in the treated periods",
+        estimand=f"{estimand}, in the treated periods of {cells.whose}",
         warnings=(*_scale_doubts(cells), *cells.warnings),
+        inference=None if cells.ci is None else cells.inference,
         _is_share=True,
     )
+
+# %% ../../nbs/results/impact.ipynb #7dc6929c
+ROUNDED_SHARES = 0.02  # Shares such as 0.33, 0.33 and 0.33 sum to within this of one.
+
+
+def _multiplier(cells: TreatedCells) -> str | None:
+    """The name of the weights that scale the total, if any do."""
+    studies = [cohort.study for cohort in cells.cohorts]
+    weights = weights_of(studies)
+    if weights is None or np.all(weights == 1):
+        return None
+    if len(weights) > 1 and abs(weights.sum() - 1) <= ROUNDED_SHARES:
+        raise InputError(
+            "treated_weights sum to one, so they are shares, and a total needs each unit's whole "
+            f"effect. For the total of {cells.quantity}, fit again without treated_weights. If the "
+            "outcome is per head, give the numbers of heads as the weights."
+        )
+    return studies[0].weighted_by or UNNAMED_WEIGHTS
+
+
+UNNAMED_WEIGHTS = "treated_weights"
+
+
+def _summed_quantity(cells: TreatedCells) -> str:
+    """What a total is measured in."""
+    multiplier = _multiplier(cells)
+    if multiplier is None:
+        return cells.quantity
+    return f"{cells.quantity} × {multiplier}"
 
 # %% ../../nbs/results/impact.ipynb #a3442a7e
 def _stretch(study: Study) -> float:
@@ -248,10 +286,8 @@ def _what_is_summed(cells: TreatedCells) -> str:
         text = f"The effect on {studies[0].name}, summed over {periods}"
     else:
         text = f"The effect summed over all {units} treated units and {periods}"
-    if studies[0].weights is not None:
+    if _multiplier(cells):
         text += ", with each unit's multiplied by its weight"
-    if cells.assumption:
-        text += f". {cells.assumption}"
     if any(study.window for study in studies):
         text += ". The transition window is left out"
     return text
@@ -262,6 +298,12 @@ LARGE_RATIO = 3  # Of the cohorts' sizes for each unit of weight
 
 
 def _total_doubts(cells: TreatedCells) -> Iterator[str]:
+    if _multiplier(cells) == UNNAMED_WEIGHTS:
+        yield (
+            "This total multiplies each unit's effect by its weight. That is right only if "
+            f"{cells.quantity} is measured for each unit of weight, as a rate is for each person; "
+            "naming a covariate as treated_weights says that it is. Otherwise fit without weights."
+        )
     if cells.grid.contents.averaged:
         yield (
             "Each period's outcome is a mean of finer periods, so this total adds up means. For "
@@ -282,12 +324,13 @@ def total_of(cells: TreatedCells) -> Impact:
     """The effect summed over the treated cells."""
     totals = [_total_at(cells, effect) for effect in [cells.att, *(cells.ci or ())]]
     return Impact(
-        name=f"Total effect on {cells.quantity}",
+        name=f"Total effect on {_summed_quantity(cells)}",
         att=totals[0],
         ci=None if cells.ci is None else (totals[1], totals[2]),
         level=cells.level,
         estimand=_what_is_summed(cells),
         warnings=(*_scale_doubts(cells), *warn(_total_doubts(cells)), *cells.warnings),
+        inference=None if cells.ci is None else cells.inference,
     )
 
 
@@ -297,7 +340,7 @@ def return_of(cells: TreatedCells, spend: float) -> Impact:
     total = total_of(cells)
     return replace(
         total,
-        name=f"Return in {cells.quantity} for each unit spent",
+        name=f"Return in {_summed_quantity(cells)} for each unit spent",
         att=total.att / spend,
         ci=None if total.ci is None else (total.ci[0] / spend, total.ci[1] / spend),
         estimand=f"The total over a spend of {number(spend)}. {total.estimand}",
@@ -310,7 +353,7 @@ def plot_cumulative(cells: TreatedCells, ax: Axes | None) -> Axes:
     first = min((cohort.study for cohort in cells.cohorts), key=lambda study: study.window.stop)
     running = _by_period(cells).cumsum()
     times = positions(cells.grid.periods)[running.index]
-    ax = study_canvas(ax, first, f"Cumulative effect on {cells.quantity}", zero=True)
+    ax = study_canvas(ax, first, f"Cumulative effect on {_summed_quantity(cells)}", zero=True)
     ax.plot(times, running.to_numpy(), ".-", color=BLACK, label="Effect so far")
     if total.ci is not None:
         bottom, top = ax.get_ylim()  # An unbounded interval runs to the edge.

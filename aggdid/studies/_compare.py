@@ -41,7 +41,7 @@ ROBUST = "Robust estimate"
 def standard_estimators(seed: int) -> Estimators:
     """The methods that are compared by default."""
     return {
-        "T-DiD": tdid,
+        "T-DiD": partial(tdid, average="cells"),
         "Before-after": before_after,
         "Single-control SC": single_control,
         "DiD, cross-fitted": partial(crossfit, method="did"),
@@ -105,7 +105,8 @@ def compare(
     """Estimate the same effect by every method.
 
     A method that can't run on these data is listed with the reason. Each method's doubts go in
-    the table, and are not issued as warnings.
+    the table, and are not issued as warnings. With staggered starts, every method averages over
+    the treated cells.
 
     Parameters
     ----------

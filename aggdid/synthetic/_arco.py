@@ -18,7 +18,7 @@ from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
 from ..data._study import Study
-from ..numerics._hac import HAC_RULES, check_hac
+from ..numerics._hac import HAC_RULES, bandwidth_doubts, check_hac
 from ..results._estimate import issued
 from ..results._hypothesis import Hypothesis
 from ..results._noise import require_noise
@@ -43,6 +43,7 @@ def _estimate(
     require_noise(se, study, "ArCo")
 
     doubts = drift_doubts(study, point.counterfactual)
+    doubts += bandwidth_doubts(hac, min(study.pre, study.post))
     again = partial(_estimate, method, level, hac)
     if study.pre < FEWEST_TO_TRUST:
         doubts.append(

@@ -10,6 +10,7 @@ __all__ = ['SPREAD_BY_REFIT', 'SINGLE_POINT', 'Conformal', 'Permutations', 'with
 
 # %% ../../nbs/synthetic/conformal_result.ipynb #a0396ec3
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -132,6 +133,19 @@ def _shape_doubts(pieces: list[Interval], ci: Interval | None) -> list[str]:
     return []
 
 # %% ../../nbs/synthetic/conformal_result.ipynb #7720b73c
+def _tie_doubts(study: Study) -> list[str]:
+    """A warning if the treated outcome keeps to one value, as a count of rare events does."""
+    values, counts = np.unique(study.observed[: study.pre], return_counts=True)
+    if counts.max() <= max(study.pre / 2, 1):
+        return []
+    return [
+        f"{study.name} is {values[counts.argmax()]:g} in {counts.max()} of its {study.pre} "
+        "untreated periods. The conformal test ranks residuals, and so many are tied that its "
+        "interval can collapse or miss the estimate. If the outcome counts rare events, use longer "
+        "periods with panel.aggregate(), or larger units."
+    ]
+
+
 SPREAD_BY_REFIT = "the refit spreads a large effect over the untreated periods too"
 
 
@@ -145,15 +159,20 @@ def _too_few_for_band(study: Study, level: float) -> str | None:
     )
 
 
-def _band_doubts(band: pd.DataFrame, study: Study, level: float) -> list[str]:
+def _band_doubts(band: pd.DataFrame, study: Study, level: float) -> Iterator[str]:
     unbounded = band.index[np.isinf(band["upper"] - band["lower"])]
-    if unbounded.empty:
-        return []
-    cause = _too_few_for_band(study, level) or SPREAD_BY_REFIT
-    return [
-        f"The band is unbounded in {listing(map(label, unbounded))}, because {cause}. "
-        "Use a lower level, or the band of ad.estimate."
-    ]
+    if not unbounded.empty:
+        cause = _too_few_for_band(study, level) or SPREAD_BY_REFIT
+        yield (
+            f"The band is unbounded in {listing(map(label, unbounded))}, because {cause}. "
+            "Use a lower level, or the band of ad.estimate."
+        )
+    outside = band.index[~band["effect"].between(band["lower"], band["upper"])]
+    if not outside.empty:
+        yield (
+            f"The band leaves out the estimate in {listing(map(label, outside))}. Each period's "
+            "test refits the weights with that period included, and they then differ much."
+        )
 
 # %% ../../nbs/synthetic/conformal_result.ipynb #23b32ba7
 def _is_unbounded(pieces: list[Interval], alternative: str) -> bool:
@@ -239,6 +258,7 @@ def with_conformal(
     unbounded = _is_unbounded(pieces, hypothesis.alternative)
     doubts = coarse(1 / count, point.level, "Use more periods or a lower level.")
     doubts += _shape_doubts(pieces, ci)
+    doubts += _tie_doubts(study)
     doubts += _bound_doubts(study, unbounded, 1 / count, point.level)
     if choices is not None:
         doubts += correlation_doubts(point.residuals, "Use permutations='blocks', or ad.estimate.")

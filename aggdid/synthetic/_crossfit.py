@@ -152,6 +152,11 @@ class CrossFit(Refittable):
         row["expected_length"] = expected_length(folds, study.pre, study.post, self.level)
         return row
 
+    def _adjusted_for(self) -> dict[Any, float]:
+        named = [entry for entry in self._options.regressors if not callable(entry)]
+        slopes = zip(self._regressor_names, self._folds.slopes.tolist(), strict=True)
+        return self._slopes | {name: slope for name, slope in slopes if name in named}
+
     def _periods_before(self) -> str:
         dropped = self._folds.blocks[0].start
         if self._options.scheme.leftover != "drop" or dropped == 0:

@@ -74,6 +74,7 @@ class PointsOnly:
                     doubts=fit.warnings,
                     notes=fit.notes,
                     unique=fit.unique,
+                    slopes=fit._adjusted_for(),
                 )
             )
         return Findings(fit.method, fits)

@@ -29,7 +29,7 @@ from ..data._periods import When, label
 from ..data._study import Study
 from ..numerics._arrays import Floats
 from ..results._estimate import issued, weight_list
-from ..results._hypothesis import NO_EFFECT, Hypothesis, require_test
+from ..results._hypothesis import Hypothesis, require_test
 from ..results._noise import require_noise
 from ._covariates import with_covariates
 from ._doubts import fit_doubts, noise_doubts
@@ -351,7 +351,7 @@ def sdid(  # type: ignore[misc]
     check_level(level)
     check_choice("inference", inference, ["placebo", "jackknife", "bootstrap", None])
     hypothesis = Hypothesis(null, alternative)
-    require_test(hypothesis != NO_EFFECT, inference)
+    require_test(hypothesis, inference)
     check_count("draws", draws, least=2)
     check_count("seed", seed)
 

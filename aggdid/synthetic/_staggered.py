@@ -63,6 +63,7 @@ class Staggered(Estimate):
     _by_cohort: list[Cohort]
     _cohort_weights: Floats  # Controls down, cohorts across
     _bounds: Floats | None  # At each event time
+    _own_slopes: dict[Any, float]  # Of covariates that the method fits, as a mean over the cohorts
 
     @property
     def cohort_weights(self) -> pd.DataFrame:
@@ -78,6 +79,9 @@ class Staggered(Estimate):
 
     def _cohorts(self) -> list[Cohort]:
         return self._by_cohort
+
+    def _adjusted_for(self) -> dict[Any, float]:
+        return self._slopes | self._own_slopes
 
     def _event_bounds(self) -> Floats | None:
         return self._bounds
@@ -114,6 +118,7 @@ class Staggered(Estimate):
         column["Treated"] = f"{len(self._study.treated_columns)} units"
         column["Periods before"], column["Periods after"] = self._lengths()
         column["Cohorts"] = str(len(self._by_cohort))
+        column["Mean over"] = "treated cells"
         return column
 
     def _decorate(self, ax: Axes, kind: str) -> None:
@@ -167,6 +172,7 @@ class CohortFit(NamedTuple):
     doubts: Sequence[str]
     notes: Sequence[str] = ()
     unique: bool = True
+    slopes: dict[Any, float] | None = None  # Of covariates that the method fits itself
 
 
 class Findings(NamedTuple):
@@ -304,6 +310,7 @@ class Analysis(NamedTuple):
             _counterfactual=counterfactual,
             _repeat=partial(self._repeat, studies),
             _slopes=adjusted.slopes,
+            _own_slopes=dict(table.shares[0] @ pd.DataFrame([fit.slopes or {} for fit in fits])),
             _by_cohort=cohorts,
             _cohort_weights=weights,
             _bounds=None if intervals is None else np.array(intervals[1 + len(fits) :]),

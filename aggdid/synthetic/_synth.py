@@ -223,7 +223,7 @@ def synth(  # type: ignore[misc]
     """
     check_level(level)
     hypothesis = Hypothesis(null, alternative)
-    require_test(alternative != "two-sided", inference)
+    require_test(hypothesis, inference)
     check_count("draws", draws, least=2)
     check_choice("inference", inference, [None, "placebo", "conformal", "subsampling", "normal"])
     chosen = Method(

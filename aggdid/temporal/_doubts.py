@@ -16,7 +16,7 @@ from itertools import product
 import numpy as np
 
 from ..numerics._arrays import Floats, centred, column_lengths
-from ..numerics._hac import long_run
+from ..numerics._hac import bandwidth_doubts, long_run
 from ..numerics._series import autocorrelation
 from ..numerics._tests import independence
 from ._controls import AMPLE_PERIODS
@@ -35,6 +35,8 @@ def _about_weights(fitted: Fitted) -> Iterator[str]:
     sides = [("post", regression.weights[after], study.post)]
     if fitted.baseline:
         sides.insert(0, ("pre", regression.weights[~after], study.pre))
+    shorter_side = min(len(weights) for _, weights, _ in sides)
+    yield from bandwidth_doubts(fitted.options.spec.hac, shorter_side)
     for side, weights, available in sides:
         if dominated(weights, available):
             yield (

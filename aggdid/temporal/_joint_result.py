@@ -33,7 +33,7 @@ from ..results._event_study import Cohort
 from ..results._hypothesis import Hypothesis
 from ..results._impact import TreatedCells
 from ..results._plots import draw
-from ..results._tables import number, probability
+from ..results._tables import interval, number, probability
 from ._controls import common_value
 from ._fitting import SINGULAR, Fitted
 from ._result import TDiD, effect_table, estimate, fitted_of, for_placebos
@@ -43,6 +43,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/temporal/joint_result.ipynb #9053ac34
+def _shares(cohorts: list[Cohort], average: str) -> Floats:
+    """Each unit's share of the mean effect, when that is over "units" or over "cells"."""
+    sizes = np.array([cohort.size if average == "units" else cohort.cells for cohort in cohorts])
+    return np.asarray(sizes / sizes.sum())
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class JointTDiD(Estimate):
     """The mean of several treated units' T-DiD effects.
@@ -64,6 +70,7 @@ class JointTDiD(Estimate):
 
     estimates: dict[Hashable, TDiD]
     _covariance: Floats
+    _average: str  # "units" or "cells"
 
     @property
     def _atts(self) -> Floats:
@@ -134,17 +141,34 @@ class JointTDiD(Estimate):
 
     @property
     def by_cohort(self) -> pd.DataFrame:
-        """A row for each unit, under its start. Its `share` of `att` doesn't depend on that start."""
-        sizes = np.array([cohort.size for cohort in self._cohorts()])
-        return super().by_cohort.assign(share=sizes / sizes.sum())
+        """A row for each unit, under its start, with its `share` of `att`."""
+        return super().by_cohort.assign(share=_shares(self._cohorts(), self._average))
+
+    @property
+    def _over_cells(self) -> Effect:
+        """The mean over the treated cells, in which a unit treated for longer counts for more."""
+        shares = dict(zip(self.estimates, _shares(self._cohorts(), "cells"), strict=True))
+        return self.contrast(shares, alternative=self.alternative)
 
     def _treated_cells(self) -> TreatedCells:
-        """A unit that is treated for longer counts for more here than it does in `att`."""
         cohorts = [result._treated_cells().cohorts[0] for result in self.estimates.values()]
-        cells = np.array([cohort.cells for cohort in cohorts])
-        shares = dict(zip(self.estimates, cells / cells.sum(), strict=True))
-        mean = self.contrast(shares, alternative=self.alternative)
-        return TreatedCells(cohorts, mean.att, mean.ci, self.level, self.warnings)
+        mean = self._over_cells
+        return super()._treated_cells()._replace(cohorts=cohorts, att=mean.att, ci=mean.ci)
+
+    def _adjusted_for(self) -> dict[Any, float]:
+        by_unit = pd.DataFrame([result._adjusted_for() for result in self.estimates.values()])
+        shares = _shares(self._cohorts(), self._average)
+        return {name: float(shares @ slopes) for name, slopes in by_unit.items()}
+
+    @property
+    def _is_staggered(self) -> bool:
+        return len({cohort.study.post for cohort in self._cohorts()}) > 1
+
+    def _column(self, digits: int | None) -> dict[str, str]:
+        column = super()._column(digits)
+        if self._is_staggered:
+            column["Mean over"] = f"treated {self._average}"
+        return column
 
     def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
         studies = [fitted_of(result).study for result in self.estimates.values()]
@@ -238,7 +262,7 @@ def _shared_study(studies: list[Study], controls: Ints) -> Study:
     )
 
 # %% ../../nbs/temporal/joint_result.ipynb #dac85d7d
-def _repeat(fits: list[Fitted], placebo: Study) -> JointTDiD:
+def _repeat(fits: list[Fitted], average: str, placebo: Study) -> JointTDiD:
     """The same analysis of a placebo, which was made from the units' shared study."""
     estimates: dict[Hashable, TDiD] = {}
     for fit, column in zip(fits, placebo.treated_columns, strict=True):
@@ -248,22 +272,35 @@ def _repeat(fits: list[Fitted], placebo: Study) -> JointTDiD:
         study = replace(dated, weights=own.weights).recast([column], controls)
         study.require("T-DiD")
         estimates[study.grid.units[column]] = estimate(study, for_placebos(fit.options))
-    return join(estimates)
+    return join(estimates, average)
 
 # %% ../../nbs/temporal/joint_result.ipynb #e6d67560
-def join(estimates: dict[Hashable, TDiD]) -> JointTDiD:
-    """Average the estimates of several treated units."""
+def _other_average(result: JointTDiD) -> tuple[str, ...]:
+    """A note of the mean over cells, if that differs from the mean which is reported."""
+    if result._average == "cells" or not result._is_staggered:
+        return ()
+    mean = result._over_cells
+    note = (
+        "This is a mean over units, however long each was treated. The other methods average over "
+        f"the treated cells, as average='cells' does, which gives {number(mean.att)}, with the "
+        f"interval {interval(mean.ci)}."
+    )
+    return (note,)
+
+
+def join(estimates: dict[Hashable, TDiD], average: str) -> JointTDiD:
+    """Average the estimates of several treated units, over the "units" or over their "cells"."""
     results = list(estimates.values())
     fits = [fitted_of(result) for result in results]
     covariance = _checked_covariance(fits)
-    sizes = np.concatenate([fit.study.unit_weights for fit in fits])
-    shares = sizes / sizes.sum()
+    cohorts = [cohort for result in results for cohort in result._cohorts()]
+    shares = _shares(cohorts, average)
     weights = _mean_weights(fits, shares)
     controls = np.flatnonzero(weights)
     study = _shared_study([fit.used for fit in fits], controls)
 
     att = float(shares @ [result.att for result in results])
-    se = np.sqrt(shares @ covariance @ shares)
+    se = float(np.sqrt(shares @ covariance @ shares))
     intercept = float(shares @ [result.intercept for result in results])
     doubts: list[str] = []
     for unit, result in estimates.items():
@@ -271,9 +308,10 @@ def join(estimates: dict[Hashable, TDiD]) -> JointTDiD:
 
     first = results[0]
     hypothesis = fits[0].options.hypothesis
-    return JointTDiD(
+    over = "" if average == "units" else "the treated cells of "
+    joint = JointTDiD(
         method="T-DiD",
-        estimand=f"{first.estimand}, averaged over {len(results)} units",
+        estimand=f"{first.estimand}, averaged over {over}{len(results)} units",
         att=att,
         level=first.level,
         **hypothesis.t_test(att, se, first.level),
@@ -282,9 +320,12 @@ def join(estimates: dict[Hashable, TDiD]) -> JointTDiD:
         intercept=intercept,
         warnings=tuple(doubts),
         estimates=estimates,
-        _repeat=partial(_repeat, fits),
+        _repeat=partial(_repeat, fits, average),
+        _average=average,
         _covariance=covariance,
         _study=study,
         _weights=weights[controls],
-        _counterfactual=_mean_counterfactual(fits, shares, study.rows),
+        _counterfactual=_mean_counterfactual(fits, _shares(cohorts, "units"), study.rows),
     )
+    joint.notes = _other_average(joint)
+    return joint

@@ -187,6 +187,15 @@ class TDiD(Estimate):
             )
         return super()._treated_cells()
 
+    def _adjusted_for(self) -> dict[Any, float]:
+        fitted = self._fitted
+        slopes = {}
+        for name in fitted.options.covariates:
+            position = fitted.regressions[0].names.index(f"gap in {name}")
+            by_control = [regression.coefficients[position] for regression in fitted.regressions]
+            slopes[name] = float(fitted.pooled.weights @ by_control)
+        return slopes
+
     def _extras(self) -> dict[str, float]:
         total = self.long_run
         if total is None:

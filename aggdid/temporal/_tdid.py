@@ -14,6 +14,7 @@ from typing import Any, overload
 
 import numpy as np
 
+from ..base._checks import check_choice
 from ..base._lists import as_variables, check_ordered, rereadable
 from ..data._assignment import Assignment, Starts, UnitWeights, assign, for_each
 from ..data._grid import Units
@@ -76,6 +77,7 @@ def tdid(  # type: ignore[misc]
     pre_weights: Scheme = "uniform",
     slope: float | None = None,
     control_weights: Any = "efficient",
+    average: str = "units",
     hac: str | int = "andrews",
     as_published: bool = False,
     null: float = 0.0,
@@ -134,6 +136,9 @@ def tdid(  # type: ignore[misc]
     control_weights : {"efficient", "equal"}, dict, Series or list, default "efficient"
         How to combine the controls' estimates. Numbers, by control or in the order of `controls`,
         are rescaled to sum to one. Any but "efficient" can take any number of controls.
+    average : {"units", "cells"}, default "units"
+        How to average units that start at different times. "units" counts each once. "cells"
+        counts each once for every period in which it is treated, as the other estimators do.
     hac : {"andrews", "newey-west", "andrews-scaled"} or int, default "andrews"
         How the standard errors allow for serial correlation: Andrews' quadratic spectral kernel;
         Newey and West's prewhitened Bartlett kernel; Andrews' with a bandwidth that doesn't
@@ -158,6 +163,7 @@ def tdid(  # type: ignore[misc]
     >>> round(fit.att, 1), round(fit.se, 1)
     (-26.7, 5.5)
     """
+    check_choice("average", average, ["units", "cells"])
     assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
     if isinstance(control_weights, list | tuple | np.ndarray):
         check_ordered(controls, "controls")
@@ -180,5 +186,5 @@ def tdid(  # type: ignore[misc]
     if len(estimates) == 1:
         [result] = estimates.values()
     else:
-        result = join(estimates)
+        result = join(estimates, average)
     return issued(result, list(studies.values()))
