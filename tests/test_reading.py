@@ -277,7 +277,7 @@ def test_faults_are_named(read, content, message):
 def test_what_is_set_aside_is_noted(read):
     panel = read("My title\nyear,A,B,Total\n,kg,kg,kg\n2000,1,2,3\nTotal,1,2,3\n", time="year")
     assert panel.outcomes.to_dict("list") == {"A": [1], "B": [2]}
-    for words in ["My title", "kg kg", "'Total 1", "column 'Total'"]:
+    for words in ["My title", "kg kg", "'Total 1", "'Total' as a total"]:
         assert words in " ".join(panel.notes)
 
 

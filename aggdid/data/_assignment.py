@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 
 from ..base._checks import check_number
-from ..base._errors import InputError, listing, unknown
+from ..base._errors import InputError, listing
 from ..base._lists import check_ordered, rereadable
-from ._grid import Grid, Units
+from ._grid import Grid, Units, by_label
 from ._panel import Panel, grid_of
 from ._periods import When, label
 from ._straddling import inside_a_period, interpolated_across
@@ -30,7 +30,6 @@ from aggdid.data._study import (
     transition_window,
     treated_columns,
 )
-from ._text import tidy
 from ._treatment_column import read_treatment
 from ..numerics._arrays import Floats
 
@@ -40,11 +39,9 @@ UnitWeights: TypeAlias = "Mapping[Any, float] | pd.Series[float] | list[float] |
 BY_UNIT = (Mapping, pd.Series)
 
 
-def _entries(given: Any, name: str) -> dict[Any, Any]:
+def _entries(grid: Grid, given: Any, name: str) -> dict[Any, Any]:
     """A dict or a Series as a dict, without the units whose value is missing."""
-    entries = {tidy(unit): value for unit, value in given.items()}
-    if len(entries) < len(given):
-        raise InputError(f"{name} names a unit more than once.")
+    entries = by_label(given, grid.position, name)
     return {unit: value for unit, value in entries.items() if pd.isna(value) is not True}
 
 
@@ -55,10 +52,10 @@ def for_each(
     if not isinstance(given, BY_UNIT):
         return dict.fromkeys(treated, given)
     units = grid.units[treated].tolist()
-    entries = _entries(given, name)
+    entries = _entries(grid, given, name)
     for unit in entries:
         if unit not in units:
-            raise unknown(f"treated unit, for {name},", unit, units)
+            raise grid.no_such_unit(unit, f"treated unit, for {name},", units)
     absent = [unit for unit in units if unit not in entries]
     if required and absent:
         raise InputError(f"{name} has no entry for {listing(absent)}.")
@@ -80,7 +77,7 @@ def _read_weights(grid: Grid, given: UnitWeights, windows: dict[int, range]) -> 
     if isinstance(given, str):
         entries = _mean_before(grid, given, windows)
     elif isinstance(given, BY_UNIT):
-        entries = _entries(given, "treated_weights")
+        entries = _entries(grid, given, "treated_weights")
     elif isinstance(given, list | tuple | np.ndarray) and np.shape(given) == (len(units),):
         entries = dict(zip(units, given, strict=True))
     else:
@@ -174,7 +171,7 @@ class Assignment(NamedTuple):
 def _named_starts(panel: Panel, treated: Units | None, start: Starts | None) -> dict[int, Any]:
     """Each treated column's start, from `treated` and `start`."""
     if treated is None and isinstance(start, BY_UNIT):
-        treated = list(_entries(start, "start"))
+        treated = list(_entries(grid_of(panel), start, "start"))
     if treated is None or start is None:
         raise InputError(
             "Say who is treated and when: with treated and start, with start={unit: period}, "

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['is_period', 'is_plainly_period', 'names_time', 'is_total', 'suggests_total']
+__all__ = ['is_period', 'is_plainly_period', 'names_time', 'is_total', 'is_surely_total', 'suggests_total']
 
 # %% ../../nbs/data/clues.ipynb #a6f9e0de
 import datetime
@@ -71,6 +71,11 @@ _MEAN = "average|avg|mean|median|annual|mittelwert|durchschnitt|moyenne|promedio
 def is_total(name: Any) -> bool:
     """Whether a name is "Total", or "Total: something", and no more."""
     return re.fullmatch(f"({_TOTAL})(:.*)?", unmarked(folded(name))) is not None
+
+
+def is_surely_total(name: Any) -> bool:
+    """Whether a total's name is one that no unit has, as "Subtotal" and "Total: Account" are."""
+    return is_total(name) and re.match(r"sub|grand|\w+:", folded(name)) is not None
 
 
 def suggests_total(name: Any) -> bool:

@@ -16,7 +16,8 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
-from ._clues import is_plainly_period, is_total, names_time
+from ._clues import is_plainly_period, names_time
+from ._contents import Omission
 from ._header import Header
 from ._layout import INDEX_HEADINGS, Layout, are_row_numbers
 from ._number_text import NumberStyle, any_numbers, parse_numbers
@@ -70,11 +71,11 @@ def column_names(
                 f"Column {column + 1} has no heading, so it is the covariate {names[column]!r}."
             )
         elif column < min(layout.labels) and are_row_numbers(filled.head(_SAMPLE_ROWS).tolist()):
-            notes.append(f"Skipped column {column + 1}, which numbers the rows.")
+            notes.append(Omission(f"Skipped column {column + 1}, which numbers the rows."))
         else:
             raise _no_heading(filled.index.tolist(), column, header, cells)
     if flags:
-        notes.append(f"Skipped the flags in column {listing(flags)}.")
+        notes.append(Omission(f"Skipped the flags in column {listing(flags)}."))
     return names, notes
 
 # %% ../../nbs/data/columns.ipynb #032934b1
@@ -102,11 +103,9 @@ def _could_be_time(cell: Any, name: Any) -> bool:
 
 
 def why_no_unit(
-    name: Any, column: pd.Series[Any], style: NumberStyle, keep: bool, calendar: list[Any]
+    name: Any, column: pd.Series[Any], style: NumberStyle, calendar: list[Any]
 ) -> str | None:
     """Why a column of a table with periods down is not a unit, if it isn't."""
-    if is_total(name) and not keep:
-        return "is a total"
     if pd.api.types.infer_dtype(column) == "boolean":
         return "holds True and False"
     if _is_prose(column, style):

@@ -6,15 +6,16 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Borrowed', 'Contents']
+__all__ = ['Borrowed', 'Omission', 'Contents', 'omissions']
 
 # %% ../../nbs/data/contents.ipynb #3945a97c
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..base._errors import listing
 from ..numerics._arrays import Bools, Floats, Ints
 
 # %% ../../nbs/data/contents.ipynb #1da7be3b
@@ -29,6 +30,20 @@ class Borrowed(NamedTuple):
         return Borrowed(self.from_earlier[cells], self.from_later[cells])
 
 
+class Omission(str):
+    """A note that says what was left out of the data."""
+
+    units: tuple[Hashable, ...] = ()  # The labels that would have been units
+    remedy: str = ""  # How to keep those, if the note doesn't say
+
+    def of_units(self, units: Iterable[Hashable], remedy: str = "") -> Omission:
+        """The same note, as the reason why these units are absent."""
+        note = Omission(self)
+        note.units = tuple(units)
+        note.remedy = remedy
+        return note
+
+
 class Contents(NamedTuple):
     """The data of a panel."""
 
@@ -39,6 +54,7 @@ class Contents(NamedTuple):
     covariates: dict[Hashable, Any]
     source: Ints  # Each cell's place in a covariate's column, or NO_ROW
     notes: tuple[str, ...] = ()
+    possible_totals: tuple[Hashable, ...] = ()  # Units that the reader kept, but doubts
     borrowed: Borrowed | None = None
     finest_periods: pd.Index[Any] | None = None  # Those before any aggregation
     averaged: bool = False  # Whether a period's outcome is the mean of finer ones
@@ -58,3 +74,12 @@ class Contents(NamedTuple):
     def noting(self, *notes: str) -> Contents:
         """The same data, with more notes."""
         return self._replace(notes=(*self.notes, *notes))
+
+# %% ../../nbs/data/contents.ipynb #5bbf4391
+def omissions(contents: Contents) -> tuple[str, ...]:
+    """A sentence on each thing that the reader left out, and one on any totals that it left in."""
+    sentences = [str(note) for note in contents.notes if isinstance(note, Omission)]
+    kept = [repr(unit) for unit in contents.possible_totals if unit in contents.units]
+    if kept:
+        sentences.append(f"Kept {listing(kept)}, and perhaps other units, which may be totals.")
+    return tuple(sentences)

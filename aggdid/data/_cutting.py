@@ -17,6 +17,7 @@ import pandas as pd
 from ..base._errors import InputError, listing, unknown
 from ._clues import is_period
 from ._columns import column_names
+from ._contents import Omission
 from ._data_rows import cells_passing, data_rows, footnote_numbers
 from ._declarations import Declared
 from ._header import Header, describe, find_header
@@ -105,7 +106,7 @@ def _with_encoded_outcome(sheet: Sheet, cells: pd.DataFrame, column: int) -> pd.
 
 
 def _selected(
-    sheet: Sheet, cells: pd.DataFrame, keys: dict[Any, int], where: Any
+    sheet: Sheet, cells: pd.DataFrame, layout: Layout, keys: dict[Any, int], where: Any
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows that `where` keeps. It may use a number or the name that Stata gives it."""
     if not where:
@@ -117,7 +118,8 @@ def _selected(
         columns[name] = (
             cells[column] if named is None or any_numbers(wanted) else named[cells.index]
         )
-    kept, note = rows_where(columns, where)
+    units = None if layout.unit is None else cells[layout.unit]
+    kept, note = rows_where(columns, where, units)
     return cells[kept], [note]
 
 
@@ -152,7 +154,7 @@ def _of_one_variable(table: CutTable, outcome: object) -> CutTable:
     return table._replace(
         names=names | labels,
         layout=layout._replace(values=list(labels)),
-        notes=[*table.notes, f"Kept the columns of {outcome!r}, and not {skipped}."],
+        notes=[*table.notes, Omission(f"Kept the columns of {outcome!r}, and not {skipped}.")],
     )
 
 # %% ../../nbs/data/cutting.ipynb #98c63501
@@ -177,12 +179,14 @@ def cut_table(sheet: Sheet, request: Request) -> CutTable:
     cells, about_rows, footnotes = data_rows(body.table, header, layout, style, keep_totals)
     cells, about_headings = check_no_table_below(cells, header.cells, layout)
     check_no_table_beside(cells, header.cells, layout)
-    cells, about_where = _selected(sheet, cells, keys, declared.where)
+    cells, about_where = _selected(sheet, cells, layout, keys, declared.where)
     cells = _with_value_labels(sheet, cells, layout)
     names, about_columns = column_names(cells, header, layout)
     _check_labelled(cells, names, layout)
 
-    about_titles = [f"Skipped {describe(header.titles)} above the header."] if header.titles else []
+    about_titles = []
+    if header.titles:
+        about_titles.append(Omission(f"Skipped {describe(header.titles)} above the header."))
     declared = declared._replace(
         where_is_done=True,
         numbers=style._replace(footnotes=footnotes | footnote_numbers(header.titles)),

@@ -18,7 +18,14 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
-from ._clues import is_period, is_plainly_period, is_total, suggests_total
+from aggdid.data._clues import (
+    is_period,
+    is_plainly_period,
+    is_surely_total,
+    is_total,
+    suggests_total,
+)
+from ._contents import Omission
 from ._header import Header, describe, stacked_header, texts_of
 from ._layout import Layout
 from ._number_text import MISSING, NumberStyle, any_numbers, by_code, parse_numbers
@@ -96,11 +103,6 @@ def _is_absent(cell: Any) -> bool:
     return is_blank(cell) or (tidy(cell) in MISSING and not tidy(cell).isalpha())
 
 
-def _is_no_name(cell: Any) -> bool:
-    """Whether a total's name is one that no unit has, as "Subtotal" and "Total: Account" are."""
-    return re.match(r"sub|grand|\w+:", folded(cell)) is not None
-
-
 def _is_summary_period(cell: Any) -> bool:
     """Whether a cell stands for a whole year's total or mean, as the BLS's M13 does."""
     if re.fullmatch(r"(\d{4}\W?)?(m13|q05|s03)", folded(cell)):
@@ -126,7 +128,7 @@ def _named_totals(table: pd.DataFrame, layout: Layout, keep: bool) -> Bools:
         repeated = table[layout.labels].duplicated(keep=False).to_numpy()
         if not repeated[~plain].any():  # Only the totals repeat, so they are subtotals.
             found |= plain & repeated
-        found |= plain & cells_passing(units, _is_no_name)
+        found |= cells_passing(units, is_surely_total)
     return found
 
 
@@ -179,10 +181,18 @@ def _numbers_the_columns(table: pd.DataFrame, place: int, layout: Layout) -> boo
     return bool(below) and (not any_numbers(below) or is_plainly_period(below[0]))
 
 
+def _is_lone_total(row: pd.Series[Any], layout: Layout) -> bool:
+    """Whether a row opens with "Total", and has too few numbers to be a unit's series."""
+    if not is_total(texts_of(row)[0]):
+        return False
+    numbers = sum(any_numbers([cell]) for cell in row[layout.values])
+    return bool(layout.times) or numbers < min(len(layout.values), 2)
+
+
 def _is_extra_at_top(table: pd.DataFrame, place: int, layout: Layout, keep: bool) -> bool:
     row = table.iloc[place]
     first = texts_of(row)[0]
-    if not layout.times and is_total(first):
+    if not layout.times and _is_lone_total(row, layout):
         return not keep
     if _numbers_the_columns(table, place, layout):
         return True
@@ -195,7 +205,7 @@ def _is_extra_at_foot(row: pd.Series[Any], layout: Layout, keep: bool, set_apart
     texts = texts_of(row)
     has_numbers = _has_numbers(row, layout)
     has_labels = _has_labels(row, layout)
-    has_footer_words = _REMARK_WORDS.match(texts[0]) or (is_total(texts[0]) and not keep)
+    has_footer_words = _REMARK_WORDS.match(texts[0]) or (_is_lone_total(row, layout) and not keep)
 
     if not layout.times:
         has_words = any(re.search(r"[^\W\d_]{5}", text) for text in texts[1:])
@@ -265,23 +275,36 @@ def _rows_of(table: pd.DataFrame) -> list[list[Any]]:
     return list(table.to_numpy(object).tolist())
 
 
+def _about_rows(rows: list[list[Any]], layout: Layout, reason: str) -> Omission:
+    """The note on some skipped rows, which knows the units that they name."""
+    note = Omission(f"Skipped {describe(rows)} {reason}.")
+    if layout.unit is None:
+        return note
+    units = [label_text(row[layout.unit]) for row in rows]
+    remedy = (
+        "If it is a unit, give each of its rows its labels and numbers. "
+        "If its name is that of a total, pass totals='keep'."
+    )
+    return note.of_units(dict.fromkeys(units), remedy)
+
+
 def data_rows(
     table: pd.DataFrame, header: Header, layout: Layout, style: NumberStyle, keep: bool = False
 ) -> DataRows:
     """The rows of data, and notes on the rest. `keep` spares totals that could be units."""
-    notes = []
+    notes: list[str] = []
     blanks, repeats = _blanks_and_repeats(table, header, layout)
     if blanks or repeats:
         table = table.drop(blanks + repeats)
     if repeats:
-        notes.append(f"Skipped the header repeated in row {listing(repeats)}.")
+        notes.append(Omission(f"Skipped the header repeated in row {listing(repeats)}."))
 
     first, stop = _extent_of_data(table, layout, keep)
     top = _rows_of(table.iloc[:first])
     foot = _rows_of(table.iloc[stop:])
     for place, rows in {"below the header": top, "at the foot": foot}.items():
         if rows:
-            notes.append(f"Skipped {describe(rows)} {place}.")
+            notes.append(_about_rows(rows, layout, place))
     table = table.iloc[first:stop]
 
     named = _named_totals(table, layout, keep)
@@ -289,7 +312,7 @@ def data_rows(
     summed = _unlabelled_totals(rest, layout, style._replace(footnotes=footnote_numbers(foot)))
     totals = _rows_of(table[named]) + _rows_of(rest[summed])
     if totals:
-        notes.append(f"Skipped {describe(totals)} as totals or averages.")
+        notes.append(_about_rows(totals, layout, "as totals or averages"))
         rest = rest[~summed]
     if rest.empty:
         raise InputError(f"The file has a header but no data. {' '.join(notes)}")

@@ -6,10 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Units', 'Grid']
+__all__ = ['Units', 'as_labels', 'by_label', 'Grid']
 
 # %% ../../nbs/data/grid.ipynb #b40bca7d
-from collections.abc import Hashable, Iterable
+import re
+from collections.abc import Collection, Hashable, Iterable
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -19,7 +21,7 @@ import pandas as pd
 from ..base._errors import InputError, listing, unknown
 from ..base._lists import as_list
 from ._calendar import clock
-from ._contents import Contents
+from ._contents import Contents, Omission
 from ._reshape import as_numbers, column_named, name_cells, spread
 from ._text import tidy
 from ..numerics._arrays import Floats, Ints
@@ -32,6 +34,45 @@ _WHERE_VALUES_GO = {
     "treated": "For weights use treated_weights=, and for each unit's own start use start=.",
 }
 
+# %% ../../nbs/data/grid.ipynb #cf5841cb
+_SPELT_NUMBER = re.compile(r"[-+]?[0-9]+(\.[0-9]*)?")
+
+
+def _spellings(labels: Iterable[Any]) -> dict[Decimal, list[str]]:
+    """The labels that spell each number."""
+    spellings: dict[Decimal, list[str]] = {}
+    for label in labels:
+        if isinstance(label, str) and _SPELT_NUMBER.fullmatch(label):
+            spellings.setdefault(Decimal(label), []).append(label)
+    return spellings
+
+
+def as_labels(names: Iterable[Any], labels: Collection[Any]) -> list[Any]:
+    """The label that each name means. A name that means none is left as it is."""
+    found = [tidy(name) for name in names]
+    spellings = None
+    for place, name in enumerate(found):
+        is_number = pd.api.types.is_integer(name) or pd.api.types.is_float(name)
+        if not is_number or name in labels:
+            continue
+        if spellings is None:
+            spellings = _spellings(labels)
+        matches = spellings.get(Decimal(str(name)), [name])
+        if len(matches) > 1:
+            choices = " or ".join(map(repr, matches))
+            raise InputError(f"The unit {name} could be {choices}. Write it as text.")
+        found[place] = matches[0]
+    return found
+
+
+def by_label(given: Any, labels: Collection[Any], argument: str) -> dict[Any, Any]:
+    """A dict or a Series by unit, as a dict whose keys are the labels that they mean."""
+    values = [value for _, value in given.items()]
+    entries = dict(zip(as_labels(given.keys(), labels), values, strict=True))
+    if len(entries) < len(values):
+        raise InputError(f"{argument} names a unit more than once.")
+    return entries
+
 # %% ../../nbs/data/grid.ipynb #91e5fa3e
 def _is_by_unit(given: Any, units: pd.Index[Any]) -> bool:
     """Whether this is a Series that gives a value to each unit in its index."""
@@ -42,7 +83,11 @@ def _is_by_unit(given: Any, units: pd.Index[Any]) -> bool:
     repeats_index = given.tolist() == given.index.tolist()
     if is_column_of_units or counts_rows or repeats_index:
         return False
-    return bool(given.index.isin(units).all())
+    if given.index.isin(units).all():
+        return True
+    if given.isin(units).all():
+        return False
+    return all(name in units for name in as_labels(given.index, units))
 
 
 def _named_units(given: Any, units: pd.Index[Any], argument: str) -> list[Any]:
@@ -59,7 +104,7 @@ def _named_units(given: Any, units: pd.Index[Any], argument: str) -> list[Any]:
         raise InputError(
             f"{argument} takes the units' labels, not True and False. Use panel.units[mask]."
         )
-    return [tidy(name) for name in names]
+    return as_labels(names, units)
 
 # %% ../../nbs/data/grid.ipynb #893122a6
 class Grid:
@@ -79,12 +124,24 @@ class Grid:
         """Each period as a count of steps, which jumps where periods are absent."""
         return clock(self.periods)
 
+    def no_such_unit(self, name: Any, kind: str, known: Iterable[Any]) -> InputError:
+        """The error for a name that isn't among `known`. If the reader skipped it, that says why."""
+        if isinstance(name, Hashable) and name not in self.position:
+            for note in self.contents.notes:
+                if not isinstance(note, Omission) or not note.units:
+                    continue
+                [label] = as_labels([name], note.units)
+                if label in note.units:
+                    reason = f"{note} {note.remedy}".strip()
+                    return InputError(f"There is no {kind} {name!r}. The reader noted: {reason}")
+        return unknown(kind, name, known)
+
     def columns(self, units: Units, argument: str) -> list[int]:
         """The positions of the units that the user named in `argument`."""
         names = _named_units(units, self.units, argument)
         for name in names:
             if not isinstance(name, Hashable) or name not in self.position:
-                raise unknown("unit", name, self.position)
+                raise self.no_such_unit(name, "unit", self.position)
         if len(set(names)) < len(names):
             twice = dict.fromkeys(name for name in names if names.count(name) > 1)
             quoted = listing(map(repr, twice))

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..base._errors import InputError, listing
+from ._contents import Omission
 from ._text import label_text, tidy
 
 # %% ../../nbs/data/number_marks.ipynb #df258f7c
@@ -71,7 +72,8 @@ def _bracketed(
     has_decimals = any(re.search(r"[.,]\d\d?\b", text) for text in others)
     has_debts = any(re.search(r"\([^)]*\d", text) for text in others)
     if noted == marks and not has_debts:
-        return noted, [f"Took {listing(noted)} for a footnote's mark, and so for missing."]
+        note = Omission(f"Took {listing(noted)} for a footnote's mark, and so for missing.")
+        return noted, [note]
     if not noted and has_debts:
         return [], []
     if not noted and not has_minus and not has_decimals:
@@ -86,8 +88,9 @@ def _bracketed(
 # %% ../../nbs/data/number_marks.ipynb #b3289c4e
 def declared_note(code: object, value: float) -> str:
     """The note on one of the user's own codes."""
-    meaning = "missing" if np.isnan(value) else f"{value:g}"
-    return f"Took {code!r} for {meaning}, as asked."
+    if np.isnan(value):
+        return Omission(f"Took {code!r} for missing, as asked.")
+    return f"Took {code!r} for {value:g}, as asked."
 
 
 def without_marks(
@@ -108,7 +111,7 @@ def without_marks(
     withheld = [text for text in unexplained if _NO_VALUE.fullmatch(text)]
     if withheld:
         meanings |= dict.fromkeys(withheld, np.nan)
-        notes.append(f"Took {listing(map(repr, withheld))} for missing.")
+        notes.append(Omission(f"Took {listing(map(repr, withheld))} for missing."))
 
     flagged = {text: match for text in unexplained if (match := _FLAGGED.fullmatch(text))}
     marks = [text for text in unexplained if _LIKE_A_MARK.fullmatch(text)]

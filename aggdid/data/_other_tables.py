@@ -17,6 +17,7 @@ import pandas as pd
 
 from ..base._errors import InputError, listing
 from ._clues import is_plainly_period
+from ._contents import Omission
 from ._layout import Layout
 from ._number_text import any_numbers
 from ._text import folded, is_blank, label_text
@@ -46,7 +47,8 @@ def check_no_table_below(
             raise InputError(f"Row {number} begins another table, with other years. {ONE_TABLE}")
     if not sections:
         return cells, []
-    return cells.drop(sections), [f"Skipped row {listing(sections)}, which repeats the periods."]
+    note = Omission(f"Skipped row {listing(sections)}, which repeats the periods.")
+    return cells.drop(sections), [note]
 
 # %% ../../nbs/data/other_tables.ipynb #45c01940
 _SAMPLE_ROWS = 200

@@ -97,7 +97,8 @@ def read_panel(
         The row that names the columns, counted from 1 as a spreadsheet does; or several such rows.
         By default it is found.
     totals : {"skip", "keep"}, default "skip"
-        What to do with a unit that is a total or an average of others.
+        What to do with a unit whose numbers show it to be a total or an average of others. A
+        doubtful one is always kept, with a note.
 
     Returns
     -------

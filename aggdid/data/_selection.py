@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['matching', 'rows_where', 'about_repeats']
+__all__ = ['matching', 'distinct_labels', 'rows_where', 'about_repeats']
 
 # %% ../../nbs/data/selection.ipynb #466f982c
 import re
@@ -18,6 +18,7 @@ import pandas as pd
 
 from ..base._errors import InputError, listing, unknown
 from ..base._lists import as_list
+from ._contents import Omission
 from ._number_text import by_code
 from ._period_numbers import kind_named
 from ._text import is_blank, label_text
@@ -58,8 +59,15 @@ def matching(column: pd.Series[Any], name: object, wanted: Any) -> Bools:
     return np.asarray(by_code(answers, codes, missing=False))
 
 
+def distinct_labels(column: pd.Series[Any]) -> list[str]:
+    """The labels in a column, once each, as text."""
+    return [label_text(cell) for cell in column.drop_duplicates()]
+
+
 def rows_where(
-    columns: Mapping[Any, pd.Series[Any]], where: Mapping[Any, Any]
+    columns: Mapping[Any, pd.Series[Any]],
+    where: Mapping[Any, Any],
+    units: pd.Series[Any] | None = None,
 ) -> tuple[Bools, str]:
     """The rows to keep, and a note. `columns` has one for each name in `where`."""
     masks = [matching(columns[name], name, wanted) for name, wanted in where.items()]
@@ -71,7 +79,11 @@ def rows_where(
     described = " and ".join(conditions)
     if not kept.any():
         raise InputError(f"There is no row whose {described}. Loosen where=.")
-    return kept, f"Kept the {kept.sum():,} of {len(kept):,} rows whose {described}."
+    note = f"Kept the {kept.sum():,} of {len(kept):,} rows whose {described}."
+    if kept.all():
+        return kept, note
+    others = [] if units is None else distinct_labels(units[~kept])
+    return kept, Omission(note).of_units(others, "To keep it, loosen where=.")
 
 # %% ../../nbs/data/selection.ipynb #a6d38dc5
 _LIKE_THE_WHOLE = re.compile(r"(^|[\W_])(t|tot|total|all|both)($|[\W_])", re.IGNORECASE)

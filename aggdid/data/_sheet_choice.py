@@ -14,6 +14,7 @@ from typing import Any
 
 from ..base._errors import InputError, listing
 from ._clues import is_plainly_period
+from ._contents import Omission
 from ._header import header_row
 from ._layout import Asked
 from ._number_text import any_numbers
@@ -72,4 +73,4 @@ def choose_sheet(sheets: dict[Any, Sheet], asked: Asked) -> tuple[Any, list[str]
             f"Choose one, as with sheet={best[0]!r}."
         )
     others = listing([repr(name) for name in sheets if name != best[0]], most=20)
-    return best[0], [f"Read the sheet {best[0]!r}, and not {others}."]
+    return best[0], [Omission(f"Read the sheet {best[0]!r}, and not {others}.")]

@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing
-from ._clues import is_total
+from ._clues import is_surely_total, is_total
 from ._columns import calendar_parts, why_no_unit
 from ._compound import split_labels
-from ._contents import Contents
+from ._contents import Contents, Omission
 from ._cutting import CutTable, Request, cut_table
 from ._frames import covariate_values, from_long, from_wide
 from ._joined_periods import check_years, joined, may_restart
@@ -29,7 +29,7 @@ from ._period_numbers import kind_named
 from ._period_text import read_periods
 from ._periods import label
 from ._reshape import repeated
-from ._selection import about_repeats
+from ._selection import about_repeats, distinct_labels
 from ._sheets import Sheet
 from ._text import folded, label_text
 from ._totals import without_totals
@@ -94,15 +94,21 @@ def _read_periods_down(table: CutTable, asked: Asked, keep_totals: bool) -> Cont
     notes = []
     style = table.declared.numbers
     calendar = calendar_parts(periods)
+    totals = [table.names[column] for column in table.layout.values]
+    totals = [name for name in totals if is_total(name) and not keep_totals]
     for column in table.layout.values:
         name = table.names[column]
-        reason = why_no_unit(name, table.cells[column], style, keep_totals, calendar)
-        if reason is None:
+        if name in totals and (is_surely_total(name) or totals.count(name) > 1):
+            reason: str | None = "is a total"
+            remedy = "If it is a unit, give it a heading of its own and pass totals='keep'."
+        elif reason := why_no_unit(name, table.cells[column], style, calendar):
+            remedy = "If it is a unit, make the panel with ad.Panel.from_wide, which skips none."
+            descriptions.append(column)
+        else:
             unit_columns.append(column)
             continue
-        notes.append(f"Skipped the column {name!r}, which {reason}.")
-        if not is_total(name):
-            descriptions.append(column)
+        note = Omission(f"Skipped the column {name!r}, which {reason}.")
+        notes.append(note.of_units([label_text(name)], remedy))
     _check_rows_of_periods(table, periods.rename(labels.name), descriptions)
     if not unit_columns:
         raise InputError(f"The table has no column of numbers. {' '.join(notes)}")
@@ -131,7 +137,9 @@ def _rows_of_indicator(
         count = chosen.sum()
         if 0 < count < len(cells):
             name = table.names[column]
-            notes.append(f"Kept the {count} of {len(cells)} rows whose {name!r} is {outcome!r}.")
+            note = f"Kept the {count} of {len(cells)} rows whose {name!r} is {outcome!r}."
+            units = distinct_labels(cells[table.layout.unit][~chosen])
+            notes.append(Omission(note).of_units(units, "It has no such row."))
             cells = cells[chosen]
     return table._replace(cells=cells), notes
 
@@ -150,7 +158,8 @@ def _about_descriptions(table: CutTable, descriptions: list[int]) -> list[str]:
             doubtful.append(repr(name))
     if not doubtful:
         return []
-    return [f"Kept {listing(doubtful, most=20)} as covariates, since they don't read as periods."]
+    names = listing(doubtful, most=20)
+    return [Omission(f"Kept {names} as covariates, since they don't read as periods.")]
 
 # %% ../../nbs/data/sheet_contents.ipynb #e2eb341e
 def _read_periods_across(table: CutTable, asked: Asked) -> Contents:
@@ -224,7 +233,9 @@ def _about_mixed_series(contents: Contents) -> list[str]:
 def _relabelled(contents: Contents, sort: bool) -> Contents:
     """The contents with whole numbers for units, if only a total's name had kept them as text."""
     units = pd.Index(_unit_labels(contents.units).tolist(), name=contents.units.name)
-    contents = contents._replace(units=units)
+    relabelled = dict(zip(contents.units, units.tolist(), strict=True))
+    possible_totals = tuple(relabelled[unit] for unit in contents.possible_totals)
+    contents = contents._replace(units=units, possible_totals=possible_totals)
     if sort and units.dtype.kind == "i":
         return contents.take(np.arange(len(contents.periods)), units.argsort())
     return contents

@@ -21,6 +21,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from ..base._errors import InputError, listing, unknown
+from ._contents import Omission
 from ._sheets import MOST_BYTES, check_limit
 
 # %% ../../nbs/data/sources.ipynb #9a7741bd
@@ -169,6 +170,8 @@ def unzipped(source: Source, sheet: Any) -> tuple[Source, Any]:
         )
     [name] = tables
     others = listing(repr(other) for other in sizes if other != name)
-    note = f"Read {name!r} from the archive" + (f", and not {others}." if others else ".")
+    note = f"Read {name!r} from the archive."
+    if others:
+        note = Omission(f"Read {name!r} from the archive, and not {others}.")
     open_inner = partial(_unzipping, source.read(), name)
     return Source(name, sizes[name], open_inner, (*source.notes, note)), sheet

@@ -9,7 +9,6 @@ from __future__ import annotations
 __all__ = ['last_digit', 'digits_in_agreement', 'without_totals']
 
 # %% ../../nbs/data/totals.ipynb #dbc1487c
-import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -17,7 +16,7 @@ import numpy as np
 
 from ..base._errors import listing
 from ._clues import is_total, suggests_total
-from ._contents import Contents
+from ._contents import Contents, Omission
 from ._text import folded
 from ..numerics._arrays import Floats, Ints
 
@@ -31,7 +30,7 @@ def last_digit(values: Floats) -> float:
     """The unit to which the values seem to have been rounded."""
     sample = values.ravel()[:: max(values.size // _SAMPLE_CELLS, 1)]
     sample = sample[np.isfinite(sample)]
-    for decimals in range(_MOST_DECIMALS):
+    for decimals in range(-_MOST_DECIMALS, _MOST_DECIMALS):
         if np.allclose(sample, sample.round(decimals), rtol=_FLOAT_ERROR, atol=0):
             return 10.0**-decimals
     return 10.0**-_MOST_DECIMALS
@@ -51,7 +50,10 @@ def digits_in_agreement(total: Floats, parts: Floats, digit: float, mean: bool =
     shown = agrees & (counts > 0)
     if np.allclose(total[shown], sums[shown], rtol=_FLOAT_ERROR, atol=0):
         allowed = np.full(len(total), digit)  # An exact sum needs no allowance.
-    return float(np.log10(np.maximum(np.abs(total[shown]) / allowed[shown], 1)).sum())
+    changes = np.abs(np.diff(total[shown], prepend=0))
+    _, distinct = np.unique(np.round(changes / digit), return_index=True)
+    ratios = changes[distinct] / allowed[shown][distinct]
+    return float(np.log10(np.maximum(ratios, 1)).sum())
 
 # %% ../../nbs/data/totals.ipynb #560f88b7
 _SCREENING_PERIODS = 20
@@ -100,8 +102,17 @@ def _screened(values: Floats) -> _Units:
 
 # %% ../../nbs/data/totals.ipynb #4b92a339
 _CONVINCING = 6  # Digits; and one more for each tenfold of units, which are so many more chances
-_WORTH_A_NOTE = 1.5
+_CONVINCING_WITH_A_NAME = 3
 _MOST_ROUNDS = 5
+_SAMPLE_PERIODS = 100
+
+
+def _change_independently(units: _Units, parts: Ints) -> bool:
+    """Whether the changes in these units have a rank of two or more, apart from rounding."""
+    step = max(len(units.values) // _SAMPLE_PERIODS, 1)
+    changes = np.nan_to_num(np.diff(units.values[::step, parts], axis=0))
+    rounding = units.digit * np.sqrt(changes.shape).sum()
+    return len(changes) > 1 and bool(np.linalg.matrix_rank(changes, tol=rounding) > 1)
 
 
 def _unnamed_sums(units: _Units, pool: Ints) -> tuple[list[int], list[int]]:
@@ -118,9 +129,9 @@ def _unnamed_sums(units: _Units, pool: Ints) -> tuple[list[int], list[int]]:
             # A copy of one unit, beside others that are all but zero, is no sum.
             sizeable = np.abs(units.sizes[parts]) > units.periods * units.digit
             evidence = units.evidence(unit, parts) if sizeable.sum() > 1 else 0.0
-            if evidence >= needed:
+            if evidence >= needed and _change_independently(units, parts):
                 sure.append(unit)
-            elif evidence >= (_WORTH_A_NOTE if len(parts) == len(pool) - 1 else needed / 2):
+            elif evidence > (0 if len(parts) == len(pool) - 1 else needed / 2):
                 possible.append(unit)
         if len(sure + possible) == count:
             break
@@ -147,17 +158,20 @@ def _is_made_of(units: _Units, unit: int, name: Any, pool: Ints, order: Ints) ->
     parts = units.values[:, pool]
     known = ~np.isnan(own)
     covers_all = not (parts < 0).any() and (own >= np.nansum(parts, axis=1))[known].all()
-    may_include_more = is_total(name) or re.match(r"(all|total) \w", folded(name))
-    if may_include_more and covers_all and len(pool) > 1 and known.any():
+    if is_total(name) and (not known.any() or (covers_all and len(pool) > 1)):
         return True
     with_it = order[np.isin(order, [*pool, unit])]
     runs = [run for other, run in units.runs(with_it) if other == unit]
-    if any(units.evidence(unit, run) > 0 for run in [pool, *runs]):
-        return True
-    return units.evidence(unit, pool, mean=True) > 0
+    as_sum = max(units.evidence(unit, run) for run in [pool, *runs])
+    as_mean = units.evidence(unit, pool, mean=True)
+    needed = 0 if is_total(name) else _CONVINCING_WITH_A_NAME
+    return max(as_sum, as_mean) > needed
 
 # %% ../../nbs/data/totals.ipynb #ff7fafa6
 _MOST_NAMED = 200  # With more such names, they are just names.
+_MAY_BE_MORE = (
+    "There may be more: a region or a weighted mean can't be told from a unit. Check panel.units."
+)
 
 
 def without_totals(contents: Contents, order: Ints, keep: bool) -> Contents:
@@ -177,22 +191,25 @@ def without_totals(contents: Contents, order: Ints, keep: bool) -> Contents:
             totals.append(unit)
         else:
             doubtful.append(unit)
+    doubtful += [unit for unit in pool.tolist() if folded(names[unit]) == "world"]
     if keep:
-        doubtful, totals = doubtful + totals, []
+        doubtful += totals
+        totals = []
 
-    def quoted(found: list[int]) -> str:
-        return listing([repr(names[unit]) for unit in dict.fromkeys(found)], most=20)
-
-    if doubtful:
-        contents = contents.noting(
-            f"Kept {quoted(doubtful)}, which may be a total or an average. "
-            "If so, leave it out with select()."
+    notes: list[str] = []
+    if totals:
+        skipped = [names[unit] for unit in dict.fromkeys(totals)]
+        note = Omission(
+            f"Skipped {listing(map(repr, skipped), most=20)} as a total or an average of other "
+            "units; totals='keep' keeps it. Other totals may remain."
         )
-    if not totals:
-        return contents
-    rows = np.arange(len(contents.periods))
-    kept = np.setdiff1d(np.arange(len(names)), totals)
-    note = (
-        f"Skipped {quoted(totals)} as a total or an average of other units; totals='keep' keeps it."
-    )
-    return contents.take(rows, kept).noting(note)
+        notes.append(note.of_units(skipped))
+        rows = np.arange(len(contents.periods))
+        contents = contents.take(rows, np.setdiff1d(np.arange(len(names)), totals))
+    possible = tuple(names[unit] for unit in dict.fromkeys(doubtful))
+    if possible:
+        notes.append(
+            f"Kept {listing(map(repr, possible), most=20)}, which may be a total or an average. "
+            f"If so, leave it out with select(). {_MAY_BE_MORE}"
+        )
+    return contents._replace(possible_totals=possible).noting(*notes)

@@ -14,6 +14,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
+from importlib.util import find_spec
 from typing import Any, TypeAlias
 from xml.etree import ElementTree
 
@@ -21,13 +22,18 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing, optional, unknown
+from ._contents import Omission
 from ._sheets import MOST_FIELDS, Sheet, Worksheet
 from ._sources import Source
+from ..numerics._arrays import Bools
 
 # %% ../../nbs/data/workbooks.ipynb #614e687d
 Rows: TypeAlias = Iterable[tuple[int, Sequence[Any]]]
 
-_ERRORS = frozenset(["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"])
+_OLD_ERRORS = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"]
+_NEW_ERRORS = ["#BLOCKED!", "#BUSY!", "#CALC!", "#CONNECT!", "#ERROR!", "#FIELD!", "#SPILL!"]
+_ERRORS = frozenset([*_OLD_ERRORS, *_NEW_ERRORS])
+_ERRORS_NAMED = 5
 _MOST_KEPT = 50_000_000  # Cells in the rows that hold something
 _ALWAYS_KEPT = 1_000_000
 _SPARSEST = 0.01  # Beyond that many cells, this share must be filled.
@@ -58,6 +64,18 @@ def _plain(cell: Any) -> Any:
     return np.nan if isinstance(cell, str) and cell in _ERRORS else cell
 
 
+def _about_errors(is_error: Bools, row_numbers: list[int]) -> tuple[str, ...]:
+    """A note on the cells that held errors, if any did."""
+    places = np.argwhere(is_error)
+    if len(places) == 0:
+        return ()
+    names = []
+    for row, column in places[:_ERRORS_NAMED]:
+        names.append(f"{_column_letters(column + 1)}{row_numbers[row]}")
+    cells = listing(names, total=len(places))
+    return (Omission(f"Took the spreadsheet's error in cell {cells} for missing."),)
+
+
 def _gathered(name: str, rows: Rows, head_rows: int) -> Sheet:
     """The sheet that these rows make."""
     kept = {}
@@ -81,7 +99,9 @@ def _gathered(name: str, rows: Rows, head_rows: int) -> Sheet:
     table = np.full((len(kept), width), "", dtype=object)
     for place, cells_of_row in enumerate(kept.values()):
         table[place, : len(cells_of_row)] = cells_of_row
-    return Worksheet(pd.DataFrame(table, index=list(kept), dtype=object), head_rows)
+    sheet = Worksheet(pd.DataFrame(table, index=list(kept), dtype=object), head_rows)
+    sheet.notes = _about_errors(pd.isna(table), list(kept))
+    return sheet
 
 # %% ../../nbs/data/workbooks.ipynb #e413cbfd
 _LAST_ROW = 1_048_576
@@ -114,13 +134,32 @@ def about_formulas(source: Source) -> tuple[str, ...]:
                 continue
             with archive.open(name) as member:
                 if no_result.search(member.read(_BYTES_SEARCHED)):
-                    return (
+                    note = Omission(
                         "Some formulas have no stored result, so those cells are missing. "
-                        "Open the workbook in a spreadsheet program, and save it.",
+                        "Open the workbook in a spreadsheet program, and save it."
                     )
+                    return (note,)
     return ()
 
-# %% ../../nbs/data/workbooks.ipynb #ce14445d
+# %% ../../nbs/data/workbooks.ipynb #509e20af
+def _calamine_rows(book: Any, name: str) -> Rows:
+    def value(cell: Any) -> Any:
+        if type(cell) is datetime.date:  # The other readers give midnight on that day.
+            return datetime.datetime.combine(cell, datetime.time())
+        return cell
+
+    rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    for number, row in enumerate(rows, start=1):
+        yield number, [value(cell) for cell in row]
+
+
+def _calamine_sheets(source: Source) -> Iterator[tuple[str, Rows]]:
+    calamine = optional("python_calamine", "Reading old Excel files")
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.read()))
+    for name in book.sheet_names:
+        yield name, _calamine_rows(book, name)
+
+
 def _xls_rows(xlrd: Any, book: Any, name: str) -> Rows:
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -135,30 +174,40 @@ def _xls_rows(xlrd: Any, book: Any, name: str) -> Rows:
 
 
 def _xls_sheets(source: Source) -> Iterator[tuple[str, Rows]]:
+    if find_spec("python_calamine") and not find_spec("xlrd"):
+        yield from _calamine_sheets(source)
+        return
     xlrd = optional("xlrd", "Reading old Excel files")
     options = {"on_demand": True, "ragged_rows": True, "logfile": io.StringIO()}
     with xlrd.open_workbook(file_contents=source.read(), **options) as book:
         for name in book.sheet_names():
             yield name, _xls_rows(xlrd, book, name)
 
-# %% ../../nbs/data/workbooks.ipynb #c1693523
+# %% ../../nbs/data/workbooks.ipynb #b4a0c980
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
+_CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
+_ERROR_TEXT = re.compile(r"#[¡¿]?[^\W\d].*|\w+: ?[57]\d\d")  # #N/A, #¡VALOR! or Err:502
 _LAST_COLUMN = 16_384
 
 
 def _ods_value(cell: ElementTree.Element) -> Any:
     kind = cell.get(f"{_OFFICE}value-type")
+    for space in cell.iter(f"{_TEXT}s"):
+        space.text = " "
+    text = " ".join("".join(line.itertext()) for line in cell.findall(f"{_TEXT}p"))
+    is_computed = f"{_TABLE}formula" in cell.attrib
+    shows_error = text in _ERRORS or (is_computed and _ERROR_TEXT.fullmatch(text))
+    if cell.get(f"{_CALC}value-type") == "error" or (shows_error and kind != "string"):
+        return "#N/A"
     if kind in ("float", "percentage", "currency"):
         return float(cell.attrib[f"{_OFFICE}value"])
     if kind == "date":
         return datetime.datetime.fromisoformat(cell.attrib[f"{_OFFICE}date-value"])
     if kind == "boolean":
         return cell.get(f"{_OFFICE}boolean-value") == "true"
-    for space in cell.iter(f"{_TEXT}s"):
-        space.text = " "
-    return " ".join("".join(line.itertext()) for line in cell.findall(f"{_TEXT}p"))
+    return text
 
 
 def _ods_cells(name: str, row: ElementTree.Element, number: int) -> list[Any]:
@@ -222,5 +271,6 @@ def open_workbook(
     sheets = {name: _gathered(name, rows, head_rows) for name, rows in pairs if name == wanted}
     others = [repr(name) for name in names if name != wanted]
     if others:
-        sheets[wanted].notes = (f"Read the sheet {wanted!r}, and not {listing(others, most=20)}.",)
+        note = Omission(f"Read the sheet {wanted!r}, and not {listing(others, most=20)}.")
+        sheets[wanted].notes += (note,)
     return sheets

@@ -18,9 +18,9 @@ import numpy as np
 import pandas as pd
 
 from ..base._checks import check_choice, check_number
-from ..base._errors import InputError, listing, unknown
+from ..base._errors import InputError, listing
 from ..base._lists import as_list, check_ordered
-from ..data._grid import Units
+from ..data._grid import Units, by_label
 from ..data._panel import Panel, grid_of
 from ._constraints import Rules
 from ._fitting_data import rows_of
@@ -115,9 +115,7 @@ def _by_unit(panel: Panel, values: PerUnit, name: str) -> dict[Any, Any]:
     if isinstance(values, list | tuple | np.ndarray) and len(values) == count:
         return dict(zip(panel.units, values, strict=True))
     if isinstance(values, Mapping | pd.Series):
-        given = dict(values.items())
-        if len(given) == len(values):  # A Series can name a unit twice.
-            return given
+        return by_label(values, grid_of(panel).position, name)
     raise InputError(
         f"{name} must give one value to each of the {count} units, as a dict or a Series."
     )
@@ -135,10 +133,10 @@ def per_unit(
     if values is None:
         return None
     given = _by_unit(panel, values, name)
-    known = grid_of(panel).position
+    grid = grid_of(panel)
     for unit in given:
-        if unit not in known:
-            raise unknown(f"unit, for {name},", unit, units)
+        if unit not in grid.position:
+            raise grid.no_such_unit(unit, f"unit, for {name},", units)
     absent = [unit for unit in units if pd.isna(given.get(unit)) is True]  # Not an array of them
     if absent:
         raise InputError(f"{name} has no value for {listing(absent)}.")

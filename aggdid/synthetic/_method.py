@@ -19,6 +19,7 @@ import pandas as pd
 from ..base._checks import check_choice, check_count, check_number
 from ..base._errors import InputError, unknown
 from ..base._lists import as_variables, check_ordered
+from ..data._grid import as_labels
 from ..data._study import Study
 from ..numerics._least_squares import Problem, solve, solve_with_cvxpy
 from ._best_subset import CRITERIA, best_subset
@@ -57,7 +58,10 @@ class _WeightsByLabel(dict[Any, Any]):
     """Each unit's weight, as a cvxpy expression."""
 
     def __missing__(self, unit: Any) -> Any:
-        raise unknown("unit", unit, self)
+        [label] = as_labels([unit], self)
+        if label not in self:
+            raise unknown("unit", unit, self)
+        return self[label]
 
 
 def _user_constraints(constraints: Callable[[Any], Any], study: Study, weights: Any) -> list[Any]:

@@ -22,7 +22,7 @@ from ..base._canvas import literal
 from ..base._checks import check_number
 from ..base._errors import InputError, unknown
 from ..base.palette import CYCLE
-from ..data._grid import Units
+from ..data._grid import Units, by_label
 from ..data._study import Study, mean_of_units, weights_of
 from ..numerics._arrays import Floats, Ints
 from ..numerics._tests import independence
@@ -126,6 +126,7 @@ class JointTDiD(Estimate):
         """
         if not isinstance(coefficients, Mapping | pd.Series):
             raise InputError("Give the contrast as a dict from treated unit to coefficient.")
+        coefficients = by_label(coefficients, self.estimates, "The contrast")
         for unit, value in coefficients.items():
             if unit not in self.estimates:
                 raise unknown("treated unit", unit, self.estimates)

@@ -18,6 +18,7 @@ import pandas as pd
 
 from ..base._checks import check_choice, check_count, check_number
 from ..base._errors import InputError, listing, unknown
+from ..data._grid import by_label
 from ..data._period_text import as_periods
 from ..data._periods import label
 from ..numerics._arrays import Floats, Ints
@@ -116,6 +117,7 @@ def read_control_weights(given: Any, controls: list[Any]) -> dict[Any, float] | 
             f"control_weights must give one number to each of the {len(controls)} controls, "
             "as a dict, a Series or a list."
         )
+    given = by_label(given, controls, "control_weights")
     for control, weight in given.items():
         if control not in controls:
             raise unknown("control, for control_weights,", control, controls)

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, unknown
-from ..data._grid import Units
+from ..data._grid import Units, as_labels
 from ..data._study import Study
 from ..numerics._arrays import Floats
 from ..results._backtest import Placebos, placebos_of
@@ -169,6 +169,7 @@ class TDiD(Estimate):
             raise InputError(
                 f"Each control has its own residuals. Name one, as in diagnostics({names[0]!r})."
             )
+        [control] = as_labels([control], names)
         if control is not None and control not in names:
             raise unknown("control", control, names)
         position = 0 if control is None else names.tolist().index(control)
