@@ -383,3 +383,11 @@ def test_a_conformal_interval_on_rare_counts_is_refused_or_warned(seed):
         assert "rare events" in str(error)
     else:
         assert "rare events" in " ".join(fit.warnings)
+
+
+@pytest.mark.parametrize("name", ["estimate", "synth", "tdid"])
+def test_a_fits_summary_says_what_the_reader_skipped(shops, tmp_path, name):
+    shops.assign(Total=shops.sum(axis=1)).to_csv(tmp_path / "shops.csv")
+    panel = ad.read_panel(tmp_path / "shops.csv").select(start=1990).log()
+    assert "Total" not in panel.units
+    assert "Total" in METHODS[name].call(panel, "a", 2011, controls=["c1", "c2"]).summary()

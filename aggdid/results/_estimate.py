@@ -19,6 +19,7 @@ from ..base._canvas import legend, literal
 from ..base._checks import check_choice, check_count
 from ..base._errors import listing, warn
 from ..base.palette import BLACK, BLUE
+from ..data._contents import omissions
 from ..data._grid import Units
 from ..data._periods import label
 from ..data._study import Study
@@ -336,6 +337,7 @@ class Estimate(Summarised):
             ("Periods", self._periods()),
             *self._adjustments(),
             *self._details(),
+            *[("Data", note) for note in omissions(self._study.grid.contents)],
             *[("Note", note) for note in self.notes],
             *[("Warning", message) for message in self.warnings],
         ]
