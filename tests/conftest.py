@@ -16,6 +16,7 @@ from tools.notebooks import MissingData
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+    parser.addoption("--last-skipped", action="store_true", help="run what the last run skipped")
 
 
 def pytest_configure(config):
@@ -39,6 +40,18 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and item.config.getoption("--no-skips"):
         report.outcome, report.longrepr = "failed", f"Skipping is not allowed: {report.longrepr}"
     return report
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if hasattr(config, "cache") and not hasattr(config, "workerinput"):
+        skipped = [report.nodeid for report in terminalreporter.stats.get("skipped", [])]
+        config.cache.set("aggdid/skipped", skipped)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--last-skipped"):
+        skipped = set(config.cache.get("aggdid/skipped", []))
+        items[:] = [item for item in items if item.nodeid in skipped]
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,5 @@
 """The published tables."""
 
-import warnings
 from functools import cache
 from itertools import combinations, product
 
@@ -24,11 +23,7 @@ STRATIFIED = {stores: f"STR, {stores} treated: RMSE" for stores in (2, 3, 4, 5)}
 
 @cache
 def replicated(table):
-    with warnings.catch_warnings(record=True) as left_out:
-        rows = ad.replicate(table, explain=True)
-    if rows.empty:
-        pytest.skip(str(left_out[0].message))
-    return rows.set_index("quantity")
+    return ad.replicate(table, explain=True).set_index("quantity")
 
 
 @pytest.mark.parametrize(
@@ -84,15 +79,22 @@ def test_trailing_zeros_and_simulation_error_set_the_tolerance(computed, allowan
     assert beside_printed("koumou-tsyawo", ours)["agrees"].item() == agrees
 
 
-def test_a_table_without_data_is_left_out(monkeypatch):
-    def unavailable():
-        raise ad.DataUnavailableError("There is no file.")
+def unavailable(*args, **options):
+    raise ad.DataUnavailableError("There is no file.")
 
-    monkeypatch.setattr(ad.datasets, "basque", unavailable)
-    with pytest.warns(UserWarning, match="Table 1 is left out. There is no file"):
-        rows = ad.replicate("Chernozhukov")
-    assert rows.empty
+
+def test_a_table_without_data_is_left_out(monkeypatch, basque):
+    monkeypatch.setattr(ad.datasets, "walmart", unavailable)
+    with pytest.warns(UserWarning, match="Zhao, Table 1 is left out. There is no file"):
+        rows = ad.replicate("Table 1")
+    assert set(rows["table"]) == {"Chernozhukov, Wüthrich and Zhu, Table 1"}
     assert rows.columns.tolist() == ["table", "quantity", "published", "computed", "agrees"]
+
+
+def test_replicating_nothing_is_an_error(monkeypatch):
+    monkeypatch.setattr(ad.datasets, "basque", unavailable)
+    with pytest.raises(ad.DataUnavailableError, match="Table 1 is left out. There is no file"):
+        ad.replicate("Chernozhukov")
 
 
 # The printed STR column rests on heuristic strata, so it can't check ours. Instead we prove with

@@ -38,15 +38,18 @@ def main(folder: Path) -> int:
         page.write_text(to_html(notebook, name), encoding="utf-8")
         print(f"{name}: wrote {page}", flush=True)
 
-    with warnings.catch_warnings(record=True) as left_out:
-        table = ad.replicate()
+    try:
+        with warnings.catch_warnings(record=True) as left_out:
+            table = ad.replicate()
+    except ad.DataUnavailableError as error:
+        print(error)
+        return 0
     for warning in left_out:
         print(warning.message)
-    if len(table):
-        print(f"\n{table.to_string(index=False, float_format='{:.4f}'.format)}")
-        print(f"\n{table.agrees.sum()} of {len(table)} published numbers agree.")
-        if not table.agrees.all():
-            print("ad.replicate(explain=True) says what is known of each difference.")
+    print(f"\n{table.to_string(index=False, float_format='{:.4f}'.format)}")
+    print(f"\n{table.agrees.sum()} of {len(table)} published numbers agree.")
+    if not table.agrees.all():
+        print("ad.replicate(explain=True) says what is known of each difference.")
     return 0
 
 

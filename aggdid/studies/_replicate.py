@@ -66,7 +66,7 @@ def replicate(table: str = "", *, explain: bool = False) -> pd.DataFrame:
     """Recompute the tables of the papers' applications, beside the printed numbers.
 
     The data are those of `ad.datasets`, which are downloaded on first use. A table whose data
-    can't be had is left out, with a warning.
+    can't be had is left out, with a warning, as long as another table can be recomputed.
 
     Parameters
     ----------
@@ -84,6 +84,11 @@ def replicate(table: str = "", *, explain: bool = False) -> pd.DataFrame:
         `computed` value, and whether it `agrees`. It does if the two differ by at most half a
         unit of the last printed digit, plus three standard errors if they were simulated.
 
+    Raises
+    ------
+    DataUnavailableError
+        If none of the tables has its data.
+
     Examples
     --------
     >>> rows = ad.replicate("Table 6.2")
@@ -94,12 +99,14 @@ def replicate(table: str = "", *, explain: bool = False) -> pd.DataFrame:
     if not chosen:
         raise unknown("table", table, APPLICATIONS)
     parts = []
+    left_out = []
     for name in tracked(chosen, "Replicating"):
         try:
             parts.append(_replicate_table(name))
         except DataUnavailableError as error:
-            warn([f"{name} is left out. {error}"], UserWarning)
-    columns = [*COLUMNS, "note"] if explain else COLUMNS
+            left_out.append(f"{name} is left out. {error}")
     if not parts:
-        return pd.DataFrame(columns=columns)
+        raise DataUnavailableError("\n".join(["No table could be recomputed.", *left_out]))
+    warn(left_out, UserWarning)
+    columns = [*COLUMNS, "note"] if explain else COLUMNS
     return pd.concat(parts, ignore_index=True)[columns]
