@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import aggdid as ad
 from aggdid.base import _progress
 from aggdid.base._fingerprint import fingerprint
-from aggdid.base._workers import count_workers, one_algebra_thread
+from aggdid.base._workers import count_workers, task_settings
 from aggdid.studies._runner import Job, run
 from tools.notebooks import ROOT
 
@@ -459,6 +459,57 @@ def test_threads_leave_the_warning_filters_and_the_algebra_alone(backend, prop99
     assert algebra_threads() == threads
 
 
+@pytest.mark.parametrize("record", [False, True])
+def test_a_library_that_silences_warnings_in_two_threads_loses_no_later_one(record, prop99):
+    """The first thread to silence them is also the first to stop, as can happen inside pandas."""
+    first_is_in, second_is_in, first_is_out = (threading.Event() for _ in range(3))
+
+    def first(rng):
+        if not first_is_out.is_set():
+            with warnings.catch_warnings(record=record):
+                warnings.simplefilter("ignore", UserWarning)
+                first_is_in.set()
+                assert second_is_in.wait(60)
+            first_is_out.set()
+        return [0]
+
+    def second(rng):
+        assert first_is_in.wait(60)
+        with warnings.catch_warnings():
+            second_is_in.set()
+            assert first_is_out.wait(60)
+        return [0]
+
+    jobs = [Job(draw.__name__, draw, width=1, reps=2) for draw in (first, second)]
+    with joblib.parallel_config(backend="threading"), warnings.catch_warnings(record=True) as found:
+        warnings.simplefilter("always")
+        filters = list(warnings.filters)
+        assert not any(any(draws.errors) for draws in run(jobs, workers=2))
+        assert warnings.filters == filters
+        ad.synth(prop99, "New Hampshire", 1989)
+    assert any("convex hull" in str(warning.message) for warning in found)
+
+
+def test_a_fit_never_has_our_warnings_silenced_for_other_threads(wide, monkeypatch):
+    def watched(action, category=Warning, *args, **options):
+        assert action != "ignore" or not issubclass(ad.InferenceWarning, category)
+        simplefilter(action, category, *args, **options)
+
+    panel = ad.Panel.from_wide(wide)
+    ad.synth(panel, "A", 2010).backtest()  # So that every library is loaded
+    simplefilter = warnings.simplefilter
+    monkeypatch.setattr(warnings, "simplefilter", watched)
+    ad.synth(panel, "A", 2010).backtest()
+
+
+def test_a_simulation_stops_if_its_data_file_is_missing():
+    def process(rng):
+        raise ad.DataUnavailableError("There is no file.")
+
+    with pytest.raises(ad.DataUnavailableError, match="no file"):
+        ad.simulate(process, ad.before_after, 2, workers=1)
+
+
 def test_overlapping_runs_lift_the_limit_on_the_algebra_once():
     def threads():
         return [library["num_threads"] for library in threadpool_info()]
@@ -468,8 +519,8 @@ def test_overlapping_runs_lift_the_limit_on_the_algebra_once():
         before = threads()
         first = ExitStack()
         second = ExitStack()
-        first.enter_context(one_algebra_thread)
-        second.enter_context(one_algebra_thread)
+        first.enter_context(task_settings)
+        second.enter_context(task_settings)
         first.close()
         assert sum(threads()) < sum(before)
         second.close()

@@ -132,7 +132,8 @@ def test_only_the_panel_knows_its_private_members():
 
 
 def test_no_warning_filter_is_touched():
-    assert not modules_with(r"catch_warnings|simplefilter|filterwarnings")
+    assert not modules_with(r"simplefilter|filterwarnings")
+    assert modules_with(r"catch_warnings") == {"base/_workers.py"}  # It undoes others' changes.
 
 
 def test_only_the_palette_holds_colour_codes():

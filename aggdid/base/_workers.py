@@ -6,12 +6,14 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Result', 'one_algebra_thread', 'check_workers', 'count_workers', 'thread_pool', 'dismiss_processes', 'in_parallel']
+__all__ = ['Result', 'task_settings', 'check_workers', 'count_workers', 'thread_pool', 'dismiss_processes', 'in_parallel']
 
 # %% ../../nbs/base/workers.ipynb #cba13dfe
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import cache
 from typing import Any, TypeVar
 
@@ -83,28 +85,29 @@ def _algebra_libraries() -> Any:
     return ThreadpoolController()
 
 
-class _AlgebraLimit:
-    """A context in which linear algebra uses one thread. The last user to leave lifts the limit."""
+class _SharedSettings:
+    """A context with one algebra thread and a copy of the warning filters, until all have left."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limit: Any = None
+        self._changes = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
             if self._users == 0:
-                self._limit = _algebra_libraries().limit(limits=1)
+                self._changes.enter_context(_algebra_libraries().limit(limits=1))
+                self._changes.enter_context(warnings.catch_warnings())
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limit.restore_original_limits()
+                self._changes.close()
 
 
-one_algebra_thread = _AlgebraLimit()
+task_settings = _SharedSettings()
 
 # %% ../../nbs/base/workers.ipynb #1ef7b836
 def dismiss_processes() -> None:

@@ -106,7 +106,8 @@ def run_placebos(repeat: Callable[[Study], Any], placebos: Placebos, level: floa
             seen |= periods
         rows.append(row | _attempt(repeat, placebo, level))
     table = pd.DataFrame(rows, columns=COLUMNS)
-    return table.astype({"missed": "boolean", "warned": "boolean"}).rename_axis("placebo")
+    boolean = pd.BooleanDtype()  # Given its name, pandas briefly silences every thread's warnings.
+    return table.astype({"missed": boolean, "warned": boolean}).rename_axis("placebo")
 
 # %% ../../nbs/results/backtest.ipynb #e2c0eba6
 BAD_LUCK = 0.05

@@ -19,12 +19,12 @@ import numpy as np
 
 from ..base._checkpoints import SAMPLING, Block, Checkpoint, same_values, to_rerun
 from ..base._checks import check_count
-from ..base._errors import InputError, listing, warn, without_warnings
+from ..base._errors import DataUnavailableError, InputError, listing, warn, without_warnings
 from ..base._fingerprint import fingerprint
 from ..base._paths import Location
 from ..base._progress import Progress
 from ..base._steps import as_step
-from ..base._workers import check_workers, dismiss_processes, in_parallel, one_algebra_thread
+from ..base._workers import check_workers, dismiss_processes, in_parallel, task_settings
 from ..numerics._arrays import Floats
 from ..numerics._compiled import compiling_at_once
 
@@ -54,12 +54,14 @@ def run_block(job: Job, seed: int, reps: range) -> Draws:
     errors = np.full(len(reps), "", dtype=object)
     stream = zlib.crc32((job.stream or job.name).encode())
     at_once = len(reps) if job.vectorised else 1
-    with as_step(), without_warnings(), one_algebra_thread, compiling_at_once():
+    with as_step(), without_warnings(), task_settings, compiling_at_once():
         for first in range(0, len(reps), at_once):
             rng = np.random.default_rng([seed, stream, reps[first]])
             rows = slice(first, first + at_once)
             try:
                 values[rows] = job.draw(rng, at_once) if job.vectorised else job.draw(rng)
+            except DataUnavailableError:
+                raise
             except Exception as error:
                 errors[rows] = f"{type(error).__name__}: {error}"
     return Draws(values, errors.astype(str))
