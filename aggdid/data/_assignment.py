@@ -104,7 +104,8 @@ class Assignment(NamedTuple):
     panel: Panel
     windows: dict[int, range]
     weights: dict[int, float] | None
-    doubts: tuple[str, ...]  # About cells that straddle a start
+    delays: dict[int, int]  # The event time of each column's first treated row
+    doubts: tuple[str, ...]  # About the starts, and cells that straddle them
     start: Any  # These two arguments give another call the same dates.
     pre_end: Any
     weighted_by: str | None = None  # The covariate that gave the weights, if one did
@@ -120,13 +121,15 @@ class Assignment(NamedTuple):
         study = study_of(self.panel, treated, donors, window, weights)
         study.doubts = self.doubts
         study.weighted_by = self.weighted_by
+        study.delay = self.delays[treated[0]]
         return study
 
     def cohorts(self, controls: Units | None) -> list[Study]:
         """A study for each cohort, earliest first."""
-        members: dict[tuple[int, int], list[int]] = {}
+        members: dict[tuple[int, int, int], list[int]] = {}
         for column, window in self.windows.items():
-            members.setdefault((window.stop, window.start), []).append(column)
+            dates = (window.stop, -self.delays[column], window.start)
+            members.setdefault(dates, []).append(column)
         controls = rereadable(controls)
         if len(members) > 1 and len(self.windows) == len(self.panel.units):
             raise InputError(
@@ -138,10 +141,10 @@ class Assignment(NamedTuple):
 
     def require_one_cohort(self, method: str) -> None:
         """Refuse treated units that don't all start together."""
-        if not _start_together(self.windows):
+        if not _start_together(self.windows) or len(set(self.delays.values())) > 1:
             grid = grid_of(self.panel)
             starts = [
-                f"{grid.units[column]} in {label(grid.periods[window.stop])}"
+                f"{grid.units[column]} in {label(grid.start_of(window.stop, self.delays[column]))}"
                 for column, window in self.windows.items()
             ]
             raise InputError(
@@ -181,12 +184,13 @@ def _named_starts(panel: Panel, treated: Units | None, start: Starts | None) -> 
     return for_each(grid_of(panel), columns, start, "start", required=True)
 
 
-def _dates(grid: Grid, windows: dict[int, range]) -> tuple[Any, Any]:
+def _dates(grid: Grid, windows: dict[int, range], delays: dict[int, int]) -> tuple[Any, Any]:
     """A `start` and a `pre_end` that give these windows. They are dicts only if they must be."""
     starts = {}
     pre_ends = {}
-    for unit, window in zip(grid.units[list(windows)].tolist(), windows.values(), strict=True):
-        starts[unit] = grid.periods[window.stop]
+    for unit, column in zip(grid.units[list(windows)].tolist(), windows, strict=True):
+        window = windows[column]
+        starts[unit] = grid.start_of(window.stop, delays.get(column, 0))
         pre_ends[unit] = grid.periods[window.start - 1] if window else None
     if len(set(starts.values())) == len(set(pre_ends.values())) == 1:
         return starts[unit], pre_ends[unit]
@@ -213,7 +217,7 @@ def _remedy(
         mended = dict.fromkeys(mended, widest)  # Units that start together must go on doing so.
     if any(window.start < 1 or window.stop >= len(grid.periods) for window in mended.values()):
         return "That leaves no clean period on one side, so find the real values or finer ones."
-    start, pre_end = _dates(grid, mended)
+    start, pre_end = _dates(grid, mended, delays={})
     arguments = f"pre_end={_written(grid, pre_end)}"
     if any(mended[column].stop != window.stop for column, window in windows.items()):
         if by_column and not isinstance(start, dict):
@@ -256,7 +260,26 @@ def _left_out(grid: Grid, column: int, window: range) -> str:
         "which is left out. A pre_end before that says that this is intended."
     )
 
-# %% ../../nbs/data/assignment.ipynb #36da228d
+# %% ../../nbs/data/assignment.ipynb #a106dd8f
+def _unknown_starts(grid: Grid, windows: dict[int, range]) -> list[str]:
+    """A doubt about the starts that a treatment column leaves open."""
+    evidence = []
+    earliest = {}
+    for unit, window in zip(grid.units[list(windows)].tolist(), windows.values(), strict=True):
+        first_seen = grid.periods[window.stop]
+        absent = grid.absent_before(window.stop)
+        earliest[unit] = absent[0] if len(absent) else first_seen
+        if len(absent):
+            evidence.append(f"{unit} from {label(absent[0])} to {label(first_seen)}")
+    if not evidence:
+        return []
+    return [
+        "Some periods are absent for every unit, so the treatment column allows any start for "
+        f"{listing(evidence)}. Event time counts from the latest. Name the true starts in place "
+        f"of treatment=, as in start={_written(grid, earliest)}."
+    ]
+
+# %% ../../nbs/data/assignment.ipynb #70fd120b
 def assign(
     panel: Panel,
     treated: Units | None,
@@ -277,26 +300,30 @@ def assign(
         raise InputError("treatment stands in for treated and start. Give it alone.")
 
     windows = {}
+    delays = {}
     left_out = []
     pre_ends = for_each(grid, list(starts), pre_end, "pre_end")
     for column, own_start in starts.items():
         windows[column] = transition_window(grid, [column], own_start, pre_ends[column])
+        _, delays[column] = grid.locate_start(own_start)
         if column in last_zeros:
             by_column = transition_window(grid, [column], own_start, last_zeros[column])
             if by_column.start < windows[column].start:
                 windows[column] = by_column
                 left_out.append(_left_out(grid, column, by_column))
     straddling = _straddling_doubts(grid, windows, starts, pre_ends, treatment is not None)
-    doubts = (*straddling, *left_out)
+    unknown_starts = [] if treatment is None else _unknown_starts(grid, windows)
+    doubts = (*straddling, *left_out, *unknown_starts)
 
     if treatment is not None or isinstance(start, BY_UNIT):
-        start, pre_end = _dates(grid, windows)
+        start, pre_end = _dates(grid, windows, delays)
+    assignment = Assignment(panel, windows, None, delays, doubts, start, pre_end)
     if weights is None:
-        return Assignment(panel, windows, None, doubts, start, pre_end)
+        return assignment
     if not isinstance(weights, (str, *BY_UNIT)):
         check_ordered(treated, "treated")
         if treatment is not None:
             raise InputError("With treatment=, give treated_weights by unit, or as a covariate.")
     unit_weights = _read_weights(grid, weights, windows)
     weighted_by = weights if isinstance(weights, str) else None
-    return Assignment(panel, windows, unit_weights, doubts, start, pre_end, weighted_by)
+    return assignment._replace(weights=unit_weights, weighted_by=weighted_by)

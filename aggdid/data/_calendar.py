@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['clock', 'holes', 'neighbours', 'absent']
+__all__ = ['clock', 'holes', 'neighbours', 'absent', 'event_clock', 'periods_before']
 
 # %% ../../nbs/data/calendar.ipynb #b4c1d940
 from typing import Any, NamedTuple
@@ -61,11 +61,15 @@ def _spacing(periods: pd.Index[Any]) -> _Spacing:
     return _Spacing(unit=unit, usual=usual, steps=distances / usual)
 
 
-def clock(periods: pd.Index[Any]) -> Ints:
-    """The number of usual steps from the first period to each."""
-    rounded = np.rint(_spacing(periods).steps)
+def _count_steps(spacing: _Spacing) -> Ints:
+    rounded = np.rint(spacing.steps)
     steps = np.maximum(rounded, 1)  # However close, two periods are a step apart.
     return np.append(0, steps.cumsum()).astype(np.intp)
+
+
+def clock(periods: pd.Index[Any]) -> Ints:
+    """The number of usual steps from the first period to each."""
+    return _count_steps(_spacing(periods))
 
 
 def holes(periods: pd.Index[Any]) -> pd.DataFrame:
@@ -88,9 +92,7 @@ def _offset(count: Any, unit: str) -> Any:
     return pd.DateOffset(days=int(count))
 
 
-def neighbours(periods: pd.Index[Any], positions: Any, steps: Any) -> pd.Index[Any]:
-    """The periods that lie a number of usual `steps` from those at `positions`."""
-    spacing = _spacing(periods)
+def _moved(periods: pd.Index[Any], positions: Any, steps: Any, spacing: _Spacing) -> pd.Index[Any]:
     dates = _as_dates(periods)
     if not isinstance(dates, pd.DatetimeIndex):
         numbers: pd.Index[Any] = periods[positions] + spacing.usual * np.asarray(steps)
@@ -109,6 +111,11 @@ def neighbours(periods: pd.Index[Any], positions: Any, steps: Any) -> pd.Index[A
     return found
 
 
+def neighbours(periods: pd.Index[Any], positions: Any, steps: Any) -> pd.Index[Any]:
+    """The periods that lie a number of usual `steps` from those at `positions`."""
+    return _moved(periods, positions, steps, _spacing(periods))
+
+
 def absent(periods: pd.Index[Any]) -> pd.Index[Any]:
     """The periods that would fill the holes."""
     distances = np.diff(clock(periods))
@@ -119,3 +126,31 @@ def absent(periods: pd.Index[Any]) -> pd.Index[Any]:
             positions.append(position)
             steps.append(step)
     return neighbours(periods, np.array(positions, dtype=int), np.array(steps, dtype=int))
+
+# %% ../../nbs/data/calendar.ipynb #d7b086be
+_WEEK = 7  # Days
+
+
+def _event_spacing(periods: pd.Index[Any]) -> _Spacing:
+    spacing = _spacing(periods)
+    distances = np.rint(spacing.steps * spacing.usual).astype(np.int64)
+    if (spacing.steps % 1 == 0).all() or distances.min() == 0:
+        return spacing
+    step = np.gcd.reduce(distances)
+    if spacing.unit in ("day", "second"):
+        is_weeks = spacing.unit == "day" and step % _WEEK == 0
+        is_seen = step == distances.min() and spacing.usual != _WEEK
+        if not is_weeks and not is_seen:
+            return spacing
+    return _Spacing(unit=spacing.unit, usual=step, steps=distances / step)
+
+
+def event_clock(periods: pd.Index[Any]) -> Ints:
+    """The number of steps of event time from the first period to each."""
+    return _count_steps(_event_spacing(periods))
+
+
+def periods_before(periods: pd.Index[Any], position: int, steps: Any) -> pd.Index[Any]:
+    """The periods that lie these `steps` of event time before the one at `position`."""
+    positions = np.full(len(steps), position)
+    return _moved(periods, positions, -np.asarray(steps), _event_spacing(periods))

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import listing
+from ._periods import PeriodNames
 from ..numerics._arrays import Bools, Floats, Ints
 
 # %% ../../nbs/data/contents.ipynb #1da7be3b
@@ -59,6 +60,7 @@ class Contents(NamedTuple):
     finest_periods: pd.Index[Any] | None = None  # Those before any aggregation
     averaged: bool = False  # Whether a period's outcome is the mean of finer ones
     scale: str = "level"  # Or "log"; or "other", as for a sum of logs
+    period_names: PeriodNames | None = None  # How the user's table wrote the periods
 
     def take(self, rows: Ints, columns: Ints) -> Contents:
         """Some of the periods and units."""

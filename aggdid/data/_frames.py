@@ -31,7 +31,7 @@ from aggdid.data._number_text import (
 from ._period_building import FIRST_YEAR
 from ._period_numbers import kind_named
 from ._period_text import read_periods
-from ._periods import label
+from ._periods import label, period_names
 from aggdid.data._reshape import (
     NO_ROW,
     arrange,
@@ -203,7 +203,8 @@ def from_long(
         time_cells = pd.Series(time_cells, name=asked_times[0])
     only_time = time_cells.name if len(times) == 1 else None
     advise = partial(about_repeats, others=others, where=declared.where, time=only_time)
-    periods, units, source, about_labels = arrange(unit_cells, time_cells, declared.times, advise)
+    arranged = arrange(unit_cells, time_cells, declared.times, advise)
+    periods, units, source, about_labels, written = arranged
 
     style = declared.numbers
     if style.hint is None:
@@ -219,6 +220,7 @@ def from_long(
         covariates={tidy(name): covariate_values(others[name], style) for name in others.columns},
         source=source,
         notes=(*notes, *about_labels, *about_numbers),
+        period_names=written,
     )
     if declared.times.time_format is None:
         _check_order(contents)
@@ -277,6 +279,7 @@ def from_wide(frame: Any, outcome: Hashable, time: Any, declared: Declared) -> C
 
     periods, about_periods = read_periods(table.index, declared.times)
     periods = periods.rename(table.index.name)
+    written = period_names(table.index, periods, declared.times)
     units = unit_labels(headings)
     _check_distinct(periods, "row")
     _check_distinct(units, "column")
@@ -298,4 +301,5 @@ def from_wide(frame: Any, outcome: Hashable, time: Any, declared: Declared) -> C
         covariates={},
         source=np.broadcast_to(np.intp(NO_ROW), values.shape),
         notes=(*notes, *about_periods, *lookalike_notes(units), *about_numbers),
+        period_names=written,
     )

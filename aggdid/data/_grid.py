@@ -20,9 +20,10 @@ import pandas as pd
 
 from ..base._errors import InputError, listing, unknown
 from ..base._lists import as_list
-from ._calendar import clock
+from ._calendar import clock, event_clock, periods_before
 from ._contents import Contents, Omission
-from ._reshape import as_numbers, column_named, name_cells, spread
+from ._periods import PeriodNames, When, locate, span
+from ._reshape import as_numbers, check_size, column_named, name_cells, spread
 from ._text import tidy
 from ..numerics._arrays import Floats, Ints
 
@@ -135,6 +136,51 @@ class Grid:
                     reason = f"{note} {note.remedy}".strip()
                     return InputError(f"There is no {kind} {name!r}. The reader noted: {reason}")
         return unknown(kind, name, known)
+
+    @cached_property
+    def event_clock(self) -> Ints:
+        """The same in the steps of event time, which are shorter if most periods are absent."""
+        return event_clock(self.periods)
+
+    def names_for(self, when: When) -> PeriodNames | None:
+        """The labels to read `when` by, or `None` if the panel itself shows a period so."""
+        if self.periods.dtype.kind == "i":
+            is_shown = isinstance(when, int | np.integer) and when in self.periods
+        else:  # Weeks written as 2021-02 may have become months that are.
+            is_aggregated = self.contents.finest_periods is not None
+            is_shown = is_aggregated and str(when) in self.periods.astype(str)
+        return None if is_shown else self.contents.period_names
+
+    def span(self, when: When, name: str) -> tuple[int, int]:
+        """The rows `first, stop` that the user named in the argument `name`."""
+        return span(self.periods, when, name, self.names_for(when))
+
+    def locate(self, when: When, name: str, last: bool = False) -> int:
+        """The first of those rows, or the `last`. There must be one."""
+        return locate(self.periods, when, name, self.names_for(when), last)
+
+    def absent_before(self, row: int) -> pd.Index[Any]:
+        """The periods between `row` and the one before it, which are absent for every unit."""
+        is_inside = 0 < row < len(self.periods)
+        count = self.event_clock[row] - self.event_clock[row - 1] - 1 if is_inside else 0
+        if count == 0:
+            return self.periods[:0]
+        check_size(int(count), units=1)
+        return periods_before(self.periods, row, steps=np.arange(count, 0, -1))
+
+    def locate_start(self, start: When) -> tuple[int, int]:
+        """The first treated row, and its event time, which is zero unless `start` is absent."""
+        row, _ = self.span(start, "start")
+        absent = self.absent_before(row)
+        if len(absent):
+            first, stop = span(absent, start, "start", self.names_for(start))
+            if first < stop:
+                return row, len(absent) - first
+        return self.locate(start, "start"), 0
+
+    def start_of(self, row: int, delay: int) -> Any:
+        """The start for which `locate_start` gives this row and this event time."""
+        return self.absent_before(row)[-delay] if delay else self.periods[row]
 
     def columns(self, units: Units, argument: str) -> list[int]:
         """The positions of the units that the user named in `argument`."""

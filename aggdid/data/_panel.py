@@ -25,7 +25,7 @@ from ._contents import Contents
 from ._declarations import declare
 from ._frames import from_long, from_wide
 from ._grid import Grid, Units
-from ._periods import When, label, span
+from ._periods import When, label
 from ._repairs import Gaps, drop_incomplete, interpolate
 from ._reshape import name_cells, spread
 
@@ -38,7 +38,8 @@ class Panel:
 
     A panel is the input to every method. This makes one from a long table; see `Panel.from_wide`
     for a wide one and `read_panel` for a file. It keeps its own copy of the data and never changes.
-    Cells may be missing, which stops only the analyses that use them.
+    Cells may be missing, which stops only the analyses that use them. Any argument that names a
+    period, such as `start`, may be written as the table writes its periods.
 
     Parameters
     ----------
@@ -320,9 +321,9 @@ class Panel:
         first = 0
         stop = len(grid.periods)
         if start is not None:
-            first, _ = span(grid.periods, start, "start")
+            first, _ = grid.span(start, "start")
         if end is not None:
-            _, stop = span(grid.periods, end, "end")
+            _, stop = grid.span(end, "end")
 
         if first >= stop or not columns:
             raise InputError(f"The selection is empty. It was taken from {self!r}.")

@@ -6,19 +6,22 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['When', 'label', 'first_and_last_instant', 'span', 'locate']
+__all__ = ['When', 'label', 'PeriodNames', 'period_names', 'first_and_last_instant', 'span', 'locate']
 
 # %% ../../nbs/data/periods.ipynb #79188b01
 import datetime
 import re
-from typing import Any, TypeAlias
+from numbers import Real
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError
+from ._period_building import LAST_YEAR
 from ._period_formats import fiscal_year
-from ._period_text import as_periods
+from ._period_numbers import EPOCHS
+from ._period_text import TimeStyle, as_periods, read_periods
 
 # %% ../../nbs/data/periods.ipynb #f92e517c
 When: TypeAlias = "int | float | str | datetime.date | np.datetime64 | pd.Period"
@@ -31,6 +34,102 @@ def label(period: object) -> str:
     if isinstance(period, pd.Period) and period.freqstr == "W-SUN":
         return period.start_time.strftime("%G-W%V")
     return str(period)
+
+# %% ../../nbs/data/periods.ipynb #8fb2ce80
+_LABELS_AT_EACH_END = 25  # So many show how the column is written.
+_INFERRED_FORMATS = ["%y-%m-%d", "%y/%m/%d", "%y.%m.%d", *EPOCHS]
+
+
+def _are_dates(periods: pd.Index[Any]) -> bool:
+    return isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+class PeriodNames(NamedTuple):
+    """How a table wrote its periods."""
+
+    periods: pd.Index[Any]  # What each label was read as
+    texts: tuple[str, ...] = ()  # The labels, unless they were these very periods
+    style: TimeStyle = TimeStyle()
+
+    def read(self, when: Any) -> Any:
+        """The period that `when` is in the table's way of writing, or `None` if it isn't so written."""
+        if not isinstance(when, str | Real):
+            return None
+        text = str(when).strip()
+        if text in self.texts:
+            return self.periods[self.texts.index(text)]
+        readings = {self._read_after_labels(text, style) for style in self._styles(text)}
+        readings.discard(None)
+        if len(readings) != 1:
+            return None
+        period = readings.pop()
+        return None if self._is_a_year(when, period) else period
+
+    def _styles(self, text: str) -> list[TimeStyle]:
+        """The ways in which `text` may be written."""
+        style = self.style
+        codes = style.time_format
+        if codes is None and style.dayfirst is not None:
+            return [style]
+        if codes is None and self.texts:
+            orders = [style._replace(dayfirst=dayfirst) for dayfirst in (True, False)]
+            return orders + [TimeStyle(time_format=codes) for codes in _INFERRED_FORMATS]
+        if codes is None:
+            return []
+        # "%Y%m%d" would take the month 202011 for the first of January.
+        if "%" in codes and text.isdigit() and len(text) not in map(len, self.texts):
+            return []
+        return [style]
+
+    def _read_after_labels(self, text: str, style: TimeStyle) -> Any:
+        """The period of `text` in this style, if the style gives the labels their periods."""
+        places = np.arange(len(self.texts))
+        at_an_end = np.minimum(places, places[::-1]) < _LABELS_AT_EACH_END
+        shown = places[at_an_end]
+        are_weeks = isinstance(self.periods, pd.PeriodIndex) and self.periods.freqstr == "W-SUN"
+        name = "week" if are_weeks else self.periods.name
+        column = pd.Index([*(self.texts[place] for place in shown), text], name=name)
+        try:
+            periods = read_periods(column, style).labels
+        except (ValueError, OverflowError):
+            return None
+        return periods[-1] if periods[:-1].tolist() == self.periods[shown].tolist() else None
+
+    def _is_a_year(self, when: Any, period: Any) -> bool:
+        """Whether four digits are a year, though they could be `period`, as a count of days could."""
+        text = str(when).strip()
+        if isinstance(when, float) and not any("." in written for written in self.texts):
+            text, _, _ = text.partition(".")
+        if not re.fullmatch(r"\d{4}", text) or not _are_dates(self.periods):
+            return False
+        first = self.periods.min()
+        last = self.periods.max()
+        return bool(first.year <= int(text) <= last.year or not first <= period <= last)
+
+    def meaning(self, when: When) -> Any:
+        """`when`, in a form that needs no knowledge of the table."""
+        period = self.read(when)
+        codes = self.style.time_format or ""
+        if period is None and isinstance(when, str) and codes.startswith(("%d", "%m")):
+            # A date may leave out the format's time of day, and keep its order.
+            order = TimeStyle(dayfirst=codes.startswith("%d"))
+            period = PeriodNames(self.periods, style=order).read(when)
+        if period is None:
+            return when
+        text = str(when).strip()
+        if not isinstance(period, pd.Timestamp) or text in self.texts:
+            return period
+        has_time_of_day = ":" in text or re.fullmatch(r"\d{10,}", text) or period.hour > 0
+        return period if has_time_of_day else period.to_period("D")
+
+
+def period_names(labels: pd.Index[Any], periods: pd.Index[Any], style: TimeStyle) -> PeriodNames:
+    """The record of `labels` that were read as `periods`."""
+    periods = periods.rename(labels.name)
+    if labels.dtype == periods.dtype and labels.equals(periods):
+        return PeriodNames(periods, style=style)
+    texts = tuple(str(item).strip() for item in labels.tolist())
+    return PeriodNames(periods, texts, style)
 
 # %% ../../nbs/data/periods.ipynb #48f3cca8
 _ZONED_TIME = r"""(?x)
@@ -57,7 +156,7 @@ def _as_instant_or_period(when: When) -> pd.Timestamp | pd.Period:
     if isinstance(read, pd.Period):
         return read
     if isinstance(read, pd.Timestamp):
-        has_time_of_day = ":" in str(when)
+        has_time_of_day = ":" in str(when) or read.hour > 0
         return read if has_time_of_day else read.to_period("D")
     return pd.Period(year=int(read), freq="Y")
 
@@ -101,12 +200,23 @@ def _span_of_dates(periods: pd.DatetimeIndex | pd.PeriodIndex, when: When) -> tu
     return int(ended_before.sum()), int(begun.sum())
 
 
-def span(periods: pd.Index[Any], when: When, name: str) -> tuple[int, int]:
+def _span(periods: pd.Index[Any], when: When, names: PeriodNames | None) -> tuple[int, int]:
+    meant = when if names is None else names.meaning(when)
+    if isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex):
+        return _span_of_dates(periods, meant)
+    are_aggregated_years = names is not None and _are_dates(names.periods)
+    if are_aggregated_years and (not isinstance(meant, Real) or float(meant) > LAST_YEAR):
+        earliest, _ = first_and_last_instant(meant)
+        meant = earliest.year
+    return _span_of_numbers(periods, meant)
+
+
+def span(
+    periods: pd.Index[Any], when: When, name: str, names: PeriodNames | None = None
+) -> tuple[int, int]:
     """The positions `first, stop` of the periods that `when`, the argument `name`, covers."""
     try:
-        if isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex):
-            return _span_of_dates(periods, when)
-        return _span_of_numbers(periods, when)
+        return _span(periods, when, names)
     except (ValueError, TypeError, OverflowError):
         example = label(periods[len(periods) // 2])
         raise InputError(
@@ -114,9 +224,15 @@ def span(periods: pd.Index[Any], when: When, name: str) -> tuple[int, int]:
         ) from None
 
 # %% ../../nbs/data/periods.ipynb #9b8fc058
-def locate(periods: pd.Index[Any], when: When, name: str, last: bool = False) -> int:
+def locate(
+    periods: pd.Index[Any],
+    when: When,
+    name: str,
+    names: PeriodNames | None = None,
+    last: bool = False,
+) -> int:
     """The position of the first period that `when` covers, or of the `last`."""
-    first, stop = span(periods, when, name)
+    first, stop = span(periods, when, name, names)
     if first < stop:
         return stop - 1 if last else first
     if 0 < first < len(periods):

@@ -27,7 +27,7 @@ from aggdid.data._number_text import (
     with_codes,
 )
 from ._period_text import TimeStyle, read_periods
-from ._periods import label
+from ._periods import PeriodNames, label, period_names
 from ._text import folded, tidy, unmarked
 from ..numerics._arrays import Bools, Floats, Ints
 
@@ -161,6 +161,7 @@ class Arranged(NamedTuple):
     units: pd.Index[Any]
     source: Ints
     notes: tuple[str, ...]
+    period_names: PeriodNames
 
 
 def arrange(
@@ -191,7 +192,9 @@ def arrange(
         shared = np.bincount(cells, minlength=len(source)).reshape(shape) > 1
         where = name_cells(shared, periods, units)
         raise InputError(f"There is more than one row for {where}. {advise(cells)}")
-    return Arranged(periods, units, source.reshape(shape), (*notes, *lookalike_notes(units)))
+    notes = (*notes, *lookalike_notes(units))
+    written = period_names(labels, times, style)
+    return Arranged(periods, units, source.reshape(shape), notes, written)
 
 # %% ../../nbs/data/reshape.ipynb #15556a02
 def is_numeric(dtype: Any) -> bool:

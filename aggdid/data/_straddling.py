@@ -48,13 +48,14 @@ def _spills(grid: Grid, row: int, when: When) -> tuple[bool, bool]:
     """Whether the period in `row` has data from before `when`, and from after it."""
     period = grid.periods[row]
     finest = grid.contents.finest_periods
+    names = grid.names_for(when)
     if finest is None:
-        earliest, latest = first_and_last_instant(when)
+        earliest, latest = first_and_last_instant(when if names is None else names.meaning(when))
         earliest = earliest.tz_localize(None)
         latest = latest.tz_localize(None)
         return period.start_time < earliest, latest < period.end_time
     first, stop = span(finest, period, "The period")
-    first_named, stop_named = span(finest, when, "The period")
+    first_named, stop_named = span(finest, when, "The period", names)
     return first < first_named, stop_named < stop
 
 
@@ -63,8 +64,9 @@ def inside_a_period(
 ) -> Straddle | None:
     """The fault, if `start` or `pre_end` falls inside a period that is counted whole."""
     periods = grid.periods
-    if not isinstance(periods, pd.PeriodIndex):  # A date or a number names a period exactly.
-        return None
+    combines_dates = isinstance(grid.contents.finest_periods, pd.DatetimeIndex | pd.PeriodIndex)
+    if not isinstance(periods, pd.PeriodIndex) and not combines_dates:
+        return None  # A date or a number names a period exactly.
     starts_late, _ = _spills(grid, window.stop, start)
     ends_early = pre_end is not None and _spills(grid, window.start - 1, pre_end)[1]
     faults = []

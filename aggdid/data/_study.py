@@ -20,7 +20,7 @@ import pandas as pd
 from ..base._errors import InputError, listing
 from ._grid import Grid, Units
 from ._panel import Panel, grid_of
-from ._periods import When, label, locate
+from ._periods import When, label
 from ..numerics._arrays import Floats, Ints
 
 # %% ../../nbs/data/study.ipynb #be954e93
@@ -39,18 +39,24 @@ class Study:
     treated_columns: list[int]
     control_columns: Ints
     rows: Ints  # The panel's rows that are used
-    window: range  # The panel's rows in the transition window; `window.stop` is the start
+    window: range  # The panel's rows in the transition window; `window.stop` is the first treated
     observed: Floats  # The treated unit, or the mean of several
     donors: Floats  # Periods down, controls across
     pre: int  # The number of pre-treatment periods
     weights: Floats | None = None  # Of the treated units, as given and largest first; or equal
     weighted_by: str | None = None  # The covariate that gave those weights, if one did
-    doubts: tuple[str, ...] = ()  # About cells that straddle the start
+    doubts: tuple[str, ...] = ()  # About the start, and cells that straddle it
+    delay: int = 0  # The event time of the first treated row: zero, unless the start is absent
 
     @property
     def grid(self) -> Grid:
         """The whole panel's arrays."""
         return grid_of(self.panel)
+
+    @property
+    def start(self) -> Any:
+        """The first treated period, which the panel may lack."""
+        return self.grid.start_of(self.window.stop, self.delay)
 
     @property
     def post(self) -> int:
@@ -131,6 +137,7 @@ class Study:
             donors=self.donors.take(kept, axis=1),
             pre=self.pre,
             weights=self.weights,
+            delay=self.delay,
         )
 
     def recast(self, treated: list[int], controls: Ints) -> Study:
@@ -203,7 +210,7 @@ def transition_window(
     grid: Grid, treated: list[int], start: When, pre_end: When | None = None
 ) -> range:
     """The rows after the last untreated period and before the first treated one."""
-    first_treated = locate(grid.periods, start, "start")
+    first_treated, _ = grid.locate_start(start)
     if first_treated == 0:
         raise InputError(
             f"start={label(start)} is the first period, which leaves no pre-treatment periods "
@@ -211,7 +218,7 @@ def transition_window(
         )
     if pre_end is None:
         return range(first_treated, first_treated)
-    last_untreated = locate(grid.periods, pre_end, "pre_end", last=True)
+    last_untreated = grid.locate(pre_end, "pre_end", last=True)
     if last_untreated >= first_treated:
         raise InputError(
             f"pre_end={label(pre_end)} must come before start={label(start)}, "
@@ -257,4 +264,6 @@ def prepare(
     targets = treated_columns(panel, treated)
     donors = control_columns(panel, targets, controls)
     window = transition_window(grid_of(panel), targets, start, pre_end)
-    return study_of(panel, targets, donors, window, weights)
+    study = study_of(panel, targets, donors, window, weights)
+    _, study.delay = study.grid.locate_start(start)
+    return study

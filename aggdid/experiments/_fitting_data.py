@@ -19,20 +19,20 @@ import pandas as pd
 from ..base._errors import InputError, listing
 from ..base._lists import as_list
 from ..data._panel import Panel, grid_of
-from ..data._periods import When, label, locate, span
+from ..data._periods import When, label
 from ..data._study import check_panel
 from ..numerics._arrays import Floats, Ints
 
 # %% ../../nbs/experiments/fitting_data.ipynb #1e1c977a
 def rows_of(panel: Panel, periods: Any, name: str) -> Ints:
     """The panel's rows for these periods, in order. A year stands for all the periods in it."""
-    index = grid_of(panel).periods
+    grid = grid_of(panel)
     rows: set[int] = set()
     absent = []
     for period in as_list(periods, name):
         if isinstance(period, bool | np.bool_):
             raise InputError(f"{name} takes the periods themselves, and not True or False.")
-        first, stop = span(index, period, name)
+        first, stop = grid.span(period, name)
         rows.update(range(first, stop))
         if first == stop:
             absent.append(label(period))
@@ -46,7 +46,7 @@ def chosen_rows(panel: Panel, fit_end: When | None, fit_periods: Any) -> Ints:
     if (fit_end is None) == (fit_periods is None):
         raise InputError("Give the fitting periods as either fit_end or fit_periods.")
     if fit_end is not None:
-        return np.arange(locate(grid_of(panel).periods, fit_end, "fit_end", last=True) + 1)
+        return np.arange(grid_of(panel).locate(fit_end, "fit_end", last=True) + 1)
     rows = rows_of(panel, fit_periods, "fit_periods")
     if len(rows) == 0:
         raise InputError("fit_periods is empty. Name at least one period.")
@@ -66,9 +66,9 @@ class Schedule(NamedTuple):
         check_panel(panel)
         if self.fit_periods is not None:
             return rows_of(panel, self.fit_periods, "The design's fit_periods")
-        periods = grid_of(panel).periods
-        first, _ = span(periods, self.fit_start, "The design's first period")
-        _, stop = span(periods, self.fit_end, "fit_end")
+        grid = grid_of(panel)
+        first, _ = grid.span(self.fit_start, "The design's first period")
+        _, stop = grid.span(self.fit_end, "fit_end")
         if first >= stop:
             needed = f"{label(self.fit_start)} to {label(self.fit_end)}"
             raise InputError(f"This needs the fitting periods, {needed}, in the panel.")
@@ -77,14 +77,14 @@ class Schedule(NamedTuple):
     def first_row_after(self, panel: Panel) -> int:
         """The panel's first row after `fit_end`."""
         check_panel(panel)
-        _, first = span(grid_of(panel).periods, self.fit_end, "fit_end")
+        _, first = grid_of(panel).span(self.fit_end, "fit_end")
         return first
 
     def blank_rows(self, panel: Panel, start: When | None) -> Ints:
         """The panel's blank rows, which come before `start` if that is given."""
         first = self.first_row_after(panel)
-        periods = grid_of(panel).periods
-        stop = len(periods) if start is None else locate(periods, start, "start")
+        grid = grid_of(panel)
+        stop = len(grid.periods) if start is None else grid.locate_start(start)[0]
         rows = np.arange(first, stop)
         if self.blank == "others" and first <= stop:
             rows = np.setdiff1d(np.arange(stop), self.fitting_rows(panel))

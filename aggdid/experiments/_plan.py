@@ -20,7 +20,7 @@ import pandas as pd
 from ..base._checks import check_level
 from ..base._errors import InputError, listing, warn
 from ..data._panel import Panel, grid_of
-from ..data._periods import When, label, locate
+from ..data._periods import When, label
 from aggdid.experiments._analysis import (
     Blank,
     Experiment,
@@ -513,7 +513,8 @@ class Design(Summarised):
         if start is None:
             first_time = grid.clock[-1] + 1
         else:
-            first_time = grid.clock[locate(grid.periods, start, "start")]
+            first_treated, _ = grid.locate_start(start)
+            first_time = grid.clock[first_treated]
         return Rehearsal(
             gaps=synthetic_outcome(panel, self.treated, rows) - control,
             control=control,

@@ -45,8 +45,8 @@ class Cohort(NamedTuple):
 
 def event_times(study: Study) -> Ints:
     """Each period's distance from the start, in steps of the panel."""
-    clock = study.grid.clock
-    return np.asarray(clock[study.rows] - clock[study.window.stop])
+    clock = study.grid.event_clock
+    return np.asarray(clock[study.rows] - clock[study.window.stop] + study.delay)
 
 # %% ../../nbs/results/event_study.ipynb #883a3064
 def cohort_table(cohorts: list[Cohort]) -> pd.DataFrame:
@@ -58,7 +58,7 @@ def cohort_table(cohorts: list[Cohort]) -> pd.DataFrame:
         lower, upper = cohort.ci or (np.nan, np.nan)
         rows.append(
             {
-                "start": study.grid.periods[study.window.stop],
+                "start": study.start,
                 "treated": study.grid.units[study.treated_columns].tolist(),
                 "share": cohort.cells / all_cells,
                 "att": cohort.att,

@@ -15,7 +15,7 @@ from functools import partial
 from typing import TypeAlias
 
 from ..base._checks import check_count, check_level
-from ..base._errors import InputError, listing, unknown
+from ..base._errors import InputError, listing, unknown, warn
 from ..base._lists import as_list
 from ..base._progress import tracked
 from ..base._steps import as_step
@@ -159,6 +159,8 @@ def compare(
     # A mistake in the shared arguments is no method's fault, so it is raised here.
     assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
     studies = assignment.cohorts(controls)
+    if treatment is not None:  # The methods get its dates, and so can't doubt the column.
+        warn(assignment.doubts)
     shared = {"controls": studies[0].controls, "pre_end": assignment.pre_end, "level": level}
     if treated_weights is not None:
         shared["treated_weights"] = assignment.weights_by_unit

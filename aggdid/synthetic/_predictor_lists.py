@@ -17,7 +17,7 @@ import pandas as pd
 
 from ..base._checks import check_number
 from ..base._errors import InputError, listing, unknown
-from ..data._periods import When, label, span
+from ..data._periods import When, label
 from ..data._study import Study
 from ..numerics._arrays import Floats, Ints
 from ._predictors import Predictor, Tuning
@@ -35,9 +35,8 @@ def _rows_between(study: Study, name: Hashable, ends: list[When]) -> range:
     """The rows from the first of `ends` to the last, or all the pre-treatment ones."""
     if not ends:
         return range(study.pre)
-    periods = study.grid.periods
-    first, _ = span(periods, ends[0], f"The period of {name}")
-    _, stop = span(periods, ends[-1], f"The period of {name}")
+    first, _ = study.grid.span(ends[0], f"The period of {name}")
+    _, stop = study.grid.span(ends[-1], f"The period of {name}")
     return range(first, stop)
 
 # %% ../../nbs/synthetic/predictor_lists.ipynb #eb02d461

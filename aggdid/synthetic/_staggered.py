@@ -199,7 +199,7 @@ def by_cohort(studies: list[Study], group: list[int]) -> list[list[int]]:
 
 # %% ../../nbs/synthetic/staggered.ipynb #9cbb4ee8
 def _start(study: Study) -> str:
-    return label(study.grid.periods[study.window.stop])
+    return label(study.start)
 
 
 @contextmanager

@@ -27,7 +27,7 @@ from aggdid.temporal._controls import (
     pool,
     side_by_side,
 )
-from ._options import Options, period_weights, shares_of
+from ._options import Options, by_period, period_weights, shares_of
 from ._regression import Regression, regress
 
 # %% ../../nbs/temporal/fitting.ipynb #622ad04d
@@ -38,12 +38,10 @@ def _weights(study: Study, clock: Ints, options: Options) -> Floats:
     distance_before = clock[pre - 1] - clock[:pre] + 1
     distance_after = clock[pre:] - clock[pre] + 1
     slope = options.slope
-    before = period_weights(
-        options.pre_weights, periods[:pre], distance_before, "pre_weights", slope
-    )
-    after = period_weights(
-        options.post_weights, periods[pre:], distance_after, "post_weights", slope
-    )
+    pre_weights = by_period(options.pre_weights, study.grid.contents.period_names)
+    post_weights = by_period(options.post_weights, study.grid.contents.period_names)
+    before = period_weights(pre_weights, periods[:pre], distance_before, "pre_weights", slope)
+    after = period_weights(post_weights, periods[pre:], distance_after, "post_weights", slope)
     return np.append(before, after)
 
 

@@ -67,7 +67,10 @@ def pretrends_test(
     study = fitted.study
     study.require("The pre-trends test", pre=FEWEST_TO_SPLIT, controls=0)
     periods = study.periods[: study.pre]
-    position = study.pre // 2 if split is None else locate(periods, split, "split")
+    if split is None:
+        position = study.pre // 2
+    else:
+        position = locate(periods, split, "split", study.grid.names_for(split))
     start = periods[position]
 
     options = replace(fitted.options, hypothesis=Hypothesis(null, alternative))

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Scheme', 'ZERO_SUM', 'Options', 'period_weights', 'read_control_weights', 'shares_of']
+__all__ = ['Scheme', 'ZERO_SUM', 'Options', 'by_period', 'period_weights', 'read_control_weights', 'shares_of']
 
 # %% ../../nbs/temporal/options.ipynb #ad9061b3
 from collections.abc import Callable, Hashable, Mapping
@@ -20,7 +20,7 @@ from ..base._checks import check_choice, check_count, check_number
 from ..base._errors import InputError, listing, unknown
 from ..data._grid import by_label
 from ..data._period_text import as_periods
-from ..data._periods import label
+from ..data._periods import PeriodNames, label
 from ..numerics._arrays import Floats, Ints
 from ..numerics._hac import check_hac
 from ..results._hypothesis import NO_EFFECT, Hypothesis
@@ -86,12 +86,23 @@ def _checked(values: list[Any], periods: pd.Index[Any], name: str) -> Floats:
     return weights
 
 
+def by_period(scheme: Scheme, names: PeriodNames | None) -> Scheme:
+    """The scheme, with periods for labels if it is a Series labelled as the panel's table was."""
+    if not isinstance(scheme, pd.Series) or names is None:
+        return scheme
+    periods = [names.read(when) for when in scheme.index.tolist()]
+    if any(period is None for period in periods):
+        return scheme
+    return scheme.set_axis(pd.Index(periods))
+
+
 def period_weights(
     scheme: Scheme, periods: pd.Index[Any], distance: Ints, name: str, slope: float | None = None
 ) -> Floats:
     """The weights, not yet rescaled, of periods that lie `distance` steps from the treatment."""
     if isinstance(scheme, pd.Series):
-        labels = as_periods(scheme.index)
+        is_read = scheme.index.dtype.kind == periods.dtype.kind == "i"
+        labels = scheme.index if is_read else as_periods(scheme.index)
         if labels.has_duplicates:
             raise InputError(f"{name} has more than one weight for a period.")
         values = scheme.set_axis(labels).reindex(periods).tolist()

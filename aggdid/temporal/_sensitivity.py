@@ -13,40 +13,38 @@ from collections.abc import Hashable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from ..base._errors import InputError
 from ..base._lists import all_rereadable, as_list, rereadable
 from ..data._assignment import UnitWeights, assign
-from ..data._grid import Units
+from ..data._grid import Grid, Units
 from ..data._panel import Panel, grid_of
-from ..data._periods import When, label, locate
+from ..data._periods import When, label
 from ..results._comparison import Comparison, attempt_all
 from ._tdid import tdid
 
 # %% ../../nbs/temporal/sensitivity.ipynb #8cd54589
-def _window_name(periods: pd.Index[Any], pre_end: When | None, start: When) -> str:
+def _window_name(grid: Grid, pre_end: When | None, start: When) -> str:
     """The periods between `pre_end` and `start`, in words."""
-    stop = locate(periods, start, "start")
+    stop, delay = grid.locate_start(start)
     if pre_end is None:
         begin = stop
     else:
-        begin = locate(periods, pre_end, "pre_end", last=True) + 1
-    left_out = periods[begin:stop]
+        begin = grid.locate(pre_end, "pre_end", last=True) + 1
+    left_out = grid.periods[begin:stop]
     if left_out.empty:
-        return f"none, from {label(periods[stop])}"
+        return f"none, from {label(grid.start_of(stop, delay))}"
     first = label(left_out[0])
     last = label(left_out[-1])
     return first if first == last else f"{first} to {last}"
 
 
-def _by_name(periods: pd.Index[Any], windows: Iterable[Any]) -> dict[str, Any]:
+def _by_name(grid: Grid, windows: Iterable[Any]) -> dict[str, Any]:
     """Each window, which must be a pair, under its name."""
     named = {}
     for window in windows:
         if not isinstance(window, tuple | list) or len(window) != 2:
             raise InputError(f"Each window is a pair (pre_end, start); got {window!r}.")
-        named[_window_name(periods, *window)] = window
+        named[_window_name(grid, *window)] = window
     return named
 
 # %% ../../nbs/temporal/sensitivity.ipynb #4afc071c
@@ -123,7 +121,7 @@ def sensitivity(
     assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
     assignment.require_one_cohort("A table of windows")
     own_window = (assignment.pre_end, assignment.start)
-    named_windows = _by_name(grid_of(panel).periods, [own_window, *as_list(windows, "windows")])
+    named_windows = _by_name(grid_of(panel), [own_window, *as_list(windows, "windows")])
     if treated_weights is not None:
         shared["treated_weights"] = assignment.weights_by_unit
     if specifications is None:
