@@ -115,7 +115,7 @@ class Experiment(Estimate):
             fit: Estimate = estimate(
                 study.panel,
                 (self.treated_weights if weights is None else weights).index,
-                start=grid.periods[study.window.stop],
+                start=study.start,
                 pre_end=grid.periods[study.window.start - 1],
                 controls=grid.units[is_complete & is_allowed & ~is_treated],
                 treated_weights=weights,
