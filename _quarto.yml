@@ -104,6 +104,7 @@ website:
         contents:
           - reference/functions.ipynb
           - reference/long_runs.ipynb
+          - reference/upgrading.ipynb
           - chapters/notation.ipynb
           - reference/replication.ipynb
           - reference/agreement.ipynb

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 import aggdid as ad
 from aggdid.numerics._gap_forecast import MEAN, MODELS, PRIOR_CHANGES, Covariate, forecast, predict
 from aggdid.numerics._tests import rejects
-from aggdid.studies import _robust_fit
+from aggdid.robust import _robust_fit
 
 CALIFORNIA = "California", 1989
 CONTROLS = {
