@@ -25,21 +25,22 @@ website:
           - chapters/do_intervals_hold.ipynb
           - chapters/choosing.ipynb
           - chapters/own_data.ipynb
+          - chapters/own_method.ipynb
       - section: "Lessons"
         contents:
-          - synthetic/potential_outcomes.ipynb
-          - numerics/long_run_variance.ipynb
-          - temporal/two_units.ipynb
-          - temporal/controls.ipynb
-          - synthetic/weights.ipynb
-          - synthetic/cross_fitting.ipynb
-          - synthetic/subsampling.ipynb
-          - synthetic/placebo.ipynb
-          - synthetic/synthetic_did.ipynb
-          - numerics/gap_forecast.ipynb
-          - studies/robust_interval.ipynb
-          - experiments/synthetic_design.ipynb
-          - experiments/branching.ipynb
+          - lessons/01-potential_outcomes.ipynb
+          - lessons/02-long_run_variance.ipynb
+          - lessons/03-two_units.ipynb
+          - lessons/04-controls.ipynb
+          - lessons/05-weights.ipynb
+          - lessons/06-cross_fitted_t_test.ipynb
+          - lessons/07-subsampling.ipynb
+          - lessons/08-placebo.ipynb
+          - lessons/09-synthetic_did.ipynb
+          - lessons/10-gap_forecast.ipynb
+          - lessons/11-robust_interval.ipynb
+          - lessons/12-synthetic_design.ipynb
+          - lessons/13-branching.ipynb
       - section: "Applications"
         contents:
           - chapters/benin.ipynb
@@ -51,47 +52,43 @@ website:
         contents:
           - section: "Any study"
             contents:
-              - numerics/lift.ipynb
-              - numerics/projection.ipynb
-              - numerics/cohorts.ipynb
-              - data/straddling.ipynb
+              - lessons/14-lift.ipynb
+              - lessons/15-projection.ipynb
+              - lessons/16-cohorts.ipynb
+              - lessons/17-straddling.ipynb
           - section: "T-DiD"
             contents:
-              - temporal/moving_average.ipynb
-              - temporal/persistence.ipynb
-              - temporal/adjustments.ipynb
-              - temporal/several_treated.ipynb
-              - temporal/diagnostics.ipynb
+              - lessons/18-moving_average.ipynb
+              - lessons/19-persistence.ipynb
+              - lessons/20-adjustments.ipynb
+              - lessons/21-several_treated.ipynb
+              - lessons/22-diagnostics.ipynb
           - section: "Synthetic controls"
             contents:
-              - synthetic/regularised.ipynb
-              - synthetic/best_subset.ipynb
-              - synthetic/predictors.ipynb
-              - synthetic/artificial_counterfactual.ipynb
+              - lessons/23-regularised.ipynb
+              - lessons/24-best_subset.ipynb
+              - lessons/25-predictors.ipynb
+              - lessons/26-artificial_counterfactual.ipynb
           - section: "Experiments"
             contents:
-              - experiments/objectives.ipynb
-              - experiments/clusters.ipynb
-              - experiments/swaps.ipynb
-              - experiments/ridge.ipynb
-              - experiments/mismatch.ipynb
-              - experiments/permutation.ipynb
-              - experiments/effects.ipynb
-              - experiments/mean_effect.ipynb
-              - experiments/planning.ipynb
-              - experiments/baselines.ipynb
-              - experiments/strata.ipynb
-              - experiments/mixed_integer.ipynb
+              - lessons/27-objectives.ipynb
+              - lessons/28-clusters.ipynb
+              - lessons/29-swaps.ipynb
+              - lessons/30-ridge.ipynb
+              - lessons/31-mismatch.ipynb
+              - lessons/32-permutation.ipynb
+              - lessons/33-effects.ipynb
+              - lessons/34-mean_effect.ipynb
+              - lessons/35-planning.ipynb
+              - lessons/36-baselines.ipynb
+              - lessons/37-strata.ipynb
+              - lessons/38-mixed_integer.ipynb
       - section: "Simulations"
         contents:
           - chapters/simulating_tdid.ipynb
           - chapters/simulating_designs.ipynb
           - chapters/simulating_crossfit.ipynb
           - chapters/simulating_trends.ipynb
-          - studies/tdid_study.ipynb
-          - studies/design_study.ipynb
-          - studies/crossfit_study.ipynb
-          - studies/trend_study.ipynb
       - section: "Teaching"
         contents:
           - chapters/syllabus.ipynb
@@ -113,181 +110,148 @@ website:
           - chapters/bibliography.ipynb
       - section: "Appendix: the workshop"
         contents:
-          - section: "T-DiD"
+          - section: "The papers' tables"
             contents:
-              - temporal/tdid.ipynb
-              - temporal/regression.ipynb
-              - temporal/options.ipynb
-              - temporal/fitting.ipynb
-              - temporal/doubts.ipynb
-              - temporal/result.ipynb
-              - temporal/joint_result.ipynb
-              - temporal/diagnostics_result.ipynb
-              - temporal/plots.ipynb
-              - temporal/identification.ipynb
-              - temporal/comparators.ipynb
-              - temporal/sensitivity.ipynb
-          - section: "Synthetic controls"
+              - workshop/papers/replicate.ipynb
+              - workshop/papers/published_values.ipynb
+              - workshop/papers/processes.ipynb
+              - workshop/papers/simulation_study.ipynb
+              - workshop/papers/scenarios.ipynb
+              - workshop/papers/tdid_study.ipynb
+              - workshop/papers/design_study.ipynb
+              - workshop/papers/crossfit_study.ipynb
+              - workshop/papers/trend_study.ipynb
+          - section: "Simulation"
             contents:
-              - synthetic/synth.ipynb
-              - synthetic/method.ipynb
-              - synthetic/custom.ipynb
-              - synthetic/predictor_lists.ipynb
-              - synthetic/doubts.ipynb
-              - synthetic/result.ipynb
-              - synthetic/crossfit.ipynb
-              - synthetic/regressors.ipynb
-              - synthetic/subsampling_result.ipynb
-              - synthetic/normal_result.ipynb
-              - synthetic/placebo_result.ipynb
-              - synthetic/inversion.ipynb
-              - synthetic/conformal_result.ipynb
-              - synthetic/refitting.ipynb
-              - synthetic/robustness.ipynb
-              - synthetic/sdid.ipynb
-              - synthetic/sdid_kernel.ipynb
-              - synthetic/arco.ipynb
-              - synthetic/covariates.ipynb
-              - synthetic/staggered.ipynb
-              - synthetic/joint_placebos.ipynb
+              - workshop/simulation/compare.ipynb
+              - workshop/simulation/simulate.ipynb
+              - workshop/simulation/metrics.ipynb
+              - workshop/simulation/runner.ipynb
+              - workshop/simulation/stress_test.ipynb
+              - workshop/simulation/factor_model.ipynb
+              - workshop/simulation/coverage_results.ipynb
           - section: "Experiments"
             contents:
-              - experiments/design.ipynb
-              - experiments/settings.ipynb
-              - experiments/fitting_data.ipynb
-              - experiments/constraints.ipynb
-              - experiments/relaxation.ipynb
-              - experiments/moves.ipynb
-              - experiments/sweep.ipynb
-              - experiments/local_search.ipynb
-              - experiments/search.ipynb
-              - experiments/cluster_search.ipynb
-              - experiments/plan.ipynb
-              - experiments/storage.ipynb
-              - experiments/loading.ipynb
-              - experiments/inference.ipynb
-              - experiments/analysis.ipynb
-              - experiments/power_table.ipynb
-              - experiments/frontier.ipynb
-              - experiments/options.ipynb
-              - experiments/randomised.ipynb
-          - section: "Studies"
+              - workshop/experiments/design.ipynb
+              - workshop/experiments/settings.ipynb
+              - workshop/experiments/fitting_data.ipynb
+              - workshop/experiments/constraints.ipynb
+              - workshop/experiments/search.ipynb
+              - workshop/experiments/cluster_search.ipynb
+              - workshop/experiments/plan.ipynb
+              - workshop/experiments/storage.ipynb
+              - workshop/experiments/loading.ipynb
+              - workshop/experiments/inference.ipynb
+              - workshop/experiments/experiment.ipynb
+              - workshop/experiments/power_table.ipynb
+              - workshop/experiments/options.ipynb
+              - workshop/experiments/randomised.ipynb
+          - section: "The recommended estimate"
             contents:
-              - studies/simulate.ipynb
-              - studies/simulation_result.ipynb
-              - studies/runner.ipynb
-              - studies/stress_test.ipynb
-              - studies/estimate.ipynb
-              - studies/robust_fit.ipynb
-              - studies/staggered_estimate.ipynb
-              - studies/real_panels.ipynb
-              - studies/coverage_results.ipynb
-              - studies/processes.ipynb
-              - studies/replicate.ipynb
-              - studies/published.ipynb
-              - studies/scenarios.ipynb
-              - studies/many_regressions.ipynb
-              - studies/compare.ipynb
-              - studies/measures.ipynb
-              - studies/metrics.ipynb
-              - studies/calibration.ipynb
-              - studies/trials.ipynb
-              - studies/printed.ipynb
-              - studies/applications.ipynb
-              - studies/placebo_study.ipynb
-              - studies/price_study.ipynb
-              - studies/staggered_study.ipynb
-              - studies/experiment_study.ipynb
+              - workshop/robust/estimate.ipynb
+              - workshop/robust/fitting.ipynb
+          - section: "T-DiD"
+            contents:
+              - workshop/temporal/tdid.ipynb
+              - workshop/temporal/options.ipynb
+              - workshop/temporal/fitting.ipynb
+              - workshop/temporal/doubts.ipynb
+              - workshop/temporal/result.ipynb
+              - workshop/temporal/joint_result.ipynb
+              - workshop/temporal/diagnostics_result.ipynb
+              - workshop/temporal/robustness.ipynb
+          - section: "Synthetic controls"
+            contents:
+              - workshop/synthetic/synth.ipynb
+              - workshop/synthetic/weighting.ipynb
+              - workshop/synthetic/predictor_lists.ipynb
+              - workshop/synthetic/doubts.ipynb
+              - workshop/synthetic/result.ipynb
+              - workshop/synthetic/crossfit.ipynb
+              - workshop/synthetic/trend_results.ipynb
+              - workshop/synthetic/placebo_result.ipynb
+              - workshop/synthetic/conformal_result.ipynb
+              - workshop/synthetic/sdid.ipynb
+              - workshop/synthetic/arco.ipynb
+              - workshop/synthetic/sdid_kernel.ipynb
+          - section: "The driver"
+            contents:
+              - workshop/analysis/driver.ipynb
+              - workshop/analysis/cohorts.ipynb
+              - workshop/analysis/covariates.ipynb
+              - workshop/analysis/placebos.ipynb
+              - workshop/analysis/refits.ipynb
+              - workshop/analysis/estimator.ipynb
           - section: "Results"
             contents:
-              - results/estimate.ipynb
-              - results/derived.ipynb
-              - results/impact.ipynb
-              - results/event_study.ipynb
-              - results/side_by_side.ipynb
-              - results/comparison.ipynb
-              - results/report.ipynb
-              - results/backtest.ipynb
-              - results/hypothesis.ipynb
-              - results/noise.ipynb
-              - results/covariate_doubts.ipynb
-              - results/plots.ipynb
-              - results/tables.ipynb
-          - section: "Data"
-            contents:
-              - data/panel.ipynb
-              - data/repairs.ipynb
-              - data/aggregation.ipynb
-              - data/datasets.ipynb
-              - data/downloads.ipynb
-              - data/assignment.ipynb
-              - data/treatment_column.ipynb
-              - data/study.ipynb
-              - data/groups.ipynb
-              - data/pretences.ipynb
-              - data/grid.ipynb
-              - data/periods.ipynb
-              - data/calendar.ipynb
-              - data/contents.ipynb
-              - data/frames.ipynb
-              - data/reshape.ipynb
-              - data/declarations.ipynb
-              - data/selection.ipynb
-              - data/joined_periods.ipynb
+              - workshop/results/estimate.ipynb
+              - workshop/results/staggered.ipynb
+              - workshop/results/impact.ipynb
+              - workshop/results/over_time.ipynb
+              - workshop/results/comparison.ipynb
+              - workshop/results/backtest.ipynb
+              - workshop/results/hypothesis.ipynb
+              - workshop/results/tables.ipynb
           - section: "Reading files"
             contents:
-              - data/reading.ipynb
-              - data/files.ipynb
-              - data/sources.ipynb
-              - data/workbooks.ipynb
-              - data/delimited.ipynb
-              - data/text.ipynb
-              - data/sheets.ipynb
-              - data/sheet_choice.ipynb
-              - data/header.ipynb
-              - data/layout.ipynb
-              - data/compound.ipynb
-              - data/clues.ipynb
-              - data/data_rows.ipynb
-              - data/columns.ipynb
-              - data/other_tables.ipynb
-              - data/cutting.ipynb
-              - data/totals.ipynb
-              - data/sheet_contents.ipynb
-              - data/period_text.ipynb
-              - data/period_spellings.ipynb
-              - data/period_building.ipynb
-              - data/period_numbers.ipynb
-              - data/period_formats.ipynb
-              - data/number_text.ipynb
-              - data/number_marks.ipynb
+              - workshop/files/reading.ipynb
+              - workshop/files/sheets.ipynb
+              - workshop/files/workbooks.ipynb
+              - workshop/files/delimited.ipynb
+              - workshop/files/cell_kinds.ipynb
+              - workshop/files/layout.ipynb
+              - workshop/files/data_rows.ipynb
+              - workshop/files/table_extraction.ipynb
+              - workshop/files/totals.ipynb
+              - workshop/files/sheet_contents.ipynb
+          - section: "Data"
+            contents:
+              - workshop/data/panel.ipynb
+              - workshop/data/repairs.ipynb
+              - workshop/data/aggregation.ipynb
+              - workshop/data/datasets.ipynb
+              - workshop/data/downloads.ipynb
+              - workshop/data/assignment.ipynb
+              - workshop/data/treatment_column.ipynb
+              - workshop/data/study.ipynb
+              - workshop/data/placebo_studies.ipynb
+              - workshop/data/grid.ipynb
+              - workshop/data/contents.ipynb
+              - workshop/data/frames.ipynb
+              - workshop/data/reshape.ipynb
+              - workshop/data/declarations.ipynb
+              - workshop/data/periods.ipynb
+              - workshop/data/calendar.ipynb
+              - workshop/data/period_text.ipynb
+              - workshop/data/period_spellings.ipynb
+              - workshop/data/period_numbers.ipynb
+              - workshop/data/number_text.ipynb
+              - workshop/data/text.ipynb
+          - section: "Behind the lessons"
+            contents:
+              - workshop/methods/hac.ipynb
+              - workshop/methods/regression.ipynb
+              - workshop/methods/relaxation.ipynb
+              - workshop/methods/sweep.ipynb
+              - workshop/methods/search_steps.ipynb
+              - workshop/methods/local_search.ipynb
           - section: "Numerics"
             contents:
-              - numerics/least_squares.ipynb
-              - numerics/hac.ipynb
-              - numerics/active_set.ipynb
-              - numerics/pivoting.ipynb
-              - numerics/least_norm.ipynb
-              - numerics/conic.ipynb
-              - numerics/series.ipynb
-              - numerics/tests.ipynb
-              - numerics/arrays.ipynb
-              - numerics/compiled.ipynb
-              - numerics/machine_code.ipynb
+              - workshop/numerics/least_squares.ipynb
+              - workshop/numerics/active_set.ipynb
+              - workshop/numerics/tests.ipynb
+              - workshop/numerics/arrays.ipynb
+              - workshop/numerics/compiled.ipynb
           - section: "Base"
             contents:
-              - base/errors.ipynb
-              - base/checks.ipynb
-              - base/lists.ipynb
-              - base/palette.ipynb
-              - base/canvas.ipynb
-              - base/steps.ipynb
-              - base/progress.ipynb
-              - base/workers.ipynb
-              - base/paths.ipynb
-              - base/checkpoints.ipynb
-              - base/fingerprint.ipynb
-              - base/libraries.ipynb
-              - api.ipynb
-              - cli.ipynb
-              - handout.ipynb
+              - workshop/base/errors.ipynb
+              - workshop/base/arguments.ipynb
+              - workshop/base/palette.ipynb
+              - workshop/base/canvas.ipynb
+              - workshop/base/progress.ipynb
+              - workshop/base/workers.ipynb
+              - workshop/base/checkpoints.ipynb
+              - workshop/base/fingerprint.ipynb
+          - workshop/api.ipynb
+          - workshop/cli.ipynb
+          - workshop/handout.ipynb

@@ -12,9 +12,7 @@ class BuildWithBook(build_py):
         super().run()
         if not self.editable_mode:
             book = Path("nbs")
-            listing = book / "lessons.txt"
-            lessons = [book / line for line in listing.read_text("utf-8").split()]
-            for source in [listing, *lessons, *book.glob("chapters/*.ipynb")]:
+            for source in [*book.glob("lessons/*.ipynb"), *book.glob("chapters/*.ipynb")]:
                 target = Path(self.build_lib, "aggdid", "book", source.relative_to(book))
                 self.mkpath(str(target.parent))
                 self.copy_file(str(source), str(target))

@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 import aggdid as ad
-from aggdid.studies._compare import ROBUST
-from aggdid.studies._experiment_study import measure_errors, measure_tests
-from aggdid.studies._placebo_study import placebo_records, summarise, yardstick
-from aggdid.studies._price_study import cases, compare_on
-from aggdid.studies._real_panels import PANELS
-from aggdid.studies._staggered_study import FEW_CONTROLS, measure_method
+from aggdid.simulation._compare import ROBUST
 from tools.coverage import REPS
+from tools.coverage.experiment_study import measure_errors, measure_tests
+from tools.coverage.placebo_study import placebo_records, summarise, yardstick
+from tools.coverage.price_study import cases, compare_on
+from tools.coverage.real_panels import PANELS
+from tools.coverage.staggered_study import FEW_CONTROLS, measure_method
 
 ON_PANELS = ad.coverage_results("panels")
 ON_PROCESSES = ad.coverage_results("processes")

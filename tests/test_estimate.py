@@ -10,9 +10,10 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import aggdid as ad
-from aggdid.numerics._gap_forecast import MEAN, MODELS, PRIOR_CHANGES, Covariate, forecast, predict
+from aggdid.methods._cohorts import MEAN
+from aggdid.methods._gap_forecast import MODELS, PRIOR_CHANGES, Covariate, forecast, predict
 from aggdid.numerics._tests import rejects
-from aggdid.robust import _robust_fit
+from aggdid.robust import _fitting
 
 CALIFORNIA = "California", 1989
 CONTROLS = {
@@ -172,8 +173,8 @@ def test_many_controls_are_sampled_whatever_their_order():
 
 
 def test_long_panels_say_what_is_used(monkeypatch):
-    monkeypatch.setattr(_robust_fit, "MOST_PERIODS_BEFORE", 20)
-    monkeypatch.setattr(_robust_fit, "MOST_PERIODS_AFTER", 10)
+    monkeypatch.setattr(_fitting, "MOST_PERIODS_BEFORE", 20)
+    monkeypatch.setattr(_fitting, "MOST_PERIODS_AFTER", 10)
     panel = panel_of(np.random.default_rng(0).normal(size=(60, 3)))
     fit = ad.estimate(panel, 0, 50)
     assert "20 before (30 to 49)" in fit.summary()

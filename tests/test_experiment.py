@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import aggdid as ad
-from aggdid.experiments import _permutation
-from aggdid.experiments._baselines import baselines
-from aggdid.experiments._effects import unexplained
+from aggdid.methods import _permutation
+from aggdid.methods._baselines import baselines
+from aggdid.methods._effects import unexplained
 
 
 @pytest.fixture

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import aggdid as ad
-from aggdid.experiments import _design, _ridge
-from aggdid.experiments._mismatch import is_mismatched, systematic_share
+from aggdid.experiments import _design
+from aggdid.methods import _ridge
+from aggdid.methods._mismatch import is_mismatched, systematic_share
 
 START = 2009
 ALTERNATIVES = ["two-sided", "greater", "less"]

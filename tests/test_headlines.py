@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import aggdid as ad
-from aggdid.studies._printed import printed_cells
-from aggdid.studies._published import STUDIES
+from aggdid.papers._published_values import printed_cells
+from aggdid.papers._simulation_study import STUDIES
 from tools.notebooks import NBS, ROOT
 
 README = (ROOT / "README.md").read_text("utf-8")

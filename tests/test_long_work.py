@@ -22,7 +22,7 @@ import aggdid as ad
 from aggdid.base import _progress
 from aggdid.base._fingerprint import fingerprint
 from aggdid.base._workers import count_workers, task_settings
-from aggdid.studies._runner import Job, run
+from aggdid.simulation._runner import Job, run
 from tools.notebooks import ROOT
 
 FORMAT_1 = Path(__file__).with_name("checkpoint_version_1")  # `lasso(1, ...)`, by commit 4900749
@@ -280,9 +280,9 @@ def test_a_fingerprint_survives_a_restart_and_moved_lines():
 OUR_JOBS = """
 import importlib, tempfile, pathlib, numpy as np, aggdid as ad
 from aggdid.base._fingerprint import fingerprint
-from aggdid.studies._published import STUDIES
+from aggdid.papers._simulation_study import STUDIES
 for module in STUDIES.values():
-    scenarios = importlib.import_module(f"aggdid.studies.{module}").scenarios()
+    scenarios = importlib.import_module(f"aggdid.papers.{module}").scenarios()
     print(fingerprint([scenario.job for scenario in scenarios]))
 with tempfile.TemporaryDirectory() as folder:
     few = ad.datasets.prop99().select(["California", "Idaho", "Montana", "Utah"])

@@ -12,9 +12,9 @@ import pandas as pd
 import pytest
 
 import aggdid as ad
-from aggdid.studies import _tdid_study
-from aggdid.studies._many_regressions import regress_many
-from aggdid.temporal._regression import Specification, regress
+from aggdid.methods._regression import Specification, regress
+from aggdid.papers import _tdid_study
+from aggdid.papers._tdid_study import regress_many
 
 SAMPLES = 2  # From each scenario
 SAME_ESTIMATE = {"rel": 1e-9, "abs": 1e-9}

@@ -17,16 +17,8 @@ from tools.notebooks import NBS, ROOT, all_notebooks, execute, sidebar_pages
 from tools.outputs import differences, same_picture, same_text
 from tools.readme import readme_files
 
-LAYERS = [
-    "base",
-    "numerics",
-    "data",
-    "results",
-    "temporal synthetic",
-    "robust",
-    "experiments",
-    "studies",
-]
+LAYERS = ["base", "numerics", "methods", "data", "files", "results", "analysis"]
+LAYERS += ["temporal synthetic robust", "experiments", "simulation", "papers"]
 each_notebook = pytest.mark.parametrize(
     "path", all_notebooks(), ids=lambda path: path.relative_to(NBS).as_posix()
 )
@@ -143,7 +135,7 @@ def test_only_the_palette_holds_colour_codes():
         for cell in nbformat.read(path, as_version=4).cells
         if re.search(r'"(#[0-9A-Fa-f]{6}|gr[ae]y)"', cell.source)
     ]
-    assert coloured == ["base/palette.ipynb"]
+    assert coloured == ["workshop/base/palette.ipynb"]
 
 
 def test_a_checkout_with_the_settings_of_windows_is_the_same(tmp_path):

@@ -10,8 +10,8 @@ import pytest
 import xlwt
 
 import aggdid as ad
-from aggdid.data import _delimited
 from aggdid.data._downloads import fetch
+from aggdid.files import _delimited
 
 UNITS = ["007", "Côte d’Ivoire", "NA", "São Tomé, Príncipe"]
 DATES = pd.date_range("2023-01-06", periods=5, freq="7D")

@@ -10,11 +10,10 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import aggdid as ad
-from aggdid.experiments._strata import minimax_strata
-from aggdid.studies._applications import OUR_DRAWS
-from aggdid.studies._printed import KEYS, beside_printed, printed_cells
-from aggdid.studies._published import STUDIES
-from aggdid.studies._replicate import APPLICATIONS
+from aggdid.methods._strata import minimax_strata
+from aggdid.papers._published_values import KEYS, beside_printed, printed_cells
+from aggdid.papers._replicate import APPLICATIONS, OUR_DRAWS
+from aggdid.papers._simulation_study import STUDIES
 
 WALMART_TABLE = "Abadie and Zhao, Table 1"
 START = pd.Timestamp("2012-07-20")

@@ -14,7 +14,7 @@ import pytest
 from test_design import LIMITS, LOSS_OPTIONS, OBJECTIVES, UNITS, random_panel
 
 import aggdid as ad
-from aggdid.base._steps import as_step
+from aggdid.base._progress import as_step
 from aggdid.experiments import _search
 
 TWO_CLUSTERS = [0] * 22 + [1] * 8

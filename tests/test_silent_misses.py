@@ -8,8 +8,8 @@ import pytest
 from scipy.signal import lfilter
 
 import aggdid as ad
-from aggdid.numerics._hac import long_run
-from aggdid.numerics._long_run_variance import spectral_weights
+from aggdid.methods._hac import long_run
+from aggdid.methods._long_run_variance import spectral_weights
 
 WITH_AN_ERROR = {
     "estimate": ad.estimate,

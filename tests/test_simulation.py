@@ -15,13 +15,13 @@ from distributed import Client, LocalCluster
 from scipy import stats
 
 import aggdid as ad
-from aggdid.base._steps import is_step
-from aggdid.studies._calibration import calibrate
-from aggdid.studies._crossfit_study import calibrate as calibrate_basque
-from aggdid.studies._printed import printed_cells
-from aggdid.studies._published import STUDIES
-from aggdid.studies._replicate import APPLICATIONS
-from aggdid.studies._scenarios import autoregressive
+from aggdid.base._progress import is_step
+from aggdid.numerics._arrays import autoregressive
+from aggdid.papers._crossfit_study import fit_factor_model as calibrate_basque
+from aggdid.papers._published_values import printed_cells
+from aggdid.papers._replicate import APPLICATIONS
+from aggdid.papers._simulation_study import STUDIES
+from aggdid.simulation._factor_model import fit_factor_model
 
 PROCESS = ad.processes.li_shankar(before=30, after=10, units=5, effect=1.0)
 ESTIMATORS = {
@@ -205,7 +205,7 @@ def test_calibration_recovers_a_known_model():
     loadings = rng.normal(size=(2, 30))
     outcomes = factors @ loadings + autoregressive(np.full(30, 0.5), 1.0, 600, rng)
 
-    model = calibrate(outcomes[:500, 0], outcomes[:, 1:], clock)
+    model = fit_factor_model(outcomes[:500, 0], outcomes[:, 1:], clock)
     assert len(model.degrees) == 2
     assert model.degrees[0] == 2
     assert np.median(model.rho[2:]) == pytest.approx(0.5, abs=0.05)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy.signal import lfilter
 
 import aggdid as ad
-from aggdid.temporal._diagnostics import adf, kpss
+from aggdid.methods._diagnostics import adf, kpss
 
 WINDOWS = {
     "1990-1992": (1989, 1993),

@@ -10,11 +10,11 @@ import time
 import pandas as pd
 
 import aggdid as ad
-from aggdid.studies._published import STUDIES
+from aggdid.papers._simulation_study import STUDIES
 from tools.notebooks import ROOT
 
 RESULTS, TIMES = (
-    ROOT / "aggdid" / "studies" / "results.csv",
+    ROOT / "aggdid" / "papers" / "results.csv",
     ROOT / "benchmarks" / "simulation_times.csv",
 )
 

@@ -1,0 +1,118 @@
+"""Every untreated unit of a real panel takes a turn as the treated one.
+
+With few controls, they are the units whose earlier changes correlate best with the treated unit's.
+Several treated units are a unit and the next ones in the panel. The units that "fit worst" are the
+quarter with the largest pre-treatment error under the yardstick.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aggdid.base._errors import InputError, without_warnings
+from aggdid.base._progress import as_step
+from aggdid.data._panel import Panel
+from aggdid.results._backtest import score
+from aggdid.results._estimate import Estimate
+from aggdid.simulation._compare import Estimators, standard_estimators
+from aggdid.temporal._tdid import tdid
+from tools.coverage.real_panels import PANELS
+
+
+def interval_score(lower: float, upper: float, level: float) -> float:
+    """The length, plus 2 / (1 - level) times the distance by which the interval misses zero."""
+    miss = max(lower, -upper, 0.0)
+    return upper - lower + 2 / (1 - level) * miss
+
+
+class Setting(NamedTuple):
+    """How many units play each role."""
+
+    controls: int | None = None  # By default, all the others
+    treated: int = 1
+
+
+SETTINGS = {
+    "all controls": Setting(),
+    "ten controls": Setting(controls=10),
+    "five controls": Setting(controls=5),
+    "two controls": Setting(controls=2),
+    "one control": Setting(controls=1),
+    "three treated": Setting(treated=3),
+}
+
+
+def roles(panel: Panel, start: int, setting: Setting) -> Iterator[tuple[list[Any], Any]]:
+    """The treated units and the controls of each placebo."""
+    units = panel.units
+    correlations = panel.outcomes.iloc[:start].diff().corr()
+    for position, unit in enumerate(units):
+        treated = np.roll(units, -position)[: setting.treated].tolist()
+        if setting.controls is None:
+            yield treated, None
+        else:
+            yield treated, correlations[unit].drop(treated).nlargest(setting.controls).index
+
+
+METHODS: Estimators = {
+    **standard_estimators(seed=0),
+    "T-DiD, one lag": partial(tdid, lags=1),
+    "T-DiD, differenced": partial(tdid, difference=True),
+}
+RECORD = ["missed", "warned", "score", "fit_error"]
+
+
+def _record(fit: Estimate) -> list[float]:
+    """The columns of `RECORD`. A test with no interval misses if it rejects."""
+    found = score(fit, fit.level)
+    penalised = interval_score(found.ci_lower, found.ci_upper, fit.level)
+    return [float(found.missed), float(found.warned), penalised, fit.rmspe]
+
+
+def placebo_records(name: str, setting: str, method: str, level: float) -> pd.DataFrame:
+    """A row for each unit of a panel, which is all NaN if the method refuses it."""
+    panel = PANELS[name].load()
+    start = len(panel.periods) - PANELS[name].after
+    rows = []
+    for treated, controls in roles(panel, start, SETTINGS[setting]):
+        try:
+            with as_step(), without_warnings():
+                fit = METHODS[method](panel, treated, start, controls=controls, level=level)
+            rows.append(_record(fit))
+        except InputError:
+            rows.append([np.nan] * len(RECORD))
+    return pd.DataFrame(rows, columns=RECORD)
+
+
+WORST_QUARTER = 0.75  # A quantile of the errors
+
+
+def yardstick(setting: str) -> tuple[str, str]:
+    """The setting and the method against which scores in this setting are measured."""
+    if setting == "one control":
+        return setting, "T-DiD"
+    if setting == "three treated":
+        return setting, "Synthetic DiD"
+    return "all controls", "Synthetic DiD"
+
+
+def summarise(records: pd.DataFrame, reference: pd.DataFrame) -> dict[str, float]:
+    """One panel's figures, over the placebos that a method ran. `reference` is its yardstick's."""
+    ran = records.dropna(subset="missed")
+    errors = reference["fit_error"]
+    fits_worst = errors >= errors.quantile(WORST_QUARTER)
+    scored = records["score"].notna() & reference["score"].notna()
+    return {
+        "placebos": len(ran),
+        "refused": len(records) - len(ran),
+        "coverage": 1 - ran["missed"].mean(),
+        "worst_quarter": 1 - records.loc[fits_worst, "missed"].mean(),
+        "warned": ran["warned"].mean(),
+        "silent_misses": (ran["missed"] * (1 - ran["warned"])).mean(),
+        "score": records.loc[scored, "score"].mean() / reference.loc[scored, "score"].mean(),
+    }
