@@ -71,7 +71,7 @@ def test_the_total_of_logged_units_counts_each_ones_own_effect(untreated):
     sales = treated(untreated, {"a": 30}, lift=0.5)
     fit = ad.sdid(ad.Panel.from_wide(sales).log(), ["a", "h"], 30)
     assert fit.total.att == pytest.approx((sales - untreated)["a"].sum(), rel=1e-3)
-    assert "differ in size" in fit.total.warnings[0]
+    assert "weighted by size" in fit.total.inference
 
 
 def test_a_total_of_means_says_so_and_keeps_the_estimates_warnings(daily):

@@ -24,7 +24,13 @@ class Method(NamedTuple):
     constant_effect: bool = False  # Whether its interval assumes one
 
 
+def shifted_mean(donors, before):
+    mean = donors.mean(axis=1)
+    return mean + (before - mean[: len(before)]).mean()
+
+
 METHODS = {
+    "a user's own": Method(partial(ad.estimator(shifted_mean), draws=10)),
     "estimate": Method(partial(ad.estimate, draws=10)),
     "sdid": Method(partial(ad.sdid, draws=10)),
     "sdid, no inference": Method(partial(ad.sdid, inference=None)),
@@ -38,10 +44,10 @@ METHODS = {
     "synth, normal": Method(partial(ad.synth, method="hcw", inference="normal"), False),
     "crossfit": Method(partial(ad.crossfit, draws=10)),
     "crossfit, did": Method(partial(ad.crossfit, method="did", draws=10)),
-    "arco": Method(partial(ad.arco, penalty=1e-6), False),
+    "arco": Method(partial(ad.arco, penalty=1e-6, draws=10)),
     "tdid": Method(partial(ad.tdid, average="cells"), controls=["c1"]),
-    "before_after": Method(ad.before_after, False, time_effects=False),
-    "single_control": Method(ad.single_control, False, controls=["twin"]),
+    "before_after": Method(ad.before_after, time_effects=False),
+    "single_control": Method(ad.single_control, controls=["twin"]),
 }
 
 YEARS = pd.RangeIndex(1981, 2021, name="year")
@@ -171,6 +177,9 @@ def test_every_figure_of_an_estimator_is_true(name, world, recwarn):
     starts = STARTS[world.starts]
     weights = {unit: PEOPLE[unit] if world.weights == "weighted" else 1.0 for unit in starts}
     untreated = untreated_in(world, method.time_effects).copy()
+    if method.controls == ["twin"] and (world.starts == "staggered" or world.scale == "logs"):
+        for unit in starts:  # No one control matches unequal units under every weighting.
+            untreated[unit] = untreated["c1"] * np.exp(NOISE * np.sin(ord(unit) * YEARS))
     if method.controls == ["twin"]:
         twin = np.average(world.analysed(untreated[list(starts)]), 1, list(weights.values()))
         twin = np.exp(twin) if world.scale == "logs" else twin
@@ -308,6 +317,41 @@ def test_weights_that_scale_a_total_are_in_its_title_and_warn_unless_named(shops
     assert "multiplies each unit's effect" in unnamed.warnings[0]
 
 
+def test_a_column_of_market_shares_gives_no_total(shops):
+    panel = long_panel(sales=shops, share=0 * shops + 1 / shops.shape[1])
+    with pytest.raises(ad.InputError, match="they are shares"):
+        _ = ad.estimate(panel, ["a", "b"], 2011, treated_weights="share").total
+
+
+def test_a_total_says_when_its_population_has_grown(shops):
+    people = (0 * shops + 1000).mul(1.02 ** np.arange(40), axis=0)
+    growth = people.loc[2011:, "a"].mean() / people.loc[:2010, "a"].mean()
+    fit = ad.estimate(long_panel(sales=shops, people=people), "a", 2011, treated_weights="people")
+    assert f"it is {growth:.2f} times that" in fit.total.warnings[0]
+
+
+def test_the_total_of_logged_units_with_trends_of_their_own_covers():
+    covered = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        logs = np.outer(np.arange(70), rng.normal(0, 0.002, 14)) + rng.normal(0, 0.005, (70, 14))
+        untreated = pd.DataFrame([5000, 500, *[1000] * 12] * np.exp(logs))
+        observed = untreated.copy()
+        observed.loc[58:, [0, 1]] *= 1.05
+        fit = ad.estimate(ad.Panel.from_wide(observed).log(), [0, 1], 58, level=0.9, draws=40)
+        lower, upper = fit.total.ci
+        covered.append(lower < (observed - untreated).to_numpy().sum() < upper)
+    assert np.mean(covered) >= 0.8  # Two standard errors below the level
+
+
+def test_the_total_of_one_forced_market_is_its_own_though_the_sides_do_not_match():
+    untreated = untreated_in(World("additive", "unequal", "levels", "one unit", "plain"))
+    plan = ad.design(ad.Panel.from_wide(untreated), 1, fit_end=1990, include="a")
+    observed = with_effects(untreated, {"a": 2011}, "proportional")
+    result = plan.analyze(ad.Panel.from_wide(observed), 2011)
+    assert_total_is_true(result, (observed - untreated)["a"].sum())
+
+
 ADJUSTING = {
     "estimate": partial(ad.estimate, covariates="spend", draws=10),
     "sdid": partial(ad.sdid, covariates="spend", inference=None),
@@ -332,7 +376,7 @@ def test_a_covariate_that_the_treatment_moved_is_named(name, starts):
         fit = ADJUSTING[name](advertising(starts, boost, seed), start=starts)
         return "The covariate 'spend' moves" in " ".join(fit.warnings)
 
-    assert all(is_warned(3, seed) for seed in range(5))
+    assert all(is_warned(boost, seed) for boost in [1.5, 3] for seed in range(5))
     assert sum(is_warned(1, seed) for seed in range(10)) <= 1
 
 
@@ -343,9 +387,8 @@ def test_compare_has_one_estimand_with_staggered_starts():
     cells = treated_cells(world, untreated_in(world), observed, starts, dict.fromkeys(starts, 1))
     study = {"panel": panel_of(observed, world), "start": starts, "controls": ["c1"]}
     table = ad.compare(**study, backtest=False).to_frame()["att"].dropna()
-    assert table.to_dict() == close_to(
-        dict.fromkeys(["T-DiD", "Robust estimate"], mean_effect(cells))
-    )
+    assert {"T-DiD", "Robust estimate"} <= set(table.index)
+    assert table[["T-DiD", "Robust estimate"]].tolist() == close_to([mean_effect(cells)] * 2)
 
     by_units = ad.compare(**study, methods={"Mine": ad.tdid}, backtest=False)
     assert by_units.estimates["Mine"].att == close_to(

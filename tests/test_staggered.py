@@ -198,9 +198,7 @@ def test_estimate_allows_for_one_control_that_every_cohort_shares():
         (partial(ad.sdid, inference="jackknife"), "not valid with staggered"),
         (partial(ad.sdid, controls=CONTROLS[:3]), "4 or more never-treated.*ad.estimate"),
         (partial(ad.crossfit, controls=CONTROLS[:3]), "4 or more never-treated.*ad.estimate"),
-        (ad.arco, "needs one start.*u2 in 2019"),
-        (ad.before_after, "needs one start"),
-        (ad.stress_test, "needs one start"),
+        (ad.stress_test, "needs one start.*u2 in 2019"),
     ],
 )
 def test_a_method_with_no_valid_inference_is_refused(panel, call, message):
@@ -236,10 +234,10 @@ def test_it_is_shown_and_pickled(panel, method):
 
 
 def test_compare_lists_the_methods_that_take_one_start(panel):
-    methods = ["Synthetic DiD", "ArCo"]
+    methods = ["Synthetic DiD", "SC, conformal"]
     comparison = ad.compare(panel, treatment="law", methods=methods, backtest=False)
     assert comparison.estimates["Synthetic DiD"].att == ad.sdid(panel, start=STARTS).att
-    assert "needs one start" in comparison.failures["ArCo"]
+    assert "staggered starts" in comparison.failures["SC, conformal"]
 
 
 def test_tdid_has_an_event_study_and_a_total_over_cells(panel):

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['CLEAR_SHIFT', 'LARGE_PART', 'Adjusted', 'adjust', 'covariate_doubts']
+__all__ = ['FEWEST_CONTROLS', 'LARGEST_RHO', 'CLEAR_SHIFT', 'LARGE_PART', 'Adjusted', 'adjust', 'covariate_doubts']
 
 # %% ../../nbs/workshop/analysis/covariates.ipynb #82979d93
 from collections.abc import Iterator
@@ -19,16 +19,8 @@ from ..base._errors import InputError, listing
 from ..data._grid import Grid
 from ..data._panel import panel_of
 from ..data._study import Study, mean_of_units
-from ..methods._cohorts import MEAN
-from aggdid.methods._gap_forecast import (
-    FEWEST_PERIODS,
-    MOST_PERIODS_AFTER,
-    MOST_PERIODS_BEFORE,
-    forecast,
-)
 from ..methods._projection import two_way_slopes
-from ..numerics._arrays import Floats, Ints
-from ..numerics._tests import is_rounding
+from ..numerics._arrays import Floats, Ints, autocorrelation, centred, root_mean_square
 from ..results._over_time import Cohort
 from ..results._tables import number
 
@@ -87,28 +79,35 @@ def adjust(studies: list[Study], names: list[Any]) -> Adjusted:
     return Adjusted(adjusted, dict(zip(names, slopes.tolist(), strict=True)), (note,))
 
 # %% ../../nbs/workshop/analysis/covariates.ipynb #16591a7b
-def _gap_in(study: Study, name: Any) -> Floats:
-    """A covariate in the treated units, minus its mean in the controls that always have it."""
+FEWEST_CONTROLS = 5
+LARGEST_RHO = 0.95
+
+
+def _gaps_in(study: Study, name: Any) -> Floats:
+    """A covariate minus the controls' mean: in the treated units, and then in each control."""
     grid = study.grid
     treated = grid.block(study.rows, np.array(study.treated_columns), name)
-    gap = mean_of_units(treated, study.weights)
     controls = grid.covariate_block(study.rows, study.control_columns, name)
     complete = controls[:, ~np.isnan(controls).any(axis=0)]
+    values = np.column_stack([mean_of_units(treated, study.weights), complete])
     if complete.size == 0:
-        return gap
-    return np.asarray(gap - complete.mean(axis=1))
+        return values
+    return np.asarray(values - complete.mean(axis=1, keepdims=True))
 
 
 def _shift_in(study: Study, name: Any) -> tuple[float, float]:
-    """How far a covariate's mean gap strays from its forecast, and how far it would by chance."""
-    first = max(study.pre - MOST_PERIODS_BEFORE, 0)
-    used = slice(first, study.pre + MOST_PERIODS_AFTER)
-    gap = _gap_in(study, name)[used]
-    before, after = np.split(gap, [study.pre - first])
-    if len(before) < FEWEST_PERIODS or is_rounding(np.ptp(before), np.abs(gap).max()):
-        return float(after.mean() - before.mean()), float(np.ptp(before))
-    found = forecast(before[:, None], study.grid.clock[study.rows[used]])
-    return float(after.mean() - found.expected[MEAN, 0]), float(found.spreads()[0])
+    """A covariate's shift in the treated units, and its standard error."""
+    before, after = np.split(_gaps_in(study, name), [study.pre])
+    shifts = after.mean(axis=0) - before.mean(axis=0)
+    noise = before.std(axis=0)
+
+    rho = np.clip(autocorrelation(centred(before[:, 0])), 0, LARGEST_RHO)
+    variance_factor = (1 + rho) / (1 - rho) * (1 / study.pre + 1 / study.post)
+    error = noise[0] * np.sqrt(variance_factor)
+    moving = 1 + np.flatnonzero(noise[1:])
+    if len(moving) >= FEWEST_CONTROLS:
+        error = max(error, noise[0] * root_mean_square(shifts[moving] / noise[moving]))
+    return float(shifts[0]), float(error)
 
 # %% ../../nbs/workshop/analysis/covariates.ipynb #a01be420
 CLEAR_SHIFT = 3  # Standard errors
@@ -126,7 +125,7 @@ def covariate_doubts(cohorts: list[Cohort], slopes: dict[Any, float], att: float
         if is_clear and abs(slope * shift) > LARGE_PART * abs(att):
             yield (
                 f"The covariate {name!r} moves by {number(shift)} in the treated units after the "
-                "start, which neither its past nor the controls foretell. That is worth "
+                "start, far more than its past and the controls suggest. That is worth "
                 f"{number(slope * shift)} of the outcome, and the estimate leaves it out. If the "
                 f"treatment moved {name!r}, that is part of the effect: don't adjust for it."
             )

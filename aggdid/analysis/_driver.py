@@ -85,6 +85,10 @@ class Call(NamedTuple):
         """The same analysis, with the placebo's units or dates in place of the real ones."""
         return self.analysis.of_no_effect.run(in_place_of(self.studies, placebo))
 
+    def with_weights(self, weights: dict[int, float]) -> Any:
+        """The same analysis, with a new weight for each treated column of the panel."""
+        return self.analysis.run([study.reweighted(weights) for study in self.studies])
+
     def with_options(self, **options: Any) -> Any:
         """The same analysis, with some of the method's options changed."""
         method: Any = self.analysis.method

@@ -63,7 +63,7 @@ class Predicting(ByCohort):
         before = study.observed[: study.pre]
         seen = 2 * study.pre // 3
         errors = before - self._predicted(donors, before[:seen])
-        distance = np.median(distances_to(donors, before))
+        distance = np.quantile(distances_to(donors, before), 0.25)
         noise = float(np.sqrt(root_mean_square(errors[seen:]) * distance))
         require_noise(noise, study, self.name)
         return noise

@@ -150,6 +150,12 @@ class Study:
             donors=self.grid.block(self.rows, controls),
         )
 
+    def reweighted(self, weights: dict[int, float]) -> Study:
+        """The same study, with a new weight for each treated column."""
+        treated = sorted(self.treated_columns, key=weights.__getitem__, reverse=True)
+        weighted = replace(self, weights=np.array([weights[column] for column in treated]))
+        return weighted.recast(treated, self.control_columns)
+
     def in_panel(self, panel: Panel) -> Study:
         """The same study of a panel that has the same units and periods, but other outcomes."""
         return replace(self, panel=panel).recast(self.treated_columns, self.control_columns)

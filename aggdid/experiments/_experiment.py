@@ -58,8 +58,8 @@ class Experiment(Estimate):
 
     `lift` is the synthetic treated unit's. Where `ci` is `None`, its interval is that of
     `ad.estimate` with the same treated weights, widened if need be to include `att`. `total` and
-    `return_on` concern the treated units' own summed effect. Unless their weights are equal, both
-    come from `ad.estimate` on those units.
+    `return_on` concern the treated units' own summed effect, and come from `ad.estimate` on those
+    units.
 
     Attributes
     ----------
@@ -154,15 +154,15 @@ class Experiment(Estimate):
     @cached_property
     def _unweighted(self) -> TreatedCells:
         """The treated units' own cells, each counted once."""
-        if np.allclose(self.treated_weights, self.treated_weights.mean()):
-            return self._weighted
         try:
             fit = self._by_estimate(weights=None)
         except InputError as error:
+            if np.allclose(self.treated_weights, self.treated_weights.mean()):
+                return self._weighted  # The design's own estimate is then of the plain mean.
             raise InputError(f"A design's total comes from ad.estimate. {error}") from None
         doubts = dict.fromkeys([*self._study.doubts, *warn(fit.warnings)])
         inference = f"ad.estimate, with {len(fit.weights)} controls. {fit.inference}"
-        return fit._treated_cells()._replace(inference=inference, warnings=tuple(doubts))
+        return fit._summed_cells()._replace(inference=inference, warnings=tuple(doubts))
 
     def _treated_cells(self) -> TreatedCells:
         return self._weighted

@@ -550,6 +550,11 @@ class Design(Summarised):
         changed = self.units[np.array(now) != np.array(self._fingerprints)]
         if len(changed) == 0:
             return []
+        if panel.outcome != self.outcome and len(changed) == len(self.units):
+            return [
+                f"The fitting data have changed: the design was made on {self.outcome!r}, and this "
+                f"panel holds {panel.outcome!r}. If one is a logarithm, both should be."
+            ]
         return [
             f"The fitting data have changed since the design was made, for {listing(changed)}. "
             "Its weights are used as they were."

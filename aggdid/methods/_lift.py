@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['lift_of_level', 'effects_in_levels', 'own_effects', 'stretch']
+__all__ = ['lift_of_level', 'effects_in_levels', 'own_effects']
 
 # %% ../../nbs/lessons/14-lift.ipynb #48c0eeac
 import math
@@ -34,10 +34,3 @@ def own_effects(logged: Floats, mean: Floats, effects: Floats) -> Floats:
     distances = logged - mean[:, None]
     usual = distances[:-post][-post:].mean(axis=0)  # In as many periods before the start
     return np.asarray(effects[:, None] + distances[-post:] - usual)
-
-
-def stretch(sizes: Floats, weights: Floats) -> float:
-    """The noise in a mean of units by their `sizes`, over that in their mean by `weights`."""
-    by_size = np.linalg.norm(sizes / sizes.sum())
-    by_weight = np.linalg.norm(weights / weights.sum())
-    return max(float(by_size / by_weight), 1.0)

@@ -34,7 +34,9 @@ from aggdid.results._impact import (
     lift_of,
     plot_cumulative,
     return_of,
+    sizes_of,
     total_of,
+    with_weights_of,
 )
 from aggdid.results._over_time import (
     Cohort,
@@ -70,6 +72,9 @@ class Repeatable(Protocol):
 
     def on_placebo(self, placebo: Study) -> Any:
         """The same call on a study with no effect."""
+
+    def with_weights(self, weights: dict[int, float]) -> Any:
+        """The same call, with a new weight for each treated column of the panel."""
 
 
 class _NoStudy:
@@ -222,8 +227,12 @@ class Estimate(Summarised):
         return TreatedCells(cohorts, self.att, self.ci, self.level, self.warnings, inference, whose)
 
     def _summed_cells(self) -> TreatedCells:
-        """What a total is made from."""
-        return self._treated_cells()
+        """What a total is made from. Several logged units are refitted, weighted by their sizes."""
+        cells = self._treated_cells()
+        if not cells.logged or len(self._study.treated_columns) == 1 or self._call is None:
+            return cells
+        by_size: Estimate = self._call.with_weights(sizes_of(cells))
+        return with_weights_of(cells, by_size._treated_cells())
 
     @property
     def _treated_shares(self) -> pd.Series[float]:

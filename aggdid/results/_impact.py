@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NO_INTERVAL', 'LIKE_A_LOGARITHM', 'FIT_ERRORS', 'ROUNDED_SHARES', 'UNNAMED_WEIGHTS', 'LARGE_STRETCH', 'LARGE_RATIO',
-           'Impact', 'TreatedCells', 'lift_of', 'total_of', 'return_of', 'plot_cumulative']
+__all__ = ['NO_INTERVAL', 'LIKE_A_LOGARITHM', 'FIT_ERRORS', 'ROUNDED_SHARES', 'UNNAMED_WEIGHTS', 'LARGE_CHANGE', 'Impact',
+           'TreatedCells', 'lift_of', 'sizes_of', 'with_weights_of', 'total_of', 'return_of', 'plot_cumulative']
 
 # %% ../../nbs/workshop/results/impact.ipynb #c8460616
 import math
@@ -25,8 +25,8 @@ from ..base._canvas import legend, positions
 from ..base._errors import InputError, warn
 from ..base.palette import BLACK, BLUE
 from ..data._grid import Grid
-from ..data._study import Study, weights_of
-from ..methods._lift import effects_in_levels, lift_of_level, own_effects, stretch
+from ..data._study import weights_of
+from ..methods._lift import effects_in_levels, lift_of_level, own_effects
 from ..numerics._arrays import Floats, root_mean_square
 from ..numerics._tests import is_rounding
 from ._over_time import Cohort, study_canvas
@@ -221,13 +221,18 @@ def _multiplier(cells: TreatedCells) -> str | None:
     weights = weights_of(studies)
     if weights is None or np.all(weights == 1):
         return None
-    if len(weights) > 1 and abs(weights.sum() - 1) <= ROUNDED_SHARES:
+    sums = [weights.sum()] if len(weights) > 1 else []
+    name = studies[0].weighted_by
+    if name:  # Shares of the whole market sum to one over all the units.
+        every_unit = np.arange(len(cells.grid.units))
+        sums.append(np.nansum(cells.grid.covariate_block(studies[0].rows[:1], every_unit, name)))
+    if any(abs(total - 1) <= ROUNDED_SHARES for total in sums):
         raise InputError(
             "treated_weights sum to one, so they are shares, and a total needs each unit's whole "
             f"effect. For the total of {cells.quantity}, fit again without treated_weights. If the "
             "outcome is per head, give the numbers of heads as the weights."
         )
-    return studies[0].weighted_by or UNNAMED_WEIGHTS
+    return name or UNNAMED_WEIGHTS
 
 
 UNNAMED_WEIGHTS = "treated_weights"
@@ -241,10 +246,36 @@ def _summed_quantity(cells: TreatedCells) -> str:
     return f"{cells.quantity} × {multiplier}"
 
 # %% ../../nbs/workshop/results/impact.ipynb #a3442a7e
-def _stretch(study: Study) -> float:
-    """How much noisier the total of logged units is than their mean."""
-    sizes = np.exp(study.each_treated[study.pre :]).mean(axis=0)
-    return stretch(sizes * study.unit_weights, study.unit_weights)
+def _weights_by_column(cells: TreatedCells) -> dict[int, float]:
+    weights: dict[int, float] = {}
+    for study, *_ in cells.cohorts:
+        weights.update(zip(study.treated_columns, study.unit_weights.tolist(), strict=True))
+    return weights
+
+
+def sizes_of(cells: TreatedCells) -> dict[int, float]:
+    """For each logged unit, its weight times its mean outcome after its start."""
+    sizes = _weights_by_column(cells)
+    for study, *_ in cells.cohorts:
+        means = np.exp(study.each_treated[study.pre :]).mean(axis=0)
+        for column, mean in zip(study.treated_columns, means, strict=True):
+            sizes[column] *= mean
+    return sizes
+
+
+def with_weights_of(original: TreatedCells, refitted: TreatedCells) -> TreatedCells:
+    """The refit's effects, to be summed with the weights that the user gave."""
+    weights = _weights_by_column(original)
+    cohorts = []
+    for cohort in refitted.cohorts:
+        given = np.array([weights[column] for column in cohort.study.treated_columns])
+        cohorts.append(cohort._replace(study=replace(cohort.study, weights=given)))
+    new_doubts = warn(doubt for doubt in refitted.warnings if doubt not in original.warnings)
+    return refitted._replace(
+        cohorts=cohorts,
+        warnings=(*original.warnings, *new_doubts),
+        inference=f"Refitted with the units weighted by size. {refitted.inference}",
+    )
 
 
 def _by_period(cells: TreatedCells, shift: float = 0.0) -> pd.Series[float]:
@@ -257,7 +288,7 @@ def _by_period(cells: TreatedCells, shift: float = 0.0) -> pd.Series[float]:
         effects = effects + (cohort.att - effects.mean())
         if cells.logged:
             logged = study.each_treated
-            own = own_effects(logged, study.observed, effects + shift * _stretch(study))
+            own = own_effects(logged, study.observed, effects + shift)
             with np.errstate(over="ignore"):
                 sums: Floats = effects_in_levels(logged[study.pre :], own) @ study.unit_weights
         else:
@@ -291,30 +322,37 @@ def _what_is_summed(cells: TreatedCells) -> str:
     return text
 
 
-LARGE_STRETCH = 1.1
-LARGE_RATIO = 3  # Of the cohorts' sizes for each unit of weight
+LARGE_CHANGE = 0.1
+
+
+def _growth_of_weights(cells: TreatedCells, name: str) -> float:
+    """The ratio of a covariate in the treated cells to its earlier mean, which was the weight."""
+    later = 0.0
+    for study, *_ in cells.cohorts:
+        treated = np.array(study.treated_columns)
+        values = study.grid.covariate_block(study.rows[study.pre :], treated, name)
+        later += np.where(np.isnan(values), study.unit_weights, values).sum()
+    return later / sum(cohort.cells for cohort in cells.cohorts)
 
 
 def _total_doubts(cells: TreatedCells) -> Iterator[str]:
-    if _multiplier(cells) == UNNAMED_WEIGHTS:
+    multiplier = _multiplier(cells)
+    if multiplier == UNNAMED_WEIGHTS:
         yield (
             "This total multiplies each unit's effect by its weight. That is right only if "
             f"{cells.quantity} is measured for each unit of weight, as a rate is for each person; "
             "naming a covariate as treated_weights says that it is. Otherwise fit without weights."
         )
+    elif multiplier and abs((growth := _growth_of_weights(cells, multiplier)) - 1) > LARGE_CHANGE:
+        yield (
+            f"This total uses the mean of {multiplier!r} before the treatment, and in the treated "
+            f"periods it is {growth:.2f} times that. Unless the treatment changed it, give each "
+            "unit's later mean as treated_weights."
+        )
     if cells.grid.contents.averaged:
         yield (
             "Each period's outcome is a mean of finer periods, so this total adds up means. For "
             "the total of the finer periods, aggregate with how='sum'."
-        )
-    if not cells.logged:
-        return
-    sizes = [np.exp(cohort.study.observed).mean() for cohort in cells.cohorts]
-    is_stretched = max(_stretch(cohort.study) for cohort in cells.cohorts) > LARGE_STRETCH
-    if is_stretched or max(sizes) > LARGE_RATIO * min(sizes):
-        yield (
-            "The treated units differ in size, so this total rests mostly on the largest, and its "
-            "interval is approximate. Estimate the largest alone, or analyse the level."
         )
 
 # %% ../../nbs/workshop/results/impact.ipynb #d684fff1

@@ -163,6 +163,10 @@ class JointTDiD(Refittable):
     def _is_staggered(self) -> bool:
         return len({cohort.study.post for cohort in self._cohorts()}) > 1
 
+    def _periods(self) -> str:
+        shared = super()._periods()
+        return f"Shared by all the units: {shared}" if self._is_staggered else shared
+
     def _column(self, digits: int | None) -> dict[str, str]:
         column = super()._column(digits)
         if self._is_staggered:
