@@ -4,6 +4,8 @@ import datetime
 import pickle
 import sys
 import zipfile
+from functools import partial
+from unittest.mock import Mock
 
 import numpy as np
 import openpyxl
@@ -12,6 +14,7 @@ import pytest
 import xlwt
 
 import aggdid as ad
+from aggdid.data import _period_text
 from aggdid.data._contents import omissions
 from aggdid.data._panel import grid_of
 
@@ -102,6 +105,72 @@ def test_a_skipped_total_is_reported_and_can_be_kept(read_table, name):
         ad.tdid(panel, "Ayr", 2015, pre_end={asked: 2012})
     kept = read_table(table, totals="keep").select(asked)
     assert kept.outcomes[name].tolist() == table[name].tolist()
+
+
+def towns_with(name):
+    counts = np.random.default_rng(0).integers(100, 900, (24, 4))
+    return pd.DataFrame(counts, range(1997, 2021), ["Ayr", "Bath", "York", name])
+
+
+@pytest.mark.parametrize("part", ["Leeds", "All Saints", "Total Wine", "Total"])
+@pytest.mark.parametrize("total", ["UK", "All towns"])
+def test_a_total_is_found_whatever_its_parts_are_called(read_table, part, total):
+    towns = towns_with(part)
+    table = towns.assign(**{total: towns.sum(axis=1)})
+    panel = read_table(table)
+    assert sorted(panel.units) == sorted(towns.columns)
+    np.testing.assert_array_equal(panel.outcomes[towns.columns], towns)
+    assert f"Skipped {total!r}" in left_out(panel)
+    assert f"Kept {total!r}" not in left_out(panel)
+
+    kept = read_table(table, totals="keep")
+    assert sorted(kept.units) == sorted(table.columns)
+    assert repr(total) in left_out(kept)
+
+
+def test_subtotals_and_means_are_found_beside_a_name_like_a_total(read_table):
+    towns = towns_with("All Saints")
+    regions = towns.assign(North=towns["York"] + towns["All Saints"], UK=towns.sum(axis=1))
+    assert sorted(read_table(regions).units) == sorted(towns.columns)
+    means = towns.mean(axis=1)
+    assert sorted(read_table(towns.assign(Average=means)).units) == sorted(towns.columns)
+    unnamed = read_table(towns.assign(UK=means))
+    assert "UK" in unnamed.units
+    assert "'UK'" in left_out(unnamed)
+
+
+def test_a_large_part_called_total_outlives_the_sum(read_table):
+    firms = towns_with("Total") * [1, 1, 1, 100]
+    assert sorted(read_table(firms.assign(Oil=firms.sum(axis=1))).units) == sorted(firms.columns)
+
+
+@pytest.mark.parametrize(
+    "estimator", [ad.estimate, partial(ad.tdid, controls="Ely"), ad.synth, ad.sdid]
+)
+@pytest.mark.parametrize("starts", [{"Ayr": 2015}, {"Ayr": 2015, "Bath": 2017}])
+def test_a_summary_repeats_a_repair(estimator, starts):
+    table = noisy(["Ayr", "Bath", "Cork", "Deal", "Ely", "Fife", "Goole"])
+    table.loc[2008, "Cork"] = np.nan
+    panel = ad.Panel.from_wide(table)
+
+    def summary(repaired):
+        return " ".join(str(estimator(repaired, start=starts).summary()).split())
+
+    filled = summary(panel.interpolate().drop_incomplete())
+    assert "Interpolated 1 cells (Cork in 2008)" in filled
+    assert "Dropped" not in filled
+    dropped = summary(panel.drop_incomplete().interpolate())
+    assert "Dropped 1 incomplete units: Cork." in dropped
+    assert "Interpolated" not in dropped
+
+
+def test_periods_down_are_parsed_once(tmp_path, monkeypatch):
+    spy = Mock(wraps=_period_text._from_texts)
+    monkeypatch.setattr(_period_text, "_from_texts", spy)
+    panel = read_text(tmp_path, "t,Ayr|2020-21,2.5|2019-20,1.5", time="t")
+    assert spy.call_count == 1
+    assert panel.outcomes["Ayr"].to_dict() == {2019: 1.5, 2020: 2.5}
+    assert "as fiscal years" in panel.notes[0]
 
 
 def test_other_absent_units_are_explained_and_each_remedy_works(tmp_path):
@@ -217,6 +286,26 @@ def test_an_error_in_excel_is_missing(tmp_path, shown):
     panel = ad.read_panel(tmp_path / "a.xlsx", time="t", sheet=0)
     assert_error_is_missing(panel)
     assert "not 'About'" in left_out(panel)
+
+
+@pytest.mark.parametrize("shown", ["#N/A", "#DIV/0!", "#SPILL!"])
+def test_an_error_in_text_is_missing(tmp_path, shown):
+    down = f"t,Ayr,Bath|2019,1.5,2.5|2020,3.5,{shown}"
+    assert_error_is_missing(read_text(tmp_path, down, time="t"))
+    across = f"u;2019;2020|Ayr;1,5;3,5|Bath;2,5;{shown}"
+    assert_error_is_missing(read_text(tmp_path, across, unit="u"))
+    eurostat = f"freq,geo\\time\t2019\t2020|A,AT\t1.5\t3.5|A,BE\t2.5\t{shown}"
+    assert_error_is_missing(read_text(tmp_path, eurostat))
+    long = f"u,t,y|Ayr,2019,1.5|Bath,2020,{shown}|Ayr,2020,3.5|Bath,2019,2.5"
+    assert_error_is_missing(read_text(tmp_path, long, **LONG))
+
+
+@pytest.mark.parametrize("shown", ["#N/A", "#DIV/0!", "-"])
+def test_replace_gives_a_number_to_what_would_be_missing(tmp_path, shown):
+    text = f"t,Ayr,Bath|2019,1.5,2.5|2020,3.5,{shown}"
+    panel = read_text(tmp_path, text, time="t", replace={shown: 0})
+    assert panel.outcomes["Bath"].tolist() == [2.5, 0]
+    assert left_out(panel) == ""
 
 
 @pytest.mark.parametrize("absent", ["xlrd", "python_calamine"])

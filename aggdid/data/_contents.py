@@ -32,7 +32,7 @@ class Borrowed(NamedTuple):
 
 
 class Omission(str):
-    """A note that says what was left out of the data."""
+    """A note that says what was left out of the data, or was missing and filled in."""
 
     units: tuple[Hashable, ...] = ()  # The labels that would have been units
     remedy: str = ""  # How to keep those, if the note doesn't say
@@ -79,7 +79,7 @@ class Contents(NamedTuple):
 
 # %% ../../nbs/workshop/data/contents.ipynb #5bbf4391
 def omissions(contents: Contents) -> tuple[str, ...]:
-    """A sentence on each thing that the reader left out, and one on any totals that it left in."""
+    """A sentence on each thing left out or filled in, and one on any totals that were left in."""
     sentences = [str(note) for note in contents.notes if isinstance(note, Omission)]
     kept = [repr(unit) for unit in contents.possible_totals if unit in contents.units]
     if kept:

@@ -28,7 +28,7 @@ from aggdid.data._number_text import (
     with_codes,
 )
 from ._period_numbers import check_years, joined, kind_named, may_restart
-from ._period_spellings import FIRST_YEAR
+from ._period_spellings import FIRST_YEAR, Periods
 from ._period_text import read_periods
 from ._periods import label, period_names
 from aggdid.data._reshape import (
@@ -265,8 +265,10 @@ def _check_distinct(labels: pd.Index[Any], row_or_column: str) -> None:
         raise InputError(f"There is more than one {row_or_column} for {names}. Keep one.")
 
 # %% ../../nbs/workshop/data/frames.ipynb #2543185e
-def from_wide(frame: Any, outcome: Hashable, time: Any, declared: Declared) -> Contents:
-    """The contents of a table with periods down and units across."""
+def from_wide(
+    frame: Any, outcome: Hashable, time: Any, declared: Declared, parsed: Periods | None = None
+) -> Contents:
+    """The contents of a table with periods down. `parsed` is its index, if that has been read."""
     table, notes = _indexed_by_time(frame, time, declared)
     headings = _unit_headings(table)
     if table.index.hasnans:
@@ -275,7 +277,9 @@ def from_wide(frame: Any, outcome: Hashable, time: Any, declared: Declared) -> C
         raise InputError("The table has no column of numbers. A panel needs at least one unit.")
     check_size(*table.shape)
 
-    periods, about_periods = read_periods(table.index, declared.times)
+    if parsed is None:
+        parsed = read_periods(table.index, declared.times)
+    periods, about_periods = parsed
     periods = periods.rename(table.index.name)
     written = period_names(table.index, periods, declared.times)
     units = unit_labels(headings)

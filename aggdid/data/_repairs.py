@@ -17,7 +17,7 @@ import pandas as pd
 from ..base._arguments import check_count
 from ..base._errors import InputError, listing
 from ._calendar import absent, clock, holes
-from ._contents import Borrowed, Contents
+from ._contents import Borrowed, Contents, Omission
 from ._periods import label
 from ._reshape import MOST_NAMED, NO_ROW, check_size, name_cells, spread
 from ..numerics._arrays import Floats, Ints
@@ -106,7 +106,8 @@ def drop_incomplete(contents: Contents, covariates: list[Any]) -> Contents:
     every_row = np.arange(len(contents.periods))
     kept = contents.take(every_row, np.flatnonzero(~incomplete))
     names = listing(contents.units[incomplete], most=_MOST_UNITS_NAMED) or "none"
-    return kept.noting(f"Dropped {incomplete.sum()} incomplete units: {names}.")
+    note = f"Dropped {incomplete.sum()} incomplete units: {names}."
+    return kept.noting(Omission(note) if incomplete.any() else note)
 
 # %% ../../nbs/workshop/data/repairs.ipynb #189abe8e
 def _fill_runs(series: Floats, limit: int | None) -> None:
@@ -157,6 +158,8 @@ def interpolate(contents: Contents, limit: int | None) -> Contents:
         f"adding {len(kept) - len(original_rows)} absent periods; "
         f"{still_missing[kept].sum()} cells are still missing."
     )
+    if filled.any():
+        note = Omission(note)
     borrowed = Borrowed(from_earlier=filled.copy(), from_later=filled.copy())
     if contents.borrowed is not None:
         borrowed.from_earlier[original_rows] |= contents.borrowed.from_earlier

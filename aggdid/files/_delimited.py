@@ -22,7 +22,16 @@ import pandas as pd
 from ..base._errors import InputError
 from ..data._number_text import MISSING, decimal_mark
 from ..data._text import as_utf8, count_named
-from ._sheets import HEAD_ROWS, MOST_FIELDS, Body, Sheet, Source, check_limit
+from aggdid.files._sheets import (
+    ERRORS,
+    HEAD_ROWS,
+    MOST_FIELDS,
+    Body,
+    Sheet,
+    Source,
+    about_errors,
+    check_limit,
+)
 
 # %% ../../nbs/workshop/files/delimited.ipynb #a5f159fc
 _SEPARATORS = "\t;|,"  # A tie goes to the first.
@@ -118,8 +127,16 @@ class DelimitedText(Sheet):
 
     separator: str
 
-    def __init__(self, content: bytes, separator: str, notes: list[str], head_rows: int) -> None:
+    def __init__(
+        self,
+        content: bytes,
+        separator: str,
+        notes: list[str],
+        head_rows: int,
+        replaced: Collection[str],
+    ) -> None:
         self._content = content
+        self._missing = (MISSING | ERRORS).difference(replaced)
         self.separator = separator
         self.notes = tuple(notes)
         self.head = _split_rows(_first_lines(content, head_rows), separator)
@@ -158,14 +175,26 @@ class DelimitedText(Sheet):
         types: dict[Any, Any] = {}
         missing: dict[Any, list[str]] = {}
         for column in columns:
-            missing[column] = [""] if column in labels else list(MISSING)
+            missing[column] = [""] if column in labels else list(self._missing)
             if column in labels:
                 types[column] = "category"
             elif column in codes or mark_is_unclear:
                 types[column] = object
 
         table = self._parse(header_row, labels, decimal=mark or ".", dtype=types, na_values=missing)
-        return Body(table, mark)
+        return Body(table, mark, self._about_errors(header_row, labels))
+
+    def _about_errors(self, header_row: int, labels: Collection[int]) -> tuple[str, ...]:
+        """A note on the errors that were read as missing. Only a file that has some is read again."""
+        errors = ERRORS & self._missing
+        if b"#" not in self._content:  # Quick to find
+            return ()
+        if not any(error.encode() in self._content for error in errors):
+            return ()
+        texts = self._parse(header_row, labels, dtype="category")
+        is_error = texts.isin(errors).to_numpy(copy=True)
+        is_error[:, list(labels)] = False
+        return about_errors(is_error, texts.index.tolist())
 
     def _parse(self, header_row: int, words: Collection[int], **options: Any) -> pd.DataFrame:
         """The rows below the header. The columns `words` are categories of text."""
@@ -215,7 +244,7 @@ class DelimitedText(Sheet):
         ):
             return body
         texts = self._parse(
-            header_row, whole, usecols=whole, dtype="category", na_values=list(MISSING)
+            header_row, whole, usecols=whole, dtype="category", na_values=list(self._missing)
         )
         for column in whole:
             if any(re.match(r"0\d", text) for text in texts[column].cat.categories):
@@ -245,6 +274,7 @@ def open_text(
     encoding: str | None,
     separator: str | None,
     head_rows: int,
+    replaced: Collection[str] = (),
 ) -> Sheet:
     """The sheet in a text file. The encoding and separator are inferred unless they are given."""
     _check_field_count(source)
@@ -254,4 +284,4 @@ def open_text(
         separator = separator or declared["separator"].decode()
         content = content[declared.end() :]  # The line stays, empty, to keep the row numbers.
     separator = separator or _infer_separator(_first_lines(content, head_rows), wanted)
-    return DelimitedText(content, separator, notes, head_rows)
+    return DelimitedText(content, separator, notes, head_rows, replaced)

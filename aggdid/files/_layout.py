@@ -255,11 +255,11 @@ class _Split(Sheet):
 
     def below(self, header_row: int, labels: Collection[int], decimal: str | None) -> Body:
         inner_labels = {0} | {max(column - self._count + 1, 0) for column in labels}
-        table, mark = self._sheet.below(header_row, inner_labels, decimal)
+        table, mark, notes = self._sheet.below(header_row, inner_labels, decimal)
         parts = [self._parts(cell) for cell in table[0]]
         split = pd.DataFrame(parts, index=table.index, columns=range(self._count), dtype=object)
         whole = pd.concat([split, table.drop(columns=0)], axis=1)
-        return Body(whole.set_axis(range(whole.shape[1]), axis=1), mark)
+        return Body(whole.set_axis(range(whole.shape[1]), axis=1), mark, notes)
 
 
 def split_labels(sheet: Sheet, asked: Asked) -> tuple[Sheet, Asked]:

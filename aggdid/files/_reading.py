@@ -79,6 +79,7 @@ class Opening(NamedTuple):
     encoding: str | None = None
     separator: str | None = None
     head_rows: int = HEAD_ROWS
+    replaced: Collection[str] = ()  # Cells to which the user gives a number
 
 
 def _open_plain(source: Source, file_format: str, how: Opening) -> dict[Any, Sheet]:
@@ -94,7 +95,8 @@ def _open_plain(source: Source, file_format: str, how: Opening) -> dict[Any, She
         return {None: _open_parquet(source)}
     if file_format == "stata":
         return {None: _StataTable(source.read())}
-    return {None: open_text(source, how.wanted, how.encoding, how.separator, how.head_rows)}
+    text = open_text(source, how.wanted, how.encoding, how.separator, how.head_rows, how.replaced)
+    return {None: text}
 
 
 def _open(source: Source, how: Opening) -> dict[Any, Sheet]:
@@ -226,9 +228,9 @@ def read_panel(
 
     asked = Asked(unit, tuple(time_columns(time)), outcome)
     head_rows = HEAD_ROWS + max(header_rows, default=0)
-    sheets = open_sheets(
-        as_path(path), Opening(asked.wanted, sheet, encoding, separator, head_rows)
-    )
+    replaced = [code for code, value in declared.numbers.codes.items() if pd.notna(value)]
+    how = Opening(asked.wanted, sheet, encoding, separator, head_rows, replaced)
+    sheets = open_sheets(as_path(path), how)
     name, notes = choose_sheet(sheets, asked)
     request = Request(asked, declared, tuple(header_rows), keep_totals=totals == "keep")
     try:

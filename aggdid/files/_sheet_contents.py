@@ -84,7 +84,8 @@ def _read_periods_down(table: CutTable, asked: Asked, keep_totals: bool) -> Cont
     cells = joined(times, times.columns.tolist(), table.declared.times.time_format)
     time_name = asked.times[0] if len(asked.times) == 1 else cells.name
     labels = pd.Index(cells.tolist(), name=time_name or None)
-    periods, _ = read_periods(labels, table.declared.times)
+    parsed = read_periods(labels, table.declared.times)
+    periods = parsed.labels
 
     unit_columns = []
     descriptions = []
@@ -117,8 +118,8 @@ def _read_periods_down(table: CutTable, asked: Asked, keep_totals: bool) -> Cont
             f"There is more than one column for {listing(repeated(units))}. {_STACKED}"
         )
     frame = table.cells[unit_columns].set_axis(labels).set_axis(units, axis=1)
-    declared = table.declared
-    return from_wide(frame, asked.outcome or "outcome", None, declared).noting(*notes)
+    contents = from_wide(frame, asked.outcome or "outcome", None, table.declared, parsed)
+    return contents.noting(*notes)
 
 # %% ../../nbs/workshop/files/sheet_contents.ipynb #d808f929
 def _rows_of_indicator(

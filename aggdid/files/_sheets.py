@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HEAD_ROWS', 'MOST_BYTES', 'MOST_FIELDS', 'DECOMPRESSORS', 'Body', 'Sheet', 'numbered', 'Worksheet', 'NamedColumns',
-           'check_limit', 'Source', 'on_disk', 'format_of', 'decompressed', 'unzipped']
+__all__ = ['HEAD_ROWS', 'ERRORS', 'MOST_BYTES', 'MOST_FIELDS', 'DECOMPRESSORS', 'Body', 'Sheet', 'numbered', 'Worksheet',
+           'NamedColumns', 'column_letters', 'about_errors', 'check_limit', 'Source', 'on_disk', 'format_of',
+           'decompressed', 'unzipped']
 
 # %% ../../nbs/workshop/files/sheets.ipynb #a6a268a7
 import bz2
@@ -22,10 +23,12 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..base._errors import InputError, listing, unknown
 from ..data._contents import Omission
+from ..numerics._arrays import Bools
 
 # %% ../../nbs/workshop/files/sheets.ipynb #f01c25a9
 HEAD_ROWS = 200  # Rows searched for the header
@@ -36,6 +39,7 @@ class Body(NamedTuple):
 
     table: pd.DataFrame  # Its columns are positions, and its index is the file's row numbers.
     mark: str | None  # The decimal mark, if it was given or seen
+    notes: tuple[str, ...] = ()  # What was assumed in loading it
 
 
 class Sheet(ABC):
@@ -87,6 +91,33 @@ class NamedColumns(Sheet):
 
     def below(self, header_row: int, labels: Collection[int], decimal: str | None) -> Body:
         return Body(self._cells, decimal)
+
+# %% ../../nbs/workshop/files/sheets.ipynb #3274b5aa
+_OLD_ERRORS = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"]
+_NEW_ERRORS = ["#BLOCKED!", "#BUSY!", "#CALC!", "#CONNECT!", "#ERROR!", "#FIELD!", "#SPILL!"]
+ERRORS = frozenset([*_OLD_ERRORS, *_NEW_ERRORS])
+_ERRORS_NAMED = 5
+
+
+def column_letters(count: int) -> str:
+    """The name of a column, counted from 1."""
+    letters = ""
+    while count:
+        count, last = divmod(count - 1, 26)
+        letters = chr(ord("A") + last) + letters
+    return letters
+
+
+def about_errors(is_error: Bools, row_numbers: list[int]) -> tuple[str, ...]:
+    """A note on the cells that held errors, if any did."""
+    places = np.argwhere(is_error)
+    if len(places) == 0:
+        return ()
+    names = []
+    for row, column in places[:_ERRORS_NAMED]:
+        names.append(f"{column_letters(column + 1)}{row_numbers[row]}")
+    cells = listing(names, total=len(places))
+    return (Omission(f"Took the spreadsheet's error in cell {cells} for missing."),)
 
 # %% ../../nbs/workshop/files/sheets.ipynb #0e95fcfd
 MOST_BYTES = 4_000_000_000

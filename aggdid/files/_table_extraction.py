@@ -328,6 +328,7 @@ def cut_table(sheet: Sheet, request: Request) -> CutTable:
         times=declared.times._replace(in_spreadsheet=isinstance(sheet, Worksheet)),
     )
     notes = [
+        *body.notes,
         *about_titles,
         *layout.notes,
         *about_rows,

@@ -167,7 +167,28 @@ def _is_made_of(units: _Units, unit: int, name: Any, pool: Ints, order: Ints) ->
     needed = 0 if is_total(name) else _CONVINCING_WITH_A_NAME
     return max(as_sum, as_mean) > needed
 
-# %% ../../nbs/workshop/files/totals.ipynb #ff7fafa6
+# %% ../../nbs/workshop/files/totals.ipynb #79797ba9
+def _find_totals(
+    units: _Units, names: list[Any], named: list[int], order: Ints
+) -> tuple[list[int], list[int]]:
+    """The units that are totals or averages, and those that may be. `named` have such names."""
+    pool = order[~np.isin(order, named)]
+    totals, doubtful = _unnamed_sums(units, pool)
+    pool = pool[~np.isin(pool, totals)]
+    doubtful += _unnamed_means(units, pool)
+    totals += [unit for unit in named if _is_made_of(units, unit, names[unit], pool, order)]
+
+    unconfirmed = [unit for unit in named if unit not in totals]
+    if unconfirmed:
+        sums, possible = _unnamed_sums(units, order[~np.isin(order, totals)])
+        totals += sums
+        means = _unnamed_means(units, order[~np.isin(order, totals)])
+        totals += [unit for unit in means if unit in named]
+        doubtful += unconfirmed + possible + means
+    doubtful += [unit for unit in pool.tolist() if folded(names[unit]) == "world"]
+    return totals, [unit for unit in doubtful if unit not in totals]
+
+# %% ../../nbs/workshop/files/totals.ipynb #d114f516
 _MOST_NAMED = 200  # With more such names, they are just names.
 _MAY_BE_MORE = (
     "There may be more: a region or a weighted mean can't be told from a unit. Check panel.units."
@@ -181,17 +202,7 @@ def without_totals(contents: Contents, order: Ints, keep: bool) -> Contents:
     named = [unit for unit in order.tolist() if suggests_total(names[unit])]
     if len(named) > min(_MOST_NAMED, len(order) - 1):
         named = []
-    pool = order[~np.isin(order, named)]
-
-    totals, doubtful = _unnamed_sums(units, pool)
-    pool = pool[~np.isin(pool, totals)]
-    doubtful += _unnamed_means(units, pool)
-    for unit in named:
-        if _is_made_of(units, unit, names[unit], pool, order):
-            totals.append(unit)
-        else:
-            doubtful.append(unit)
-    doubtful += [unit for unit in pool.tolist() if folded(names[unit]) == "world"]
+    totals, doubtful = _find_totals(units, names, named, order)
     if keep:
         doubtful += totals
         totals = []

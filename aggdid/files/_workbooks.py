@@ -23,33 +23,27 @@ import pandas as pd
 
 from ..base._errors import InputError, listing, optional, unknown
 from ..data._contents import Omission
-from ._sheets import MOST_FIELDS, Sheet, Source, Worksheet
-from ..numerics._arrays import Bools
+from aggdid.files._sheets import (
+    ERRORS,
+    MOST_FIELDS,
+    Sheet,
+    Source,
+    Worksheet,
+    about_errors,
+    column_letters,
+)
 
 # %% ../../nbs/workshop/files/workbooks.ipynb #614e687d
 Rows: TypeAlias = Iterable[tuple[int, Sequence[Any]]]
 
-_OLD_ERRORS = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"]
-_NEW_ERRORS = ["#BLOCKED!", "#BUSY!", "#CALC!", "#CONNECT!", "#ERROR!", "#FIELD!", "#SPILL!"]
-_ERRORS = frozenset([*_OLD_ERRORS, *_NEW_ERRORS])
-_ERRORS_NAMED = 5
 _MOST_KEPT = 50_000_000  # Cells in the rows that hold something
 _ALWAYS_KEPT = 1_000_000
 _SPARSEST = 0.01  # Beyond that many cells, this share must be filled.
 
 
-def _column_letters(count: int) -> str:
-    """The name of a column, counted from 1."""
-    letters = ""
-    while count:
-        count, last = divmod(count - 1, 26)
-        letters = chr(ord("A") + last) + letters
-    return letters
-
-
 def _too_far(name: str, row: int, width: int) -> InputError:
     return InputError(
-        f"The sheet {name!r} reaches to the cell {_column_letters(width)}{row}, which is over the "
+        f"The sheet {name!r} reaches to the cell {column_letters(width)}{row}, which is over the "
         "limit for a table of its size. Delete the rows and columns beyond the table, or choose "
         "another sheet with sheet=."
     )
@@ -60,19 +54,7 @@ def _plain(cell: Any) -> Any:
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return int(cell)
-    return np.nan if isinstance(cell, str) and cell in _ERRORS else cell
-
-
-def _about_errors(is_error: Bools, row_numbers: list[int]) -> tuple[str, ...]:
-    """A note on the cells that held errors, if any did."""
-    places = np.argwhere(is_error)
-    if len(places) == 0:
-        return ()
-    names = []
-    for row, column in places[:_ERRORS_NAMED]:
-        names.append(f"{_column_letters(column + 1)}{row_numbers[row]}")
-    cells = listing(names, total=len(places))
-    return (Omission(f"Took the spreadsheet's error in cell {cells} for missing."),)
+    return np.nan if isinstance(cell, str) and cell in ERRORS else cell
 
 
 def _gathered(name: str, rows: Rows, head_rows: int) -> Sheet:
@@ -99,7 +81,7 @@ def _gathered(name: str, rows: Rows, head_rows: int) -> Sheet:
     for place, cells_of_row in enumerate(kept.values()):
         table[place, : len(cells_of_row)] = cells_of_row
     sheet = Worksheet(pd.DataFrame(table, index=list(kept), dtype=object), head_rows)
-    sheet.notes = _about_errors(pd.isna(table), list(kept))
+    sheet.notes = about_errors(pd.isna(table), list(kept))
     return sheet
 
 # %% ../../nbs/workshop/files/workbooks.ipynb #e413cbfd
@@ -197,7 +179,7 @@ def _ods_value(cell: ElementTree.Element) -> Any:
         space.text = " "
     text = " ".join("".join(line.itertext()) for line in cell.findall(f"{_TEXT}p"))
     is_computed = f"{_TABLE}formula" in cell.attrib
-    shows_error = text in _ERRORS or (is_computed and _ERROR_TEXT.fullmatch(text))
+    shows_error = text in ERRORS or (is_computed and _ERROR_TEXT.fullmatch(text))
     if cell.get(f"{_CALC}value-type") == "error" or (shows_error and kind != "string"):
         return "#N/A"
     if kind in ("float", "percentage", "currency"):
