@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import aggdid as ad
-from aggdid.papers._published_values import printed_cells
+from aggdid.papers._published_values import published_cells
 from aggdid.papers._simulation_study import STUDIES
 from tools.notebooks import NBS, ROOT
 
@@ -95,4 +95,4 @@ def test_the_replication_page_has_a_verdict_on_every_table_and_figure(paper):
     listed = {"Table": set(), "Figure": set()}
     for kind, names in rows:
         listed[kind] |= numbers_in(names)
-    assert listed == {"Table": set(printed_cells(paper).table), "Figure": numbers_in(figures)}
+    assert listed == {"Table": set(published_cells(paper).table), "Figure": numbers_in(figures)}

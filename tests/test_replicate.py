@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 import aggdid as ad
 from aggdid.methods._strata import minimax_strata
-from aggdid.papers._published_values import KEYS, beside_printed, printed_cells
+from aggdid.papers._published_values import KEYS, beside_published, published_cells
 from aggdid.papers._replicate import APPLICATIONS, OUR_DRAWS
 from aggdid.papers._simulation_study import STUDIES
 
@@ -58,14 +58,14 @@ def test_every_number_that_differs_has_a_note(name):
 @pytest.mark.parametrize("name", APPLICATIONS)
 def test_every_printed_number_is_recomputed(name):
     application = APPLICATIONS[name]
-    printed = printed_cells(application.paper)
+    printed = published_cells(application.paper)
     in_table = printed["table"] == application.table
     assert replicated(name)["published"].count() == in_table.sum()
 
 
 @pytest.mark.parametrize("paper", STUDIES)
 def test_no_number_is_stored_twice(paper):
-    assert not printed_cells(paper).duplicated(KEYS).any()
+    assert not published_cells(paper).duplicated(KEYS).any()
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,7 @@ def test_no_number_is_stored_twice(paper):
 def test_trailing_zeros_and_simulation_error_set_the_tolerance(computed, allowance, agrees):
     cell = {"table": "6.1", "row": "log, 1990", "column": "KPSS p"}  # Printed as 0.100
     ours = pd.DataFrame([cell | {"computed": computed, "allowance": allowance}])
-    assert beside_printed("koumou-tsyawo", ours)["agrees"].item() == agrees
+    assert beside_published("koumou-tsyawo", ours)["agrees"].item() == agrees
 
 
 def unavailable(*args, **options):

@@ -18,7 +18,7 @@ import aggdid as ad
 from aggdid.base._progress import is_step
 from aggdid.numerics._arrays import autoregressive
 from aggdid.papers._crossfit_study import fit_factor_model as calibrate_basque
-from aggdid.papers._published_values import printed_cells
+from aggdid.papers._published_values import published_cells
 from aggdid.papers._replicate import APPLICATIONS
 from aggdid.papers._simulation_study import STUDIES
 from aggdid.simulation._factor_model import fit_factor_model
@@ -172,7 +172,7 @@ def test_stored_results_are_full_size_and_fill_every_published_cell(name):
     assert table.computed.notna().all()
 
     applied = [entry.table for entry in APPLICATIONS.values() if entry.paper == name]
-    simulated = ~printed_cells(name)["table"].isin(applied)
+    simulated = ~published_cells(name)["table"].isin(applied)
     assert table.published.count() == simulated.sum()
 
 

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['DESCRIPTIONS', 'EPOCHS', 'kind_named', 'kind_of_pairs', 'guess_note', 'from_pairs', 'days_since',
+__all__ = ['DESCRIPTIONS', 'EPOCHS', 'DAYS_IN_A_YEAR', 'kind_named', 'kind_of_pairs', 'guess_note', 'from_pairs', 'days_since',
            'from_whole_numbers', 'from_decimal_years', 'joined', 'may_restart', 'check_years']
 
 # %% ../../nbs/workshop/data/period_numbers.ipynb #7c960812
@@ -41,9 +41,8 @@ def kind_named(name: object) -> str | None:
     return next((kind for kind, words in _WORDS.items() if re.search(words, text)), None)
 
 # %% ../../nbs/workshop/data/period_numbers.ipynb #103b4d3e
-_WEEKS_AS_EVIDENCE = (
-    3  # So many numbers above 13 are no slip of the pen. 13 is often a year's mean.
-)
+# So many numbers above 13 are no slip of the pen. 13 is often a year's mean.
+_WEEKS_AS_EVIDENCE = 3
 
 
 def _as_kind(kind: str, pairs: list[Spelling]) -> list[Spelling]:
@@ -275,12 +274,12 @@ def joined(table: pd.DataFrame, names: list[Any], time_format: str | None) -> pd
     return pd.Series(column, index=table.index, name="-".join(map(str, names)))
 
 # %% ../../nbs/workshop/data/period_numbers.ipynb #5caaad9e
-_DAYS_IN_A_YEAR = 366
+DAYS_IN_A_YEAR = 366
 
 
 def may_restart(periods: pd.Index[Any]) -> bool:
     """Whether the periods are numbers that could begin again each year."""
-    return periods.dtype.kind == "i" and 0 <= periods[0] and periods[-1] <= _DAYS_IN_A_YEAR
+    return periods.dtype.kind == "i" and 0 <= periods[0] and periods[-1] <= DAYS_IN_A_YEAR
 
 
 def check_years(years: Floats, year_name: Hashable, time_name: Hashable) -> None:

@@ -28,7 +28,13 @@ from ..data._text import folded, label_text
 from ._cell_kinds import is_surely_total, is_total
 from ._layout import Asked, split_labels
 from ._sheets import Sheet
-from ._table_extraction import CutTable, Request, calendar_parts, cut_table, why_no_unit
+from aggdid.files._table_extraction import (
+    ExtractedTable,
+    Request,
+    calendar_parts,
+    extract_table,
+    why_no_unit,
+)
 from ._totals import without_totals
 
 # %% ../../nbs/workshop/files/sheet_contents.ipynb #d916d0f5
@@ -51,7 +57,7 @@ def _unit_labels(cells: Any) -> Any:
     return pd.Categorical.from_codes(codes, pd.Index(names.tolist()))
 
 # %% ../../nbs/workshop/files/sheet_contents.ipynb #ccc07b6e
-def _read_long(table: CutTable, asked: Asked) -> Contents:
+def _read_long(table: ExtractedTable, asked: Asked) -> Contents:
     frame = table.cells[list(table.names)].copy(deep=False)
     frame[table.layout.unit] = _unit_labels(frame[table.layout.unit])
     frame = frame.set_axis(list(table.names.values()), axis=1)
@@ -62,7 +68,9 @@ def _read_long(table: CutTable, asked: Asked) -> Contents:
 _STACKED = "Keep one. If the names fill several rows, give their numbers in header=[...]."
 
 
-def _check_rows_of_periods(table: CutTable, periods: pd.Index[Any], set_aside: list[int]) -> None:
+def _check_rows_of_periods(
+    table: ExtractedTable, periods: pd.Index[Any], set_aside: list[int]
+) -> None:
     """Refuse periods that repeat, or that the columns which aren't units show to be out of order."""
     others = table.named(set_aside)
     if periods.has_duplicates:
@@ -79,7 +87,7 @@ def _check_rows_of_periods(table: CutTable, periods: pd.Index[Any], set_aside: l
                 check_years(years[periods.argsort()], name, periods.name)
 
 
-def _read_periods_down(table: CutTable, asked: Asked, keep_totals: bool) -> Contents:
+def _read_periods_down(table: ExtractedTable, asked: Asked, keep_totals: bool) -> Contents:
     times = table.named(table.layout.times)
     cells = joined(times, times.columns.tolist(), table.declared.times.time_format)
     time_name = asked.times[0] if len(asked.times) == 1 else cells.name
@@ -123,8 +131,8 @@ def _read_periods_down(table: CutTable, asked: Asked, keep_totals: bool) -> Cont
 
 # %% ../../nbs/workshop/files/sheet_contents.ipynb #d808f929
 def _rows_of_indicator(
-    table: CutTable, descriptions: list[int], outcome: object
-) -> tuple[CutTable, list[str]]:
+    table: ExtractedTable, descriptions: list[int], outcome: object
+) -> tuple[ExtractedTable, list[str]]:
     """The rows that name `outcome` in the columns `descriptions`, and notes on the choice."""
     cells = table.cells
     notes: list[str] = []
@@ -145,7 +153,7 @@ def _rows_of_indicator(
 _SAMPLE_ROWS = 50
 
 
-def _about_descriptions(table: CutTable, descriptions: list[int]) -> list[str]:
+def _about_descriptions(table: ExtractedTable, descriptions: list[int]) -> list[str]:
     """A note on the columns of numbers that were not taken for periods."""
     first_period = min(table.layout.values)
     doubtful = []
@@ -160,7 +168,7 @@ def _about_descriptions(table: CutTable, descriptions: list[int]) -> list[str]:
     return [Omission(f"Kept {names} as covariates, since they don't read as periods.")]
 
 # %% ../../nbs/workshop/files/sheet_contents.ipynb #e2eb341e
-def _read_periods_across(table: CutTable, asked: Asked) -> Contents:
+def _read_periods_across(table: ExtractedTable, asked: Asked) -> Contents:
     [unit_column] = table.layout.labels
     period_columns = table.layout.values
     descriptions = [
@@ -242,7 +250,7 @@ def _relabelled(contents: Contents, sort: bool) -> Contents:
 def from_sheet(sheet: Sheet, request: Request) -> Contents:
     """The contents of the table on a sheet, with notes on all that was assumed or set aside."""
     sheet, asked = split_labels(sheet, request.asked)
-    table = cut_table(sheet, request._replace(asked=asked))
+    table = extract_table(sheet, request._replace(asked=asked))
     if table.layout.unit is None:
         contents = _read_periods_down(table, asked, request.keep_totals)
     elif not table.layout.times:

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['column_names', 'why_no_unit', 'calendar_parts', 'Request', 'CutTable', 'cut_table']
+__all__ = ['column_names', 'why_no_unit', 'calendar_parts', 'Request', 'ExtractedTable', 'extract_table']
 
 # %% ../../nbs/workshop/files/table_extraction.ipynb #8eab7681
 import re
@@ -19,6 +19,7 @@ from ..base._errors import InputError, listing, unknown
 from ..data._contents import Omission
 from ..data._declarations import Declared, rows_where
 from ..data._number_text import NumberStyle, any_numbers, parse_numbers
+from ..data._period_numbers import DAYS_IN_A_YEAR
 from ..data._text import folded, is_blank, label_text
 from aggdid.files._cell_kinds import (
     Header,
@@ -112,16 +113,13 @@ def _is_prose(column: pd.Series[Any], style: NumberStyle) -> bool:
     return len(unreadable) > 0 and not any(re.match(r"\W{0,2}\d", str(cell)) for cell in unreadable)
 
 
-_DAYS_IN_A_YEAR = 366
-
-
 def _could_be_time(cell: Any, name: Any) -> bool:
     """Whether a cell under a heading for time is no measurement."""
     text = label_text(cell)
     if is_plainly_period(cell) or not any_numbers([cell]):
         return True
     is_counter = not re.search("day|week|month|quarter", folded(name))
-    return text.isdigit() and (is_counter or int(text) <= _DAYS_IN_A_YEAR)
+    return text.isdigit() and (is_counter or int(text) <= DAYS_IN_A_YEAR)
 
 
 def why_no_unit(
@@ -173,7 +171,7 @@ class Request(NamedTuple):
     keep_totals: bool = False
 
 
-class CutTable(NamedTuple):
+class ExtractedTable(NamedTuple):
     """The data of a sheet, and what has been learnt about them."""
 
     cells: pd.DataFrame  # Its columns are positions.
@@ -269,7 +267,7 @@ def _check_labelled(cells: pd.DataFrame, names: dict[int, Any], layout: Layout) 
             )
 
 # %% ../../nbs/workshop/files/table_extraction.ipynb #19c47b99
-def _of_one_variable(table: CutTable, outcome: object) -> CutTable:
+def _of_one_variable(table: ExtractedTable, outcome: object) -> ExtractedTable:
     layout = table.layout
     if outcome is None or len(layout.values) == 1:
         return table
@@ -293,7 +291,7 @@ def _of_one_variable(table: CutTable, outcome: object) -> CutTable:
     )
 
 # %% ../../nbs/workshop/files/table_extraction.ipynb #98c63501
-def cut_table(sheet: Sheet, request: Request) -> CutTable:
+def extract_table(sheet: Sheet, request: Request) -> ExtractedTable:
     """Find the table on a sheet, and take away what surrounds it."""
     asked, declared, header_rows, keep_totals = request
     needed = [folded(name) for name in asked.needed]
@@ -336,4 +334,4 @@ def cut_table(sheet: Sheet, request: Request) -> CutTable:
         *about_where,
         *about_columns,
     ]
-    return _of_one_variable(CutTable(cells, names, layout, declared, notes), asked.outcome)
+    return _of_one_variable(ExtractedTable(cells, names, layout, declared, notes), asked.outcome)

@@ -25,7 +25,7 @@ whole = cast(type[int], np.intp)
 
 # %% ../../nbs/workshop/numerics/arrays.ipynb #4e7b7e2a
 def centred(values: Floats) -> Floats:
-    """Each column less its mean."""
+    """Each column minus its mean."""
     shifted: Floats = values - values[0]
     shifted -= shifted.sum(axis=0) / len(values)
     return shifted

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['GIVE', 'BALANCED', 'STILL', 'ZERO_WEIGHT', 'TOLERANCES', 'TIED', 'MANY_TARGETS', 'least_norm', 'minimise', 'Fit',
-           'Problem', 'solve_with_cvxpy', 'solve_many', 'solve']
+__all__ = ['GIVE', 'BALANCED', 'STILL', 'ZERO_WEIGHT', 'TOLERANCES', 'TIED', 'MANY_TARGETS', 'Fit', 'Problem', 'least_norm',
+           'minimise', 'solve_with_cvxpy', 'solve_many', 'solve']
 
 # %% ../../nbs/workshop/numerics/least_squares.ipynb #0cf18b98
 from collections.abc import Callable, Iterable
@@ -19,6 +19,29 @@ import numpy as np
 from ..base._errors import InputError
 from ._active_set import DEPENDENT, NEGLIGIBLE, lay_out, on_simplex, solve_each
 from ._arrays import Bools, Floats, centred, root_mean_square
+
+# %% ../../nbs/workshop/numerics/least_squares.ipynb #c2d03da5
+class Fit(NamedTuple):
+    """A linear prediction of the treated unit from the donors."""
+
+    weights: Floats
+    intercept: float = 0.0
+    unique: bool = True  # False if other weights fit as well; these then have the least norm
+    penalty: float | None = None  # For a method that has one, as given or as chosen
+
+    def predict(self, donors: Floats) -> Floats:
+        """The prediction for each row of `donors`."""
+        return donors @ self.weights + self.intercept
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The restrictions and the ridge of (1)."""
+
+    region: str = "simplex"
+    intercept: bool = False
+    radius: float = 1.0
+    ridge: float = 0.0
 
 # %% ../../nbs/workshop/numerics/least_squares.ipynb #4e93a6e9
 GIVE = 1e-14  # The bounds give way by this much, so that rounding can't make them contradict.
@@ -34,7 +57,7 @@ def _residual(columns: Floats, target: Floats) -> Floats:
 
 
 def _least_distance(normals: Floats, bounds: Floats) -> Floats:
-    """Solve (1), with G in `normals` and h in `bounds`."""
+    """Solve (2), with G in `normals` and h in `bounds`."""
     last = np.zeros(normals.shape[1] + 1)
     last[-1] = 1.0
     residual = _residual(np.column_stack([normals, bounds - GIVE]), last)
@@ -115,29 +138,6 @@ def minimise(program: Any) -> None:
         if solution.status in (cp.INFEASIBLE, cp.UNBOUNDED):
             break
     raise InputError(f"cvxpy found no optimum ({solution.status}). Check the constraints.")
-
-# %% ../../nbs/workshop/numerics/least_squares.ipynb #f5128e0b
-class Fit(NamedTuple):
-    """A linear prediction of the treated unit from the donors."""
-
-    weights: Floats
-    intercept: float = 0.0
-    unique: bool = True  # False if other weights fit as well; these then have the least norm
-    penalty: float | None = None  # For a method that has one, as given or as chosen
-
-    def predict(self, donors: Floats) -> Floats:
-        """The prediction for each row of `donors`."""
-        return donors @ self.weights + self.intercept
-
-
-@dataclass(frozen=True)
-class Problem:
-    """The restrictions and the ridge of (1)."""
-
-    region: str = "simplex"
-    intercept: bool = False
-    radius: float = 1.0
-    ridge: float = 0.0
 
 # %% ../../nbs/workshop/numerics/least_squares.ipynb #e76b6af1
 def solve_with_cvxpy(

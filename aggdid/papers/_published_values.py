@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['KEYS', 'STANDARD_ERRORS', 'stored_cells', 'printed_cells', 'rounding_allowance', 'simulation_allowance',
-           'beside_printed']
+__all__ = ['KEYS', 'STANDARD_ERRORS', 'stored_cells', 'published_cells', 'rounding_allowance', 'simulation_allowance',
+           'beside_published']
 
 # %% ../../nbs/workshop/papers/published_values.ipynb #55dfa3ef
 from importlib import resources
@@ -27,7 +27,7 @@ def stored_cells(file: str, paper: str) -> pd.DataFrame:
     return cells[cells["study"] == paper].drop(columns="study")
 
 
-def printed_cells(paper: str) -> pd.DataFrame:
+def published_cells(paper: str) -> pd.DataFrame:
     """Each number that a paper prints, as text."""
     return stored_cells("published.csv", paper)
 
@@ -35,9 +35,9 @@ def printed_cells(paper: str) -> pd.DataFrame:
 STANDARD_ERRORS = 3  # How far apart chance may put two simulations of the same figure
 
 
-def rounding_allowance(printed: str) -> float:
+def rounding_allowance(published: str) -> float:
     """Half a unit of the last printed digit."""
-    _, _, decimals = printed.partition(".")
+    _, _, decimals = published.partition(".")
     return 0.5 * 10.0 ** -len(decimals)
 
 
@@ -46,12 +46,12 @@ def simulation_allowance(mc_error: Any, reps: Any, paper_reps: Any) -> Any:
     return STANDARD_ERRORS * mc_error * np.sqrt(1 + reps / paper_reps)
 
 # %% ../../nbs/workshop/papers/published_values.ipynb #a51d4f0e
-def beside_printed(paper: str, cells: pd.DataFrame) -> pd.DataFrame:
+def beside_published(paper: str, cells: pd.DataFrame) -> pd.DataFrame:
     """Add `published`, `tolerance` and `agrees` to our cells, by (1).
 
     `cells` has the `KEYS`, the `computed` value, and its `allowance` for simulation error.
     """
-    table = cells.merge(printed_cells(paper), how="left", on=KEYS)
+    table = cells.merge(published_cells(paper), how="left", on=KEYS)
     rounding = table["published"].map(rounding_allowance, na_action="ignore").astype(float)
     table["tolerance"] = rounding + table["allowance"]
     table["published"] = table["published"].astype(float)

@@ -6,10 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['WINDOWS', 'BENIN', 'T_DID', 'UNIFORM_SC', 'PLAIN_SC', 'ROUGH_ASC', 'OTHER_PVALUE', 'OTHER_ERROR', 'NOTES',
-           'NOTES_BY_ROW', 'PRINTED', 'LISTED_SHARE', 'OUR_DRAWS', 'PAPER_DRAWS', 'EXACT_STRATA', 'APPLICATIONS',
-           'COLUMNS', 'Value', 'benin_and_togo', 'benin_and_its_donors', 'donor_weights', 'basque_country',
-           'walmart_stores', 'Application', 'replicate']
+__all__ = ['WINDOWS', 'BENIN', 'T_DID', 'UNIFORM_SC', 'PLAIN_SC', 'ROUGH_ASC', 'OTHER_PVALUE', 'OTHER_ERROR', 'REPEATED_SHARE',
+           'NOTES', 'NOTES_BY_ROW', 'PUBLISHED_COLUMNS', 'LISTED_SHARE', 'OUR_DRAWS', 'PAPER_DRAWS', 'EXACT_STRATA',
+           'APPLICATIONS', 'COLUMNS', 'Value', 'benin_and_togo', 'benin_and_its_donors', 'donor_weights',
+           'basque_country', 'walmart_stores', 'Application', 'replicate']
 
 # %% ../../nbs/workshop/papers/replicate.ipynb #a627613d
 from collections.abc import Callable, Iterator
@@ -26,7 +26,7 @@ from ..data._panel import Panel
 from ..experiments._design import design
 from ..experiments._randomised import randomized
 from ..numerics._arrays import root_mean_square
-from ._published_values import beside_printed, simulation_allowance
+from ._published_values import beside_published, simulation_allowance
 from ..results._estimate import Estimate
 from ..synthetic._crossfit import crossfit
 from ..synthetic._sdid import sdid
@@ -94,11 +94,9 @@ PLAIN_SC = "The printed column is plain synthetic control, and so is ours."
 ROUGH_ASC = "The printed weights fit worse than ours, as if their solver stopped short."
 OTHER_PVALUE = "Unexplained: a rank among 21 units can't give the printed p-value."
 OTHER_ERROR = "Unexplained: ours uses every placebo once; the paper's may be from random draws."
+REPEATED_SHARE = "The table repeats Table 6.1's share; its own estimate gives 2.8."
 NOTES = {
-    (
-        "level, T-DiD",
-        "% of 2015",
-    ): "The table repeats Table 6.1's share; its own estimate gives 2.8.",
+    ("level, T-DiD", "% of 2015"): REPEATED_SHARE,
     ("log, S-DiD", "s.e."): OTHER_ERROR,
     ("level, S-DiD", "s.e."): OTHER_ERROR,
     ("level, S-DiD", "ATT"): "R's synthdid stops short of the optimum, at the printed value.",
@@ -121,7 +119,8 @@ def _noted(row: str, column: str, computed: float) -> Value:
     return Value(row, column, computed, note=note)
 
 # %% ../../nbs/workshop/papers/replicate.ipynb #0871d451
-PRINTED = {"T-DiD": ["s.e.", "p"], "S-DiD": ["s.e."], "SC": ["p"], "ASC": ["p"]}  # Beside the ATT
+# What the table gives beside the ATT
+PUBLISHED_COLUMNS = {"T-DiD": ["s.e.", "p"], "S-DiD": ["s.e."], "SC": ["p"], "ASC": ["p"]}
 
 
 def benin_and_its_donors() -> Iterator[Value]:
@@ -134,7 +133,7 @@ def benin_and_its_donors() -> Iterator[Value]:
             row = f"{scale}, {name}"
             effect = fit.to_frame().iloc[0].rename({"se": "s.e.", "pvalue": "p"})
             yield _noted(row, "ATT", fit.att)
-            for column in PRINTED[name]:
+            for column in PUBLISHED_COLUMNS[name]:
                 yield _noted(row, column, effect[column])
             if scale == "level":
                 yield _noted(row, "% of 2015", 100 * fit.att / income_in_2015)
@@ -210,7 +209,7 @@ def walmart_stores() -> Iterator[Value]:
 
 # %% ../../nbs/workshop/papers/replicate.ipynb #20c12ec4
 class Application(NamedTuple):
-    """Where a table is among the printed numbers, and how to recompute it."""
+    """Where a table is among the published values, and how to recompute it."""
 
     paper: str
     table: str
@@ -236,7 +235,7 @@ def _replicate_table(name: str) -> pd.DataFrame:
         ours = pd.DataFrame(application.recompute())
     ours["table"] = application.table
 
-    cells = beside_printed(application.paper, ours)
+    cells = beside_published(application.paper, ours)
     cells["table"] = name
     cells["quantity"] = cells["row"] + ": " + cells["column"]
     cells["agrees"] = cells["agrees"].astype(bool)
@@ -244,7 +243,7 @@ def _replicate_table(name: str) -> pd.DataFrame:
 
 # %% ../../nbs/workshop/papers/replicate.ipynb #6383ce93
 def replicate(table: str = "", *, explain: bool = False) -> pd.DataFrame:
-    """Recompute the tables of the papers' applications, beside the printed numbers.
+    """Recompute the tables of the papers' applications, beside the published values.
 
     The data are those of `ad.datasets`, which are downloaded on first use. A table whose data
     can't be had is left out, with a warning, as long as another table can be recomputed.
@@ -261,7 +260,7 @@ def replicate(table: str = "", *, explain: bool = False) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row for each printed number, with its `table` and `quantity`, the `published` and the
+        A row for each published value, with its `table` and `quantity`, the `published` and the
         `computed` value, and whether it `agrees`. It does if the two differ by at most half a
         unit of the last printed digit, plus three standard errors if they were simulated.
 

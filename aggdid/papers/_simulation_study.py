@@ -19,7 +19,12 @@ from ..base._arguments import Location, check_choice
 from ..base._canvas import canvas
 from ..base._errors import listing, warn
 from ..base.palette import BLUE, DARK_GREY
-from ._published_values import KEYS, beside_printed, simulation_allowance, stored_cells
+from aggdid.papers._published_values import (
+    KEYS,
+    beside_published,
+    simulation_allowance,
+    stored_cells,
+)
 from ._scenarios import Scenario
 from ..results._tables import Report
 from ..simulation._runner import Draws, run
@@ -46,7 +51,7 @@ def _plot_differences(table: pd.DataFrame, ax: Axes | None) -> Axes:
 def _report(paper: str, cells: pd.DataFrame, doubts: list[str]) -> Report:
     """Judge cells that have the `KEYS`, `computed`, `mc_error`, `reps` and `paper_reps`."""
     allowance = simulation_allowance(cells["mc_error"], cells["reps"], cells["paper_reps"])
-    judged = beside_printed(paper, cells.assign(allowance=allowance))
+    judged = beside_published(paper, cells.assign(allowance=allowance))
     table = judged.set_index(KEYS)[COLUMNS]
     agrees = table["agrees"]
     title = f"{paper}: {agrees.sum():,} of {agrees.count():,} published cells agree"

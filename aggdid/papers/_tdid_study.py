@@ -75,11 +75,11 @@ def regress_many(gaps: Floats, pre: int, spec: Specification) -> tuple[Floats, F
     variances = _hac_variances(influence, bandwidths) * periods / degrees_of_freedom
     return coefficients[:, 0, 0], np.sqrt(variances)
 
-# %% ../../nbs/workshop/papers/tdid_study.ipynb #6e27d659
+# %% ../../nbs/workshop/papers/tdid_study.ipynb #6bfa2fc7
 class Pair(NamedTuple):
     """The parameters of a process, and the adjustment that the paper makes for it."""
 
-    shift: float = 0.0  # The treated unit's intercept less the control's
+    shift: float = 0.0  # The treated unit's intercept minus the control's
     common: Callable[[Any], Any] = np.zeros_like  # phi(t)
     violation: Callable[[Any], Any] | None = None  # The mean of nu_t; NaN where there is none
     errors: str = "mds"
@@ -241,13 +241,8 @@ def _table_cells(table: str, row: str) -> list[Cell]:
 # %% ../../nbs/workshop/papers/tdid_study.ipynb #e5c3d3a9
 _PROCESSES_IN_A_TABLE = 3
 _LENGTHS = [50, 100, 200, 400, 800]
-_UNEQUAL_SHARES = {
-    50: 0.5,
-    100: 0.4,
-    200: 0.6,
-    400: 0.3,
-    800: 0.7,
-}  # After the treatment, by length
+# The share of the periods after the treatment, by length
+_UNEQUAL_SHARES = {50: 0.5, 100: 0.4, 200: 0.6, 400: 0.3, 800: 0.7}
 
 
 def _no_effect(length: int) -> Floats:
