@@ -284,8 +284,8 @@ def test_an_absent_start_serves_wherever_a_start_does():
     plan = ad.design(panel, 1, fit_end=1990)
     assert plan.analyze(panel, 2004).att == plan.analyze(panel, 2005).att
     assert ad.sensitivity(panel, "A", 2004, controls="B").to_frame()["att"].notna().any()
-    with pytest.raises(ad.InputError, match="A in 2004, B in 2005"):
-        ad.arco(panel, start={"A": 2004, "B": 2005})
+    staggered = ad.arco(panel, start={"A": 2004, "B": 2005})
+    assert staggered.by_cohort.index.tolist() == [2004, 2005]
 
 
 def test_a_start_off_the_calendar_is_still_refused():

@@ -17,7 +17,7 @@ from scipy import stats
 import aggdid as ad
 from aggdid.base._progress import is_step
 from aggdid.numerics._arrays import autoregressive
-from aggdid.papers._crossfit_study import fit_factor_model as calibrate_basque
+from aggdid.papers._crossfit_study import basque_economy
 from aggdid.papers._published_values import published_cells
 from aggdid.papers._replicate import APPLICATIONS
 from aggdid.papers._simulation_study import STUDIES
@@ -194,7 +194,7 @@ def test_stored_results_come_from_todays_code(name, table, reps):
 
 
 def test_basque_calibration_has_the_papers_autocorrelations():
-    rho = calibrate_basque().rho
+    rho = basque_economy().rho
     assert (round(np.median(rho[:-1]), 2), round(rho[-1], 2)) == (0.75, 0.64)
 
 
