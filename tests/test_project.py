@@ -1,6 +1,7 @@
 """Every notebook runs, and what is generated from the notebooks is current."""
 
 import ast
+import base64
 import io
 import os
 import re
@@ -11,10 +12,10 @@ import sys
 import nbformat
 import pytest
 from matplotlib.figure import Figure
-from PIL import Image
+from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from tools.notebooks import NBS, ROOT, all_notebooks, execute, sidebar_pages
-from tools.outputs import differences, same_picture, same_text
+from tools.outputs import Comparison, compare, keep_saved, same_text
 from tools.readme import readme_files
 
 LAYERS = ["base", "numerics", "methods", "data", "files", "results", "analysis"]
@@ -32,8 +33,10 @@ def python(code, **options):
 
 @each_notebook
 def test_notebook_runs_and_shows_what_is_saved(path):
-    stale = list(differences(nbformat.read(path, as_version=4), execute(path)))
-    assert not stale, "\n".join([*stale, "Run `make refresh`."])
+    found = compare(nbformat.read(path, as_version=4), execute(path), path)
+    assert not found.stale, "\n".join([*found.stale, "Run `make refresh`."])
+    if found.skipped:
+        pytest.skip(f"The text agrees, but another matplotlib drew {found.skipped} of the figures")
 
 
 @pytest.mark.parametrize(
@@ -51,16 +54,72 @@ def test_saved_text_is_compared_by_its_words_and_numbers(saved, fresh, same):
     assert same_text(saved, fresh) == same
 
 
-def test_saved_figures_are_compared_by_their_pixels():
-    def picture(height):
-        figure = Figure()
-        figure.subplots(subplot_kw={"ylim": (0, 1)}).plot([0.2, height, 0.4])
-        file = io.BytesIO()
-        figure.savefig(file, format="png")
-        return Image.open(file)
+LESSON = NBS / "lessons" / "example.ipynb"
+CHAPTER = NBS / "chapters" / "example.ipynb"
+WORKSHOP = NBS / "workshop" / "base" / "example.ipynb"
 
-    assert same_picture(picture(0.5), picture(0.5))
-    assert not same_picture(picture(0.5), picture(0.51))
+
+def drawn(height, **metadata):
+    figure = Figure()
+    figure.subplots(subplot_kw={"ylim": (0, 1)}).plot([0.2, height, 0.4])
+    file = io.BytesIO()
+    figure.savefig(file, format="png", metadata=metadata)
+    return new_output("display_data", {"image/png": base64.b64encode(file.getvalue()).decode()})
+
+
+def printed(text):
+    return new_output("stream", text=text)
+
+
+def showing(*outputs):
+    return new_notebook(cells=[new_code_cell(outputs=list(outputs))])
+
+
+@pytest.mark.parametrize("path", [LESSON, CHAPTER], ids=["lesson", "chapter"])
+def test_saved_figures_are_compared_by_their_pixels(path):
+    saved = showing(drawn(0.5))
+    assert compare(saved, showing(drawn(0.5)), path) == Comparison()
+    assert compare(saved, showing(drawn(0.51)), path).stale
+
+
+def test_a_figure_in_the_workshop_need_only_be_there():
+    saved = showing(drawn(0.5))
+    assert compare(saved, showing(drawn(0.9)), WORKSHOP) == Comparison()
+    assert compare(saved, showing(), WORKSHOP).stale
+
+
+def test_another_matplotlibs_figure_is_skipped_and_the_text_is_still_compared():
+    saved = showing(drawn(0.5, Software="Matplotlib version1.0"), printed("1.5"))
+    assert compare(saved, showing(drawn(0.9), printed("1.5")), LESSON) == Comparison(skipped=1)
+    assert compare(saved, showing(drawn(0.9), printed("1.6")), LESSON).stale
+
+
+def refreshed(saved, fresh, path):
+    notebook = showing(*fresh)
+    keep_saved(showing(*saved), notebook, path)
+    return notebook.cells[0].outputs
+
+
+def test_a_refresh_replaces_only_the_outputs_that_changed():
+    figure = drawn(0.5, Title="Other bytes")
+    saved = [printed("0.3"), figure]
+    assert refreshed(saved, [printed("0.30000000000000004"), drawn(0.5)], LESSON) == saved
+    assert refreshed(saved, [printed("0.4"), drawn(0.5)], LESSON) == [printed("0.4"), figure]
+    assert refreshed(saved, [drawn(0.5)], LESSON) == [figure]
+    assert refreshed(saved, [drawn(0.9)], LESSON) == [drawn(0.9)]
+    assert refreshed([drawn(0.5, Software="Older")], [drawn(0.5)], LESSON) == [drawn(0.5)]
+
+
+def test_a_refresh_replaces_changed_markup():
+    old = new_output("display_data", {"text/html": '<h3 id="old">Title</h3>'})
+    new = new_output("display_data", {"text/html": '<h3 id="new">Title</h3>'})
+    assert refreshed([old], [new], LESSON) == [new]
+
+
+def test_a_refresh_draws_only_the_figures_that_the_workshop_lacks():
+    saved = [drawn(0.5)]
+    assert refreshed(saved, [drawn(0.8), drawn(0.9)], WORKSHOP) == [drawn(0.5), drawn(0.9)]
+    assert refreshed([], [drawn(0.9)], WORKSHOP) == [drawn(0.9)]
 
 
 @each_notebook
@@ -166,7 +225,7 @@ def test_run_without_data_does_the_tour_and_names_what_is_missing(tmp_path):
         "XDG_CACHE_HOME": str(tmp_path),
         "HOME": str(tmp_path),
     }
-    printed = python(
+    report = python(
         f"from tools.run import *; main(Path({str(tmp_path)!r}))", cwd=ROOT, env=offline
     )
     assert [page.name for page in tmp_path.glob("*.html")] == ["tour.html"]
@@ -175,4 +234,4 @@ def test_run_without_data_does_the_tour_and_names_what_is_missing(tmp_path):
         ("basque", "basque.csv"),
         ("walmart", "walmart.csv"),
     ]:
-        assert f"{chapter}: not run. {file}" in printed
+        assert f"{chapter}: not run. {file}" in report

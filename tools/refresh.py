@@ -1,4 +1,7 @@
-"""Rerun notebooks, save them clean with their new outputs, and rewrite the README."""
+"""Rerun notebooks, save them clean with the outputs that changed, and rewrite the README.
+
+A figure in the workshop is drawn anew only if its cell has none: clear the cell's output first.
+"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -8,11 +11,15 @@ import nbformat
 from nbdev.clean import nbdev_clean
 
 from tools.notebooks import all_notebooks, execute
+from tools.outputs import keep_saved
 from tools.readme import write_readme
 
 
 def refresh(path: Path) -> None:
-    nbformat.write(execute(path), path)
+    saved = nbformat.read(path, as_version=4)
+    fresh = execute(path)
+    keep_saved(saved, fresh, path)
+    nbformat.write(fresh, path)
     nbdev_clean.__wrapped__(str(path))
 
 
