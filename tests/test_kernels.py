@@ -134,6 +134,32 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, pattern, kept):
     assert call("auto")
 
 
+ANOTHER_NUMBA = """
+import os, re
+from importlib.machinery import SourceFileLoader
+usual_code = SourceFileLoader.get_code
+def renamed_code(loader, name):
+    if name.startswith("numba."):
+        source, changes = re.subn(os.environ["MOVED"], "elsewhere", loader.get_source(name))
+        if changes:
+            return compile(source, loader.path, "exec")
+    return usual_code(loader, name)
+SourceFileLoader.get_code = renamed_code
+"""
+
+
+@pytest.mark.parametrize(
+    ("moved", "caches"), [("_cache", False), ("FunctionCache", False), ("_numba_type_", True)]
+)
+def test_kernels_compile_when_numba_moves_a_private_name(tmp_path, moved, caches):
+    (tmp_path / "kernels.py").write_text(KERNELS)
+    folders = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    code = ANOTHER_NUMBA + CALL + "assert code.nopython_signatures"
+    found = python(code, AGGDID_KERNELS="compiled", MOVED=rf"\b{moved}\b", **folders)
+    assert found["totals"] == [1, 2, 5, 10]
+    assert any(tmp_path.rglob("*.nbi")) == caches
+
+
 @compiled
 def square(number):
     return number * number

@@ -86,8 +86,8 @@ def is_cached(function: Callable[..., Any]) -> bool:
     return any(if_read_only.glob(f"*/{index}"))
 
 # %% ../../nbs/workshop/numerics/compiled.ipynb #0405dae5
-def _forgiving_cache(function: Callable[..., Any]) -> Any:
-    from numba.core.caching import FunctionCache
+def _add_forgiving_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    from numba.core.caching import FunctionCache, NullCache
 
     class ForgivingCache(FunctionCache):  # type: ignore[misc]
         def load_overload(self, *arguments: Any) -> Any:
@@ -102,7 +102,8 @@ def _forgiving_cache(function: Callable[..., Any]) -> Any:
             with contextlib.suppress(Exception):  # The code is in memory, saved or not.
                 super().save_overload(*arguments)
 
-    return ForgivingCache(function)
+    if isinstance(dispatcher._cache, NullCache):
+        dispatcher._cache = ForgivingCache(function)
 
 
 def compile_lazily(function: Callable[..., Any]) -> Any:
@@ -116,8 +117,8 @@ def compile_lazily(function: Callable[..., Any]) -> Any:
         error_model="numpy",  # Dividing by zero gives an infinity or NaN.
         fastmath={"reassoc", "contract"},  # Sums may be reordered, so that they vectorise.
     )
-    with contextlib.suppress(RuntimeError):  # With nowhere to write, each program compiles anew.
-        dispatcher._cache = _forgiving_cache(function)
+    with contextlib.suppress(Exception):  # The kernel works without a cache.
+        _add_forgiving_cache(dispatcher, function)
     return dispatcher
 
 # %% ../../nbs/workshop/numerics/compiled.ipynb #f9d4ff02
@@ -239,8 +240,11 @@ class Kernel:
                 return _interpret(self.function, arguments, seconds)
         if always_interpreted() or not load_numba():
             return _interpret(self.function, arguments, math.inf)
+
+        import numba
+
         with _slow_start:
-            self.dispatcher.compile(tuple(map(self.dispatcher.typeof_pyval, arguments)))
+            self.dispatcher.compile(tuple(map(numba.typeof, arguments)))
         self.machine_code = self.dispatcher
         return self.dispatcher(*arguments)
 
@@ -259,12 +263,19 @@ class Kernel:
     @functools.cached_property
     def dispatcher(self) -> Any:
         """numba's version of the function."""
+        _introduce_kernels()
         return compile_lazily(self.function)
 
-    @property
-    def _numba_type_(self) -> Any:
-        """What numba takes this object for, when it meets it inside another kernel."""
-        return self.dispatcher._numba_type_
+
+@cache
+def _introduce_kernels() -> None:
+    """Tell numba that a `Kernel`, met inside another kernel, stands for its dispatcher."""
+    from numba.extending import typeof_impl
+
+    def type_of_kernel(kernel: Kernel, context: Any) -> Any:
+        return typeof_impl(kernel.dispatcher, context)
+
+    typeof_impl.register(Kernel, type_of_kernel)
 
 # %% ../../nbs/workshop/numerics/compiled.ipynb #4b912f49
 Function = TypeVar("Function", bound=Callable[..., Any])
