@@ -8,10 +8,13 @@ import re
 import shutil
 import subprocess
 import sys
+from graphlib import CycleError, TopologicalSorter
+from importlib.util import resolve_name
 
 import nbformat
 import pytest
 from matplotlib.figure import Figure
+from nbclient.exceptions import CellExecutionError, DeadKernelError
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from tools.notebooks import NBS, ROOT, all_notebooks, execute, sidebar_pages
@@ -33,10 +36,33 @@ def python(code, **options):
 
 @each_notebook
 def test_notebook_runs_and_shows_what_is_saved(path):
-    found = compare(nbformat.read(path, as_version=4), execute(path), path)
+    found = compare(nbformat.read(path, as_version=4), execute(path, warm=True), path)
     assert not found.stale, "\n".join([*found.stale, "Run `make refresh`."])
     if found.skipped:
         pytest.skip(f"The text agrees, but another matplotlib drew {found.skipped} of the figures")
+
+
+def run_warm(code, folder):
+    path = folder / "example.ipynb"
+    nbformat.write(new_notebook(cells=[new_code_cell(code)]), path)
+    return execute(path, warm=True).cells[0].outputs
+
+
+def test_a_warm_kernel_inherits_nothing_from_the_last(tmp_path):
+    run_warm("import aggdid, os; left = aggdid.left = os.environ['LEFT'] = 'over'", tmp_path)
+    look = "import aggdid, os; 'left' in dir() + dir(aggdid), 'LEFT' in os.environ, os.listdir()"
+    [output] = run_warm(look, tmp_path)
+    assert output.data["text/plain"] == "(False, False, ['example.ipynb'])"
+
+
+@pytest.mark.parametrize(
+    ("code", "error"),
+    [("assert False", CellExecutionError), ("import os; os._exit(1)", DeadKernelError)],
+)
+def test_a_warm_kernel_reports_a_failure_and_the_next_one_works(tmp_path, code, error):
+    with pytest.raises(error):
+        run_warm(code, tmp_path)
+    assert run_warm("print(1)", tmp_path) == [printed("1\n")]
 
 
 @pytest.mark.parametrize(
@@ -153,14 +179,113 @@ def test_sidebar_lists_every_notebook():
     assert sorted(NBS / page for page in sidebar_pages()) == all_notebooks()
 
 
-def test_imports_point_down():
+def imported_by(source, package, modules):
+    """The modules that `source` imports anywhere, even in a function or under TYPE_CHECKING."""
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            for alias in node.names:
+                submodule = f"{origin}.{alias.name}"
+                is_module = submodule in modules or f"{submodule}.__init__" in modules
+                found.add(submodule if is_module else origin)
+    return found
+
+
+def import_faults(sources):
+    """What breaks the layers, given the source of each module by its full name."""
     depth = {name: k for k, names in enumerate(LAYERS) for name in names.split()}
-    for path in (ROOT / "aggdid").glob("*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module:
-                layer = node.module.removeprefix("aggdid.").split(".")[0]
-                if layer in depth and layer != path.parent.name:
-                    assert depth[layer] < depth[path.parent.name], f"{path.name} imports {layer}"
+    layers = {module: module.split(".")[1] for module in sources if module.count(".") > 1}
+    if unlisted := set(layers.values()) - set(depth):
+        return [f"{layer} is missing from LAYERS" for layer in sorted(unlisted)]
+
+    imports = {
+        module: imported_by(source, module.rpartition(".")[0], sources)
+        for module, source in sources.items()
+    }
+    faults = []
+    for module, layer in layers.items():
+        for target in sorted(imports[module]):
+            library, _, rest = target.partition(".")
+            other = rest.partition(".")[0] if library == "aggdid" else None
+            points_up = other in depth and other != layer and depth[other] >= depth[layer]
+            is_heavy = layer == "numerics" and library in ("pandas", "matplotlib")
+            if points_up or is_heavy:
+                faults.append(f"{module} imports {target}")
+    try:
+        TopologicalSorter(imports).prepare()
+    except CycleError as error:
+        faults.append(f"A circle: {' imports '.join(reversed(error.args[1]))}")
+    return faults
+
+
+def test_imports_point_down():
+    sources = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text("utf-8")
+        for path in (ROOT / "aggdid").rglob("*.py")
+    }
+    assert import_faults(sources) == []
+
+
+@pytest.mark.parametrize(
+    ("module", "source", "fault"),
+    [
+        ("base._a", "from ..data._b import x", "imports aggdid.data._b"),
+        ("base._a", "import aggdid.results._c", "imports aggdid.results._c"),
+        ("robust._a", "from .. import temporal", "imports aggdid.temporal"),
+        ("data._a", "if TYPE_CHECKING:\n    from ._b import x", "A circle"),
+        ("data._a", "def f():\n    from . import _b", "A circle"),
+        ("extras._a", "", "extras is missing from LAYERS"),
+        ("numerics._a", "import pandas as pd", "imports pandas"),
+        ("numerics._a", "from matplotlib.axes import Axes", "imports matplotlib.axes"),
+    ],
+)
+def test_a_wrong_import_is_caught(module, source, fault):
+    others = {"aggdid.data._b": "from ._a import y", "aggdid.temporal.__init__": ""}
+    [found] = import_faults(others | {f"aggdid.{module}": source})
+    assert fault in found
+
+
+@each_notebook
+def test_notebook_exports_where_its_place_says(path):
+    code = "\n".join(cell.source for cell in nbformat.read(path, as_version=4).cells)
+    # A single cell can name a module too.
+    modules = set(re.findall(r"^#\| *(?:default_exp|export[is]?):? +(\S+)", code, re.M))
+    section, *place = path.relative_to(NBS).with_suffix("").parts
+    if section == "lessons":
+        assert all(module.startswith("methods.") for module in modules)
+    elif section != "workshop":
+        assert not modules
+    elif place == ["api"]:
+        assert modules == {"__init__"}
+    else:
+        [module] = modules
+        assert [part.removeprefix("_") for part in module.split(".")] == place
+
+
+@pytest.mark.parametrize(
+    ("module", "member"),
+    [
+        ("aggdid.data.datasets", "prop99"),
+        ("aggdid.studies.processes", "li_shankar"),
+        ("aggdid.base.palette", "BLUE"),
+        ("aggdid.datasets", "prop99"),
+        ("aggdid.processes", "li_shankar"),
+        ("aggdid.palette", "BLUE"),
+    ],
+)
+def test_a_released_import_path_works(module, member):
+    """The first statement is its program's first import of the package."""
+    package, _, name = module.rpartition(".")
+    program = f"""
+import {module}
+from {package} import {name}
+from {module} import {member}
+assert {module}.{member} is {name}.{member} is {member} is aggdid.{name}.{member}
+"""
+    python(program, cwd=ROOT)
 
 
 def test_import_is_light():

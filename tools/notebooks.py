@@ -11,6 +11,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 
 from aggdid._handout import is_solution
+from tools.forks import CAN_FORK, ForkedKernelManager
 
 ROOT = Path(__file__).resolve().parent.parent
 NBS = ROOT / "nbs"
@@ -40,8 +41,12 @@ def sidebar_pages(section: str | None = None) -> list[str]:
     return pages_of(sections[section])
 
 
-def execute(path: Path) -> nbformat.NotebookNode:
-    """Run a notebook in a new kernel and return it with its outputs. The file isn't changed."""
+def execute(path: Path, warm: bool = False) -> nbformat.NotebookNode:
+    """Run a notebook in a new kernel and return it with its outputs. The file isn't changed.
+
+    A `warm` kernel starts with the libraries loaded. The tests use those, and compare what they
+    show with what a refresh saved from ordinary kernels, so each kind checks the other.
+    """
     notebook = nbformat.read(path, as_version=4)
     # Widgets need a live front end, so their cells are marked to be left out.
     runnable = [cell for cell in notebook.cells if not cell.source.startswith("#| eval: false")]
@@ -52,6 +57,8 @@ def execute(path: Path) -> nbformat.NotebookNode:
         coalesce_streams=True,
         resources={"metadata": {"path": str(path.parent)}},
     )
+    if warm and CAN_FORK:
+        client.kernel_manager_class = ForkedKernelManager
     try:
         with tempfile.TemporaryDirectory() as sockets:
             if os.name == "posix":  # Private sockets, where the default opens unencrypted ports.
