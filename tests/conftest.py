@@ -1,9 +1,11 @@
 """Shared data, fresh caches, and the rule for tests whose data can't be had."""
 
+import contextlib
 import json
 import os
 import shutil
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +54,30 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--last-skipped"):
         skipped = set(config.cache.get("aggdid/skipped", []))
         items[:] = [item for item in items if item.nodeid in skipped]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels(request, tmp_path_factory):
+    """Parallel workers share out the slow compiling, which they would otherwise each do."""
+    if not hasattr(request.config, "workerinput") or os.name != "posix":
+        return
+    import fcntl
+
+    few = ad.datasets.prop99().select(["California", "Colorado", "Idaho", "Montana", "Utah"])
+    families = {
+        "weights": lambda: ad.synth(few, "California", 1989),
+        "design": lambda: ad.design(few, 2, fit_end=1981),
+        "sdid": lambda: ad.sdid(few, "California", 1989),
+    }
+    shared = tmp_path_factory.getbasetemp().parent
+    # First take the families that no other worker has, and then wait for the rest.
+    for mode in (fcntl.LOCK_EX | fcntl.LOCK_NB, fcntl.LOCK_EX):
+        for name, call in families.items():
+            # A lock that is taken raises. So may a broken family, which its own tests will report.
+            with open(shared / f"{name}.lock", "w") as lock, contextlib.suppress(Exception):
+                fcntl.flock(lock, mode)
+                with warnings.catch_warnings(action="ignore", category=ad.InferenceWarning):
+                    call()
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import shutil
 import subprocess
 import sys
 from collections import defaultdict
@@ -115,23 +116,33 @@ print(json.dumps({"totals": totals.tolist(), "loaded": loaded}))
 """
 
 
+def loads_from(cache, source, kernels):
+    """Call the kernels in a new program, and return whether their machine code was loaded."""
+    found = python(CALL, AGGDID_KERNELS=kernels, PYTHONPATH=str(source), NUMBA_CACHE_DIR=str(cache))
+    assert found["totals"] == [1, 2, 5, 10]
+    return found["loaded"]
+
+
+@pytest.fixture(scope="module")
+def cached(tmp_path_factory):
+    """A folder that holds the kernels' source, and a sound cache of them."""
+    folder = tmp_path_factory.mktemp("kernels")
+    (folder / "kernels.py").write_text(KERNELS)
+    loads_from(folder / "cache", folder, "compiled")
+    return folder
+
+
 @pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
 @pytest.mark.parametrize("kept", [0, 40])
-def test_a_damaged_cache_is_rebuilt(tmp_path, pattern, kept):
-    def call(kernels):
-        folders = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        found = python(CALL, AGGDID_KERNELS=kernels, **folders)
-        assert found["totals"] == [1, 2, 5, 10]
-        return found["loaded"]
-
-    (tmp_path / "kernels.py").write_text(KERNELS)
-    call("compiled")
-    files = list((tmp_path / "cache").rglob(pattern))
+def test_a_damaged_cache_is_rebuilt(cached, tmp_path, pattern, kept):
+    shutil.copytree(cached / "cache", tmp_path, dirs_exist_ok=True)
+    files = set(tmp_path.rglob(pattern))
     assert len(files) == 2
     for file in files:
         file.write_bytes(file.read_bytes()[:kept])
-    assert not call("auto")
-    assert call("auto")
+    assert not loads_from(tmp_path, cached, "auto")
+    assert loads_from(tmp_path, cached, "auto")
+    assert set(tmp_path.rglob(pattern)) == files  # They were mended, and not passed over.
 
 
 ANOTHER_NUMBA = """
