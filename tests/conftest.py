@@ -51,6 +51,8 @@ def pytest_terminal_summary(terminalreporter, config):
 
 
 def pytest_collection_modifyitems(config, items):
+    # The longest test goes first, or the other workers would end up waiting for it.
+    items.sort(key=lambda item: item.path.name != "test_site.py")
     if config.getoption("--last-skipped"):
         skipped = set(config.cache.get("aggdid/skipped", []))
         items[:] = [item for item in items if item.nodeid in skipped]
