@@ -83,6 +83,9 @@ website:
               - lessons/36-baselines.ipynb
               - lessons/37-strata.ipynb
               - lessons/38-mixed_integer.ipynb
+          - section: "The recommended estimate"
+            contents:
+              - lessons/39-outliers.ipynb
       - section: "Simulations"
         contents:
           - chapters/simulating_tdid.ipynb
@@ -150,6 +153,7 @@ website:
             contents:
               - workshop/robust/estimate.ipynb
               - workshop/robust/fitting.ipynb
+              - workshop/robust/uncertainty.ipynb
           - section: "T-DiD"
             contents:
               - workshop/temporal/tdid.ipynb
@@ -213,6 +217,7 @@ website:
               - workshop/data/downloads.ipynb
               - workshop/data/assignment.ipynb
               - workshop/data/treatment_column.ipynb
+              - workshop/data/per_unit.ipynb
               - workshop/data/study.ipynb
               - workshop/data/placebo_studies.ipynb
               - workshop/data/grid.ipynb

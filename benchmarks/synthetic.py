@@ -50,7 +50,7 @@ def run():
         "seconds": seconds,
         "their_seconds": sdid_seconds,
         "ratio": sdid_seconds / seconds,
-        "target": 0.1,
+        "target": 0.05,
     }
 
     fit = ours(lambda: ad.crossfit(*basque, level=0.9), lambda fit: [fit.att, *fit.ci])

@@ -44,7 +44,7 @@ TEMPORAL = {
 DESIGNS = {
     name: partial(designed, objective=name) for name in ["base", "weakly_targeted", "unit_level"]
 }
-ESTIMATORS = WEIGHTED | TEMPORAL | DESIGNS | {"estimate": ad.estimate}
+ESTIMATORS = WEIGHTED | TEMPORAL | DESIGNS | {"estimate": partial(ad.estimate, season=None)}
 each = pytest.mark.parametrize("name", ESTIMATORS)
 
 

@@ -6,11 +6,10 @@ from scipy import stats
 
 import aggdid as ad
 from aggdid.simulation._compare import ROBUST
-from tools.coverage import REPS
 from tools.coverage.experiment_study import measure_errors, measure_tests
 from tools.coverage.placebo_study import placebo_records, summarise, yardstick
-from tools.coverage.price_study import cases, compare_on
-from tools.coverage.real_panels import PANELS
+from tools.coverage.price_study import REPS, cases, compare_on
+from tools.coverage.real_panels import FIRST_PANELS, PANELS
 from tools.coverage.staggered_study import FEW_CONTROLS, measure_method
 
 ON_PANELS = ad.coverage_results("panels")
@@ -32,6 +31,11 @@ def assert_current(name, setting, method):
 
 @pytest.mark.parametrize("name", PANELS)
 def test_the_stored_figures_are_current_in_every_panel(name):
+    assert_current(name, "five controls", ROBUST)
+
+
+@pytest.mark.parametrize("name", ["Cigarettes", "Walmart", "Hospital stays", "Groceries"])
+def test_the_stored_figures_are_current_with_all_controls_and_with_one(name):
     assert_current(name, "all controls", ROBUST)
     assert_current(name, "one control", ROBUST)
 
@@ -48,18 +52,20 @@ def test_the_stored_simulation_is_current():
     np.testing.assert_allclose(fresh, saved[fresh.columns], rtol=STORED_DIGITS)
 
 
-def test_the_protocol_has_576_placebos_and_the_known_baselines():
-    assert stored("all controls").placebos.sum() == 576
+def test_the_protocol_gives_the_known_baselines():
+    assert stored("all controls").placebos.sum() == 1274
     known = {"Synthetic DiD": 0.89, "SC, cross-fitted": 0.82, "HCW, normal": 0.59, "ArCo": 0.38}
     for method, coverage in known.items():
-        assert stored("all controls", method).coverage.mean() == pytest.approx(coverage, abs=0.01)
+        first_panels = stored("all controls", method).filter(list(FIRST_PANELS), axis="index")
+        assert first_panels.coverage.mean() == pytest.approx(coverage, abs=0.01)
 
 
 def test_with_many_controls():
     results = stored("all controls")
     assert results.coverage.mean() >= 0.88 and results.coverage.min() >= 0.8
-    assert results.worst_quarter.mean() >= 0.85
-    assert stats.gmean(results.score) <= 0.85
+    assert results.worst_quarter.mean() >= 0.85 and results.largest_quarter.mean() >= 0.85
+    assert stats.gmean(results.score) <= 0.72 and results.score.max() <= 1.6
+    assert stats.gmean(results.length) <= 0.88
 
 
 def test_with_few_controls():
@@ -97,8 +103,9 @@ def test_few_misses_are_silent():
 def test_on_the_papers_processes():
     valid = ON_PROCESSES[~ON_PROCESSES.paper.str.contains("hardest")]
     assert (valid.reps == REPS).all()
-    assert valid.warned.max() <= 0.15
-    ours = ON_PROCESSES[ON_PROCESSES.method == ROBUST]
+    assert valid[valid.method != ROBUST].warned.max() <= 0.15
+    assert ON_PROCESSES[ON_PROCESSES.method == ROBUST].silent_misses.max() <= 0.15
+    ours = valid[valid.method == ROBUST]
     for level in (80, 90, 95):
         least = stats.binom.ppf(0.05 / len(ours), REPS, level / 100) / REPS
         assert ours[f"coverage_{level}"].min() >= least

@@ -11,7 +11,8 @@ from scipy.signal import lfilter
 
 import aggdid as ad
 from aggdid.methods._cohorts import MEAN
-from aggdid.methods._gap_forecast import MODELS, PRIOR_CHANGES, Covariate, forecast, predict
+from aggdid.methods._gap_forecast import MODELS, forecast
+from aggdid.methods._robust_interval import KAPPAS, nearest, prepare_series, regress
 from aggdid.numerics._tests import rejects
 from aggdid.robust import _fitting
 
@@ -35,43 +36,58 @@ def covariance_of_levels(model, times):
     summing = np.tril(np.ones(apart.shape), -1)
     slopes = model.walk * (apart == 0) + model.drift * 0.98**apart + model.trend
     noise = model.noise * model.memory**apart / (2 * (1 - model.memory))
+    for cycle in model.cycles:
+        around = np.minimum(apart % cycle, cycle - apart % cycle)
+        one_step = model.noise + model.walk + model.drift + model.trend
+        noise = noise + model.season * one_step * np.exp(-12 * around / cycle)
     return (noise + summing @ slopes @ summing.T)[np.ix_(times, times)]
 
 
 @pytest.mark.parametrize("name", [name for name, model in MODELS.items() if not model.growth])
-@pytest.mark.parametrize("omega", [None, 0.1, 100.0])
-def test_a_forecast_is_the_conditional_normal(name, omega):
+@pytest.mark.parametrize("cycles", [(), (4,)])
+@pytest.mark.parametrize("kappa", range(len(KAPPAS)))
+def test_a_regression_is_the_conditional_normal(name, cycles, kappa):
     rng = np.random.default_rng(0)
     times = np.array([0, 1, 2, 3, 6, 7, 8, 9, 10, 13, 14, 16])  # With holes, and a transition
     pre, n = 9, 8
-    gap, covariate = rng.normal(size=(2, 12)).cumsum(axis=1)
+    outcomes = rng.normal(size=(12, 13)).cumsum(axis=0)  # More controls than periods
+    y, X = outcomes[:, 0], outcomes[:, 1:]
     seen = np.diff(np.eye(12), axis=0)[:n]
     move = np.append(np.zeros(pre), np.full(3, 1 / 3)) - np.eye(12)[pre - 1]
+    model = MODELS[name]._replace(season=2.0, cycles=cycles)
+    levels = covariance_of_levels(model, times)
 
-    levels = covariance_of_levels(MODELS[name], times)
-    z = seen @ covariate
-    slope_variance = n / PRIOR_CHANGES / (z @ np.linalg.solve(seen @ levels @ seen.T, z))
-    if omega is not None:
-        noise = seen @ gap @ np.linalg.solve(seen @ levels @ seen.T, seen @ gap) / n
-        slope_variance = min(slope_variance, omega**2 / noise)
-    levels = levels + slope_variance * np.outer(covariate, covariate)
-    past, cross = seen @ levels @ seen.T, seen @ levels @ move
+    def mean_square(series):
+        return seen @ series @ np.linalg.solve(seen @ levels @ seen.T, seen @ series) / n
+
+    # With the slopes integrated out, the gap is normal with a larger covariance.
+    w0 = 1 / ((seen @ (y[:, None] - X)) ** 2).sum(axis=0)
+    w0 /= w0.sum()
+    guess = X @ w0
+    gap = y - guess
+    variances = KAPPAS[kappa] * w0 / [mean_square(y - x) for x in X.T]
+    omega = 2 * np.polyfit(guess, X, 1)[0].std()
+    Z = X - guess[:, None]
+    whole = levels + Z * variances @ Z.T + omega**2 / mean_square(gap) * np.outer(guess, guess)
+    past, cross = seen @ whole @ seen.T, seen @ whole @ move
     sigma_squared = seen @ gap @ np.linalg.solve(past, seen @ gap) / n
-    variance = move @ levels @ move - cross @ np.linalg.solve(past, cross)
+    variance = move @ whole @ move - cross @ np.linalg.solve(past, cross)
     density = stats.multivariate_normal(cov=sigma_squared * past).logpdf(seen @ gap)
     constant = n / 2 * np.log(2 * np.pi * np.e)
 
-    sizes = None if omega is None else np.array([omega])
-    found = predict(MODELS[name], gap[:pre, None], Covariate(covariate[:, None], sizes), times)
-    assert found.centres[MEAN] == pytest.approx(cross @ np.linalg.solve(past, seen @ gap))
-    assert found.scales[MEAN] ** 2 == pytest.approx(sigma_squared * variance)
-    assert found.evidence == pytest.approx(density + constant)
+    series = prepare_series(outcomes, times, pre, [model], rescale=False)
+    candidates = nearest(outcomes[:pre], y[:pre], np.arange(1, 13), rescale=False)
+    found = regress(series, np.array([0]), np.ones(1), candidates)
+    expected = move @ gap - cross @ np.linalg.solve(past, seen @ gap)
+    assert found.effects[kappa, MEAN] == pytest.approx(expected)
+    assert found.variances[kappa, MEAN] == pytest.approx(sigma_squared * variance)
+    assert found.log_likelihoods[kappa] == pytest.approx(density + constant)
 
 
 def test_the_mixture_matches_draws_from_it():
     rng = np.random.default_rng(0)
     error = forecast(rng.normal(size=(15, 1)).cumsum(axis=0), np.arange(22)).error()
-    models = rng.choice(len(MODELS), 200_000, p=error.chances)
+    models = rng.choice(len(error.scales), 200_000, p=error.probabilities)
     draws = error.offsets[models] + error.scales[models] * rng.standard_t(error.df, len(models))
     assert np.mean(np.abs(draws) < error.reach(0.9)) == pytest.approx(0.9, abs=0.003)
 
@@ -90,29 +106,31 @@ def test_the_interval_is_what_the_pvalue_does_not_reject(prop99, controls, level
     assert band.effect.mean() == pytest.approx(fit.att)
 
 
-def test_a_placebo_is_the_same_call_on_a_control(prop99):
+def test_a_placebo_is_nearly_the_same_call_on_a_control(prop99):
+    """They differ only in the priors, which a placebo learns from one more unit: itself."""
     fit = ad.estimate(prop99, *CALIFORNIA)
     others = prop99.select(prop99.units.drop("California"))
     assert len(fit.placebos) == 38
     for state in ["Utah", "Texas"]:
-        assert fit.placebos.att[state] == pytest.approx(ad.estimate(others, state, 1989).att)
+        alone = ad.estimate(others, state, 1989)
+        assert abs(fit.placebos.att[state] - alone.att) < 0.02 * np.ptp(alone.ci)
 
 
-def test_the_placebo_interval_is_a_quantile_of_the_scaled_errors(prop99):
-    fit = ad.estimate(prop99, *CALIFORNIA, level=0.9)
-    scaled = fit.placebos.att.abs() / fit.placebos.noise
-    reach = np.quantile(scaled, 0.9, method="weibull")
-    assert fit.intervals.ci_upper["placebos"] == pytest.approx(fit.att + reach)
+def test_no_seed_moves_the_estimate(prop99):
+    fits = [ad.estimate(prop99, ["Ohio", "Iowa"], 1989, draws=10 + k, seed=k) for k in range(2)]
+    assert fits[0].att == fits[1].att and fits[0].ci != fits[1].ci
 
 
 @pytest.mark.parametrize("controls", CONTROLS)
-def test_an_effect_or_a_units_level_changes_only_what_it_should(prop99, controls):
-    before = ad.estimate(prop99, *CALIFORNIA, controls=CONTROLS[controls])
+def test_an_effect_or_a_logged_units_level_changes_only_what_it_should(prop99, controls):
+    before = ad.estimate(prop99.log(already=True), *CALIFORNIA, controls=CONTROLS[controls])
     effects = np.linspace(0, 50, 12)
     sales = prop99.outcomes
     sales.loc[1989:, "California"] += effects
     sales = sales + np.arange(39)
-    after = ad.estimate(ad.Panel.from_wide(sales), *CALIFORNIA, controls=CONTROLS[controls])
+    after = ad.estimate(
+        ad.Panel.from_wide(sales).log(already=True), *CALIFORNIA, controls=CONTROLS[controls]
+    )
     np.testing.assert_allclose(after.ci, np.add(before.ci, effects.mean()))
     np.testing.assert_allclose(after.band.lower, before.band.lower + effects)
     np.testing.assert_allclose(after.weights, before.weights, atol=1e-9)
@@ -142,8 +160,11 @@ def test_the_summary_names_the_route_and_its_assumption(prop99):
     one = ad.estimate(prop99, *CALIFORNIA, controls="Montana")
     assert (many.route, one.route) == ("placebos", "own history")
     assert "38 placebos" in many.summary() and "no harder to predict" in many.summary()
-    assert "too few for placebos" in one.summary() and "wandering" in one.summary()
-    assert one.weights.sum() == 1 and one.placebos.empty
+    assert "too few for placebos" in one.summary() and "as it did before" in one.summary()
+    assert one.placebos.empty
+    for fit in (many, one):
+        assert tuple(fit.intervals.loc[fit.route]) == fit.ci
+        assert str(fit.summary()).count("[") == 1  # One interval
 
 
 def test_several_treated_units_are_their_mean_against_groups(prop99):
@@ -168,7 +189,7 @@ def test_many_controls_are_sampled_whatever_their_order():
     fit = ad.estimate(panel_of(values), 0, 20, draws=30)
     shuffled = ad.estimate(panel_of(values[:, ::-1]), 400, 20, draws=30)
     assert len(fit.placebos) == 30 and fit.placebos.index.is_unique
-    assert np.count_nonzero(fit.weights) == 100
+    assert np.count_nonzero(fit.weights) == 50
     assert shuffled.ci == pytest.approx(fit.ci)
 
 

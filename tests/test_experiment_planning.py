@@ -208,8 +208,9 @@ def test_chicago_and_portland():
     with pytest.warns(ad.InferenceWarning, match="don't match"):
         base.power(cities)
     remedied = ad.design(cities, 2, objective="weakly_targeted", **forced)
-    result = remedied.analyze(cities, "2021-03-17")
-    assert abs(result.att) < 50 and not result.warnings
+    with pytest.warns(ad.InferenceWarning, match="lopsided"):
+        result = remedied.analyze(cities, "2021-03-17")
+    assert abs(result.att) < 50 and len(result.warnings) == 1
     assert "match" not in remedied.summary()
 
 

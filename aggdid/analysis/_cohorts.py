@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NOISIER', 'FEWEST_CONTROLS', 'Error', 'Uncertainty', 'averages_of', 'naming', 'averaged', 'noise_doubts', 'ByCohort']
+__all__ = ['MOST_GROUPS', 'NOISIER', 'FEWEST_CONTROLS', 'Error', 'Uncertainty', 'averages_of', 'naming', 'averaged',
+           'noise_doubts', 'ByCohort']
 
 # %% ../../nbs/workshop/analysis/cohorts.ipynb #59f697f2
 from collections.abc import Iterator, Sequence
@@ -18,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from ._driver import Method
-from ._placebos import fit_placebos, placebo_groups
+from ._placebos import TOO_FEW_CLUSTERS, fit_placebos, placebo_groups
 from ..base._arguments import check_count
 from ..base._errors import InputError, listing
 from ..data._periods import label
@@ -140,19 +141,30 @@ def averaged(
     )
 
 # %% ../../nbs/workshop/analysis/cohorts.ipynb #5a1ac475
+MOST_GROUPS = 50  # Of clusters, from which a placebo's noise is measured
 NOISIER = 1.5  # At this ratio of the noises, a 90% interval covers 73% of the time.
+
+
+def _placebo_variance(study: Study, changes: Floats) -> float:
+    """The variance of a placebo's mean change minus the other controls'."""
+    count = changes.shape[1]
+    if study.clusters is not None:
+        variances = []
+        for group in placebo_groups([study], MOST_GROUPS, seed=0):
+            others = np.delete(changes, group, axis=1)
+            variances.append((changes[:, group].mean(axis=1) - others.mean(axis=1)).var())
+        return float(np.mean(variances))
+    # With independent controls there is a formula.
+    size = len(study.treated_columns)
+    one_control = (changes - changes.mean(axis=1, keepdims=True)).var(axis=0).sum() / (count - 1)
+    return float(one_control * (1 / study.effective_treated + 1 / (count - size)))
 
 
 def noise_doubts(study: Study) -> list[str]:
     """A warning if the treated unit is much noisier than a placebo made of its controls."""
     changes = np.diff(study.donors[: study.pre], axis=0)
-    common = changes.mean(axis=1)
-    own = (np.diff(study.observed[: study.pre]) - common).var()
-    # With independent controls, a group's mean minus the others' has this variance.
-    count = changes.shape[1]
-    size = len(study.treated_columns)
-    one_control = (changes - common[:, None]).var(axis=0).sum() / (count - 1)
-    placebo = one_control * (1 / study.effective_treated + 1 / (count - size))
+    own = (np.diff(study.observed[: study.pre]) - changes.mean(axis=1)).var()
+    placebo = _placebo_variance(study, changes)
     if not own > NOISIER**2 * placebo > 0:
         return []
     return [
@@ -176,6 +188,9 @@ class ByCohort(Method):
     def __post_init__(self) -> None:
         check_count("draws", self.draws, least=2)
         check_count("seed", self.seed)
+
+    def uses_placebos(self, staggered: bool) -> bool:
+        return self.inference == "placebo"
 
     def point(self, study: Study, level: float) -> Estimate:
         """The result for one cohort, with no inference."""
@@ -204,6 +219,8 @@ class ByCohort(Method):
         studies = [fit._study for fit in fits]
         controls = len(studies[0].control_columns)
         groups = placebo_groups(studies, self.draws, self.seed)
+        if not groups and studies[0].clusters is not None:
+            raise InputError(TOO_FEW_CLUSTERS)
         if not groups:
             treated = sum(len(study.treated_columns) for study in studies)
             staggered = "With staggered starts, " if len(studies) > 1 else ""

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 from ._covariates import adjust, covariate_doubts
+from ._placebos import togetherness_doubts
 from ..base._arguments import as_variables, check_level
 from ..base._errors import InputError, warn
 from ..data._placebo_studies import in_place_of
@@ -32,6 +33,10 @@ class Method:
     def fit_several(self, studies: list[Study], level: float, hypothesis: Hypothesis) -> Estimate:
         """One result for several studies of the same panel, such as cohorts."""
         raise InputError("This method needs one start for all the treated units.")
+
+    def uses_placebos(self, staggered: bool) -> bool:
+        """Whether the inference rests on controls that are cast as treated."""
+        return False
 
     def for_refits(self) -> Method:
         """The method for robustness checks, which may drop an inference that is slow."""
@@ -67,7 +72,10 @@ class Analysis:
 
     def report(self, studies: list[Study]) -> Any:
         """All five steps."""
-        return issued(self.run(studies), studies)
+        result = self.run(studies)
+        if self.method.uses_placebos(staggered=len(studies) > 1):
+            result.warnings += tuple(togetherness_doubts(studies))
+        return issued(result, studies)
 
     @property
     def of_no_effect(self) -> Analysis:

@@ -17,15 +17,15 @@ import numpy as np
 
 from ._cohorts import ByCohort, Uncertainty, averages_of
 from ._driver import Analysis, Method
-from ._placebos import scaled_errors
 from ..base._arguments import check_choice
 from ..base._errors import InputError
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
+from ..data._per_unit import PerUnit
 from ..data._study import Study
 from ..methods._cohorts import with_mean
-from ..methods._robust_interval import distances_to
+from ..methods._robust_interval import distances_to, pooled_error
 from ..numerics._arrays import Floats, root_mean_square
 from ..results._estimate import Estimate, Refittable
 from ..results._hypothesis import Hypothesis, require_noise, require_test
@@ -50,9 +50,11 @@ class Predicting(ByCohort):
         except (TypeError, ValueError):
             path = np.empty(0)
         if path.shape != (len(donors),) or not np.isfinite(path).all():
+            finite = np.isfinite(path).sum()
             raise InputError(
                 f"{self.name} must return a finite number for each of the {len(donors)} periods, "
-                f"those before the start included; it returned {returned!r:.80}."
+                f"those before the start included. It returned {finite} finite numbers, of the "
+                f"type {type(returned).__name__} and the shape {path.shape}."
             )
         return path
 
@@ -95,7 +97,9 @@ class Predicting(ByCohort):
             noise.append(levels)
         table = averages_of([fit._study for fit in fits])
         inference = f"By {len(placebos[0])} placebos, each scaled by its own noise"
-        return Uncertainty(scaled_errors(table, numbers, np.array(noise)), inference, None, doubts)
+        rows = zip(table.of(numbers), table.spreads_of(np.array(noise)), strict=True)
+        errors = [pooled_error(estimates[1:], levels, power=1) for estimates, levels in rows]
+        return Uncertainty(errors, inference, None, doubts)
 
     def fit(self, study: Study, level: float, hypothesis: Hypothesis) -> Estimate:
         point = self.point(study, level)
@@ -163,6 +167,7 @@ def estimator(predict: Predict, name: str | None = None) -> Callable[..., Estima
         pre_end: Starts | None = None,
         level: float = 0.95,
         covariates: Units = (),
+        clusters: PerUnit | None = None,
         inference: str | None = "placebo",
         null: float = 0.0,
         alternative: str = "two-sided",
@@ -176,7 +181,7 @@ def estimator(predict: Predict, name: str | None = None) -> Callable[..., Estima
         method = Predicting(
             predict=predict, name=title, inference=inference, draws=draws, seed=seed
         )
-        assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+        assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
         analysis = Analysis(method, level, hypothesis, covariates)
         result: Estimate = analysis.report(assignment.cohorts(controls))
         return result

@@ -18,7 +18,7 @@ import numpy as np
 from ._driver import Analysis, Call, call_of
 from ..base._arguments import check_choice
 from ..base._canvas import legend
-from ..base._errors import warn
+from ..base._errors import InputError, warn
 from ..base.palette import GREY
 from ..data._periods import When, label
 from ..data._placebo_studies import backdated
@@ -157,6 +157,8 @@ def leave_one_out(fit: Refittable) -> LeaveOneOut:
     study = fit._study
     study.require("Leaving one out", controls=2)
     used = in_use(fit.weights.to_numpy())
+    if not used.any():
+        raise InputError(f"{fit.method} gave no donor any weight, so there is none to leave out.")
     donors = zip(study.controls[used], study.control_columns[used], strict=True)
     jobs = {donor: partial(_refit_without, call, column) for donor, column in donors}
     comparison = attempt_all("Leaving one donor out", jobs, ["donor with weight"])

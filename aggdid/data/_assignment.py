@@ -20,6 +20,7 @@ from ..base._arguments import check_number, check_ordered, rereadable
 from ..base._errors import InputError, listing
 from ._grid import Grid, Units, by_label
 from ._panel import Panel, grid_of
+from ._per_unit import PerUnit, per_unit
 from ._periods import When, first_and_last_instant, label, span
 from aggdid.data._study import (
     Study,
@@ -30,7 +31,7 @@ from aggdid.data._study import (
     treated_columns,
 )
 from ._treatment_column import read_treatment
-from ..numerics._arrays import Bools, Floats
+from ..numerics._arrays import Bools, Floats, Ints
 
 # %% ../../nbs/workshop/data/assignment.ipynb #152b1da5
 Starts: TypeAlias = "When | Mapping[Any, When] | pd.Series[Any]"
@@ -108,6 +109,7 @@ class Assignment(NamedTuple):
     start: Any  # These two arguments give another call the same dates.
     pre_end: Any
     weighted_by: str | None = None  # The covariate that gave the weights, if one did
+    clusters: Ints | None = None  # For each column of the panel
 
     def study(self, treated: list[int], controls: Units | None) -> Study:
         """The study of some treated columns that share a window."""
@@ -119,6 +121,7 @@ class Assignment(NamedTuple):
             weights = np.array([self.weights[column] for column in treated])
         study = study_of(self.panel, treated, donors, window, weights)
         study.doubts = self.doubts
+        study.clusters = self.clusters
         study.weighted_by = self.weighted_by
         study.delay = self.delays[treated[0]]
         return study
@@ -346,6 +349,22 @@ def _unknown_starts(grid: Grid, windows: dict[int, range]) -> list[str]:
     ]
 
 # %% ../../nbs/workshop/data/assignment.ipynb #70fd120b
+def _read_clusters(assignment: Assignment, given: PerUnit) -> Ints:
+    """A number for the cluster of each of the panel's units."""
+    panel = assignment.panel
+    names = pd.Series(per_unit(panel, given, panel.units, "clusters"), dtype=object)
+    dates: dict[Any, tuple[int, int, int]] = {}
+    for column, window in assignment.windows.items():
+        own = (window.start, window.stop, assignment.delays[column])
+        if dates.setdefault(names[column], own) != own:
+            raise InputError(
+                f"The treated units of the cluster {names[column]!r} differ in their start or "
+                "pre_end. clusters names the groups in which the treatment was assigned, so split "
+                "that one."
+            )
+    return np.asarray(pd.factorize(names)[0])
+
+
 def assign(
     panel: Panel,
     treated: Units | None,
@@ -353,6 +372,7 @@ def assign(
     treatment: Hashable | None = None,
     pre_end: Starts | None = None,
     weights: UnitWeights | None = None,
+    clusters: PerUnit | None = None,
 ) -> Assignment:
     """Check the arguments that say who is treated, when, and with what weight."""
     check_panel(panel)
@@ -384,6 +404,8 @@ def assign(
     if treatment is not None or isinstance(start, BY_UNIT):
         start, pre_end = _dates(grid, windows, delays)
     assignment = Assignment(panel, windows, None, delays, doubts, start, pre_end)
+    if clusters is not None:
+        assignment = assignment._replace(clusters=_read_clusters(assignment, clusters))
     if weights is None:
         return assignment
     if not isinstance(weights, (str, *BY_UNIT)):

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['clock', 'holes', 'neighbours', 'absent', 'event_clock', 'periods_before']
+__all__ = ['CYCLES', 'clock', 'cycles', 'holes', 'neighbours', 'absent', 'event_clock', 'periods_before']
 
 # %% ../../nbs/workshop/data/calendar.ipynb #b4c1d940
 from typing import Any, NamedTuple
@@ -70,6 +70,22 @@ def _count_steps(spacing: _Spacing) -> Ints:
 def clock(periods: pd.Index[Any]) -> Ints:
     """The number of usual steps from the first period to each."""
     return _count_steps(_spacing(periods))
+
+
+CYCLES = {  # The lengths of the day, the week and the year, in each unit
+    "number": [],
+    "second": [86_400, 604_800],
+    "weekday": [5, 261],
+    "day": [7, 365],
+    "month": [12],
+}
+
+
+def cycles(periods: pd.Index[Any]) -> list[int]:
+    """The lengths, in usual steps, of the seasons that these periods can show."""
+    spacing = _spacing(periods)
+    lengths = [round(length / spacing.usual) for length in CYCLES[spacing.unit]]
+    return [length for length in lengths if length > 1]
 
 
 def holes(periods: pd.Index[Any]) -> pd.DataFrame:

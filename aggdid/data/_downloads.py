@@ -84,6 +84,18 @@ SOURCES = {
 
 # %% ../../nbs/workshop/data/downloads.ipynb #8c0573a1
 _MLSYNTH_HASHES = {
+    "Tyla_data.parquet": "2d83fee0487e556bfb506199dd25cca2a4543fed1299dcf3b56cd88902a63b66",
+    "bilgel_turkey_lockdown.parquet": "21dd96c09d6b69d5020a9b24758824cd89618642776a7dff6f345b11c900a8f8",
+    "yoneoka_olympics_covid.parquet": "beb5b80976082ec4fcbe1dd72e7243a10ce4d4732dcbffd7a8356f119c09cf91",
+    "competitor_sales.csv": "85eac3d5a1b9a604701f37ca79746015894962ea7be298269bb09b2beca484c0",
+    "pnas_brazil_age9_long.csv": "e4de2c291a0d7a9127f46aaff78cec58c67b71783a4ff004c8758c70332ea0ee",
+    "spsydid_bls_county_subset.csv": "8a8d04d7c28a752cd2a283e1c7cf9c7d0d5c04528e56c1ac0552cbe393caa8ca",
+    "syg_stand_your_ground.csv": "7f8bd93b6add9e5e1b29d3ae738d30e90c17a2e1c867ebdee3c411f0341095b9",
+    "china_ppi_long.csv": "cc4cda27e17bbab13a4c4ce94403972711b2a1efd46e4423d94f7887fdc913b3",
+    "balanced_gdp.csv": "26fee37d55d91b4a5972191f05593ec510c894c6b675c2d5dfa20c126353f420",
+    "xu_edr_turnout.parquet": "af91280a5271a11a6d7f81d76b9e3747d7b81c588e8f21a7c454c80ca0c24ec7",
+    "viszero.csv": "88a5deaafe710efa0b96944203050efe6783aae50a282153d428e37acad3412d",
+    "allsynth_walmart.parquet": "e3dd949124d682d02be970d69ba65c51df6d06a46a4b0032ed249c185aede8b4",
     "german_reunification.csv": "f431666efbf3048a092a1ac326038daa7bd482f6b2c277ae8bbb287189916ad6",
     "kansas_taxcut.csv": "cd7b068fd3cf8e553bc16ea1544913b58aaab11a1b30d5e89c8dd1d6272a00a0",
     "HongKong.csv": "ad5b35ff563a71304c38ee266d5b420dbeb9e26dcbc5954a94d9cfdda3f4c9a7",
@@ -96,11 +108,12 @@ _MLSYNTH_HASHES = {
     "ibex_day_ahead_price.csv": "18c69704e7ee5af3097bd9c59ad1a0a3d4a8d24cbd970b3f5148e8282635ba2d",
     "pa_aeps_generation.csv": "7d7c0aebf62e8787aaeb260b556621495f01b27cd8ef7ea102057c235666b373",
 }
+_MLSYNTH_FOLDERS = {"competitor_sales.csv": "cmbsts_supermarket/"}
 MORE_SOURCES = {
     name: _github(
         repository="jgreathouse9/mlsynth",
         commit="62afd572182a6c6a28f083845f2c98722acfabe6",
-        path=f"basedata/{name}",
+        path=f"basedata/{_MLSYNTH_FOLDERS.get(name, '')}{name}",
         sha256=sha256,
     )
     for name, sha256 in _MLSYNTH_HASHES.items()

@@ -6,13 +6,14 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_DATES', 'groups_of_controls', 'group_label', 'placebo_columns', 'on_other_units', 'by_cohort', 'in_place_of',
-           'at_earlier_dates', 'backdated']
+__all__ = ['MOST_DATES', 'groups_of_controls', 'groups_among', 'group_label', 'placebo_columns', 'on_other_units', 'by_cohort',
+           'in_place_of', 'at_earlier_dates', 'backdated']
 
 # %% ../../nbs/workshop/data/placebo_studies.ipynb #430d8fa1
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations, permutations
+from itertools import accumulate, combinations, pairwise, permutations
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from ._grid import Units
 from ._panel import grid_of
 from ._periods import When, label
 from ._study import Study, transition_window
-from ..numerics._arrays import Floats
+from ..numerics._arrays import Floats, Ints
 
 # %% ../../nbs/workshop/data/placebo_studies.ipynb #c9e230fc
 def groups_of_controls(
@@ -41,6 +42,31 @@ def groups_of_controls(
         drawn = np.sort(rng.choice(by_data, most, replace=False))
         return [[donor] for donor in drawn.tolist()]
     return [rng.choice(by_data, size, replace=False).tolist() for _ in range(most)]
+
+
+def groups_among(
+    study: Study, treated: list[int], columns: Ints, most: int, seed: int, ordered: bool, spare: int
+) -> list[list[int]]:
+    """Up to `most` groups like the `treated` columns, as positions among `columns`.
+
+    With clusters, each group is made of whole untreated ones. There are none unless `spare`
+    units or clusters would be left over.
+    """
+    outcomes = study.grid.block(study.rows, columns)
+    if study.clusters is None:
+        if len(columns) < len(treated) + spare:
+            return []
+        return groups_of_controls(outcomes, len(treated), most, seed, ordered)
+
+    labels = study.clusters[columns]
+    treated_labels = np.unique(study.clusters[treated])
+    members = [np.flatnonzero(labels == label) for label in np.setdiff1d(labels, treated_labels)]
+    if len(members) < len(treated_labels) + spare:
+        return []
+    members = [own[np.lexsort(outcomes[:, own])] for own in members]  # So that names can't matter
+    means = np.column_stack([outcomes[:, own].mean(axis=1) for own in members])
+    draws = groups_of_controls(means, len(treated_labels), most, seed, ordered)
+    return [np.concatenate([members[cluster] for cluster in draw]).tolist() for draw in draws]
 
 
 def group_label(units: pd.Index[Any]) -> Any:
@@ -66,15 +92,10 @@ def placebo_columns(
     study: Study, units: Units | None, most: int, seed: int, ordered: bool = False
 ) -> list[list[int]]:
     """The panel's columns to cast as treated in each placebo: up to `most` groups of them."""
-    size = len(study.treated_columns)
-    if units is not None:
-        columns = np.array(_named_columns(study, units))
-    elif len(study.control_columns) > size:
-        columns = study.control_columns
-    else:
-        return []
-    outcomes = study.grid.block(study.rows, columns)
-    groups = groups_of_controls(outcomes, size, most, seed, ordered or study.unequal)
+    columns = study.control_columns if units is None else np.array(_named_columns(study, units))
+    ordered = ordered or study.unequal
+    spare = 1 if units is None else 0  # One control must remain.
+    groups = groups_among(study, study.treated_columns, columns, most, seed, ordered, spare)
     return [columns[group].tolist() for group in groups]
 
 
@@ -84,10 +105,16 @@ def on_other_units(study: Study, columns: list[int]) -> Study:
     return study.recast(columns, controls)
 
 
-def by_cohort(studies: list[Study], group: list[int]) -> list[list[int]]:
-    """A stand-in for each treated unit, split among the cohorts."""
-    remaining = iter(group)
-    return [[next(remaining) for _ in study.treated_columns] for study in studies]
+def by_cohort(studies: list[Study], columns: Sequence[int] | Ints) -> list[slice]:
+    """Which of a placebo's `columns` stand in for each cohort: as many units, or clusters."""
+    clusters = studies[0].clusters
+    if clusters is None:
+        ends = list(accumulate(len(study.treated_columns) for study in studies))
+    else:
+        counts = np.cumsum([len(set(clusters[study.treated_columns])) for study in studies])
+        last_of_cluster = np.flatnonzero(np.diff(clusters[columns], append=-1))
+        ends = (last_of_cluster[counts - 1] + 1).tolist()
+    return [slice(start, end) for start, end in pairwise([0, *ends])]
 
 
 def in_place_of(studies: list[Study], placebo: Study) -> list[Study]:
@@ -95,7 +122,8 @@ def in_place_of(studies: list[Study], placebo: Study) -> list[Study]:
     if len(studies) == 1:
         return [placebo]
     recast = []
-    for study, group in zip(studies, by_cohort(studies, placebo.treated_columns), strict=True):
+    for study, part in zip(studies, by_cohort(studies, placebo.treated_columns), strict=True):
+        group = placebo.treated_columns[part]
         at_another_date = group == study.treated_columns
         dated = replace(placebo, weights=study.weights) if at_another_date else study
         controls = study.control_columns[~np.isin(study.control_columns, placebo.treated_columns)]

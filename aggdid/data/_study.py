@@ -46,6 +46,7 @@ class Study:
     weights: Floats | None = None  # Of the treated units, as given and largest first; or equal
     weighted_by: str | None = None  # The covariate that gave those weights, if one did
     doubts: tuple[str, ...] = ()  # About the start, and cells that straddle it
+    clusters: Ints | None = None  # For each column of the panel, if treatment went by cluster
     delay: int = 0  # The event time of the first treated row: zero, unless the start is absent
 
     @property
@@ -112,6 +113,10 @@ class Study:
             pre=int(np.count_nonzero(kept < self.pre)),
         )
 
+    def weights_for(self, count: int) -> Floats | None:
+        """The weights of `count` stand-ins. A cluster may differ in size, so they can repeat."""
+        return None if self.weights is None else np.resize(self.weights, count)
+
     def among_controls(self, treated: Sequence[int], dropped: Sequence[int] = ()) -> Study:
         """The study with some controls dropped, and with others, if any, cast as the treated.
 
@@ -119,14 +124,13 @@ class Study:
         """
         if treated:
             columns = [int(self.control_columns[control]) for control in treated]
-            observed = mean_of_units(self.donors.take(treated, axis=1), self.weights)
+            weights = self.weights_for(len(treated))
+            observed = mean_of_units(self.donors.take(treated, axis=1), weights)
         else:
             columns = self.treated_columns
+            weights = self.weights
             observed = self.observed
-        gone = {*treated, *dropped}
-        every_control = range(len(self.control_columns))
-        remaining = [control for control in every_control if control not in gone]
-        kept = np.array(remaining, dtype=np.intp)
+        kept = np.delete(np.arange(len(self.control_columns)), [*treated, *dropped])
         return Study(
             panel=self.panel,
             treated_columns=columns,
@@ -136,17 +140,20 @@ class Study:
             observed=observed,
             donors=self.donors.take(kept, axis=1),
             pre=self.pre,
-            weights=self.weights,
+            weights=weights,
+            clusters=self.clusters,
             delay=self.delay,
         )
 
     def recast(self, treated: list[int], controls: Ints) -> Study:
         """The study of the same periods, with other columns of the panel in each role."""
+        weights = self.weights_for(len(treated))
         return replace(
             self,
             treated_columns=treated,
             control_columns=controls,
-            observed=mean_of_units(self.grid.block(self.rows, np.array(treated)), self.weights),
+            weights=weights,
+            observed=mean_of_units(self.grid.block(self.rows, np.array(treated)), weights),
             donors=self.grid.block(self.rows, controls),
         )
 

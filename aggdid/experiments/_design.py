@@ -23,6 +23,7 @@ from ..base._progress import as_step
 from ..base._workers import check_workers
 from ..data._grid import Units
 from ..data._panel import Panel, grid_of
+from ..data._per_unit import PerUnit, per_unit
 from ..data._periods import When
 from ..data._reshape import label_order
 from ..data._study import check_panel
@@ -34,7 +35,6 @@ from ._plan import Design
 from ._search import Found
 from aggdid.experiments._settings import (
     KINDS,
-    PerUnit,
     Settings,
     amounts,
     importances,
@@ -42,7 +42,6 @@ from aggdid.experiments._settings import (
     members_of,
     objective_of,
     objective_settings,
-    per_unit,
     rules_of,
 )
 from ..methods._objectives import Kind

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Settings', 'KINDS', 'PerUnit', 'BUDGET_SLACK', 'objective_settings', 'objective_of', 'per_unit', 'amounts', 'labels',
-           'importances', 'rules_of', 'members_of']
+__all__ = ['Settings', 'KINDS', 'BUDGET_SLACK', 'objective_settings', 'objective_of', 'amounts', 'labels', 'importances',
+           'rules_of', 'members_of']
 
 # %% ../../nbs/workshop/experiments/settings.ipynb #92c2292c
 import math
@@ -18,9 +18,10 @@ import numpy as np
 import pandas as pd
 
 from ..base._arguments import as_list, check_choice, check_number, check_ordered
-from ..base._errors import InputError, listing
-from ..data._grid import Units, by_label
+from ..base._errors import InputError
+from ..data._grid import Units
 from ..data._panel import Panel, grid_of
+from ..data._per_unit import PerUnit, per_unit
 from ._constraints import Rules
 from ._fitting_data import rows_of
 from ..methods._objectives import Kind, Objective
@@ -90,58 +91,6 @@ def objective_of(settings: Settings, points: Floats, may_control: Bools) -> Obje
     )
 
 # %% ../../nbs/workshop/experiments/settings.ipynb #171f2bf3
-PerUnit: TypeAlias = "Mapping[Any, Any] | pd.Series[Any] | list[Any] | Floats | str"
-
-
-def _constant_covariate(panel: Panel, covariate: str, name: str) -> dict[Any, Any]:
-    """The covariate's one value, for each unit that has a value."""
-    cells = panel.covariate(covariate)
-    varying = cells.nunique() > 1
-    if varying.any():
-        raise InputError(
-            f"{name}={covariate!r} changes over time for {listing(cells.columns[varying])}. "
-            "Give one value for each unit."
-        )
-    known = {unit: cells[unit].dropna() for unit in cells}
-    return {unit: values.iloc[0] for unit, values in known.items() if len(values)}
-
-
-def _by_unit(panel: Panel, values: PerUnit, name: str) -> dict[Any, Any]:
-    """The values as a dict, in whichever form they came."""
-    count = len(panel.units)
-    if isinstance(values, str):
-        return _constant_covariate(panel, values, name)
-    if isinstance(values, list | tuple | np.ndarray) and len(values) == count:
-        return dict(zip(panel.units, values, strict=True))
-    if isinstance(values, Mapping | pd.Series):
-        return by_label(values, grid_of(panel).position, name)
-    raise InputError(
-        f"{name} must give one value to each of the {count} units, as a dict or a Series."
-    )
-
-# %% ../../nbs/workshop/experiments/settings.ipynb #ede98baa
-def _plain(value: Any) -> Any:
-    """Python's own form of a NumPy scalar."""
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def per_unit(
-    panel: Panel, values: PerUnit | None, units: pd.Index[Any], name: str
-) -> list[Any] | None:
-    """One value for each of `units`, or `None` if the argument `name` wasn't given."""
-    if values is None:
-        return None
-    given = _by_unit(panel, values, name)
-    grid = grid_of(panel)
-    for unit in given:
-        if unit not in grid.position:
-            raise grid.no_such_unit(unit, f"unit, for {name},", units)
-    absent = [unit for unit in units if pd.isna(given.get(unit)) is True]  # Not an array of them
-    if absent:
-        raise InputError(f"{name} has no value for {listing(absent)}.")
-    return [_plain(given[unit]) for unit in units]
-
-
 def amounts(
     panel: Panel, values: PerUnit | None, units: pd.Index[Any], name: str, positive: bool = False
 ) -> list[float] | None:

@@ -35,6 +35,10 @@ class Averages(NamedTuple):
         """The averages."""
         return np.asarray(self.parts(numbers).sum(axis=1))
 
+    def spreads_of(self, spreads: Floats) -> Floats:
+        """The averages' spreads if the cohorts, down `spreads`, were independent."""
+        return np.asarray(np.sqrt(self.shares**2 @ spreads**2))
+
 
 def averages(A: Floats, times: list[Ints]) -> Averages:
     """The table for cohorts of sizes `A`, which are treated at these times since their starts."""

@@ -6,13 +6,12 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MODELS', 'DRIFT_MEMORY', 'LONGEST_GROWTH', 'PRIOR_CHANGES', 'MOST_DEGREES_OF_FREEDOM', 'ROOT_TOLERANCE',
+__all__ = ['MODELS', 'DRIFT_MEMORY', 'PARTS_OF_A_CYCLE', 'LONGEST_GROWTH', 'MOST_DEGREES_OF_FREEDOM', 'ROOT_TOLERANCE',
            'FEWEST_PERIODS', 'AMPLE_PERIODS', 'MOST_PERIODS_BEFORE', 'MOST_PERIODS_AFTER', 'GapModel', 'variogram',
-           'covariance_of_changes', 'moves', 'Prediction', 'Covariate', 'predict', 'Mixture', 'Forecast', 'forecast']
+           'covariance_of_changes', 'moves', 'Whitened', 'whiten', 'posterior', 'Mixture', 'Forecast', 'forecast']
 
 # %% ../../nbs/lessons/10-gap_forecast.ipynb #1fba17de
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +24,15 @@ class GapModel(NamedTuple):
     """The parameters of (2), and the model's weight before any data are seen."""
 
     noise: float = 0.0
-    memory: float = 0.0
+    memory: float = 0.0  # The rho of (2)
     walk: float = 0.0
     drift: float = 0.0
     trend: float = 0.0
     growth: float = 0.0  # The log of the factor by which changes grow over the pre-treatment span
     prior: float = 1.0
     only_if_fitted: bool = False
+    season: float = 0.0  # The eta of (3)
+    cycles: tuple[int, ...] = ()  # The P of (3), for each season
 
 
 MODELS = {
@@ -45,125 +46,107 @@ MODELS = {
     "a growing random walk": GapModel(walk=1, growth=2),
     "a drifting walk": GapModel(walk=1, drift=1, prior=2),
 }
+
+# %% ../../nbs/lessons/10-gap_forecast.ipynb #aae4700f
 DRIFT_MEMORY = 0.98  # The phi of (2)
+PARTS_OF_A_CYCLE = 12  # The number in (3)
 
 
 def variogram(model: GapModel, h: Ints) -> Floats:
-    """Equation (2), with its double sum in closed form."""
+    """Equations (2) and (3), with the double sum in closed form."""
     rho = model.memory
     phi = DRIFT_MEMORY
     noise = (1 - rho**h) / (1 - rho)
     drift = h * (1 + phi) / (1 - phi) - 2 * phi * (1 - phi**h) / (1 - phi) ** 2
-    return np.asarray(
-        model.noise * noise + model.walk * h + model.drift * drift + model.trend * h**2.0
-    )
+    gamma = model.noise * noise + model.walk * h + model.drift * drift + model.trend * h**2.0
+
+    gamma_of_one = model.noise + model.walk + model.drift + model.trend
+    for P in model.cycles:
+        delta = np.minimum(h % P, -h % P)
+        gamma += 2 * model.season * gamma_of_one * (1 - np.exp(-PARTS_OF_A_CYCLE * delta / P))
+    return np.asarray(gamma)
 
 # %% ../../nbs/lessons/10-gap_forecast.ipynb #4263b11f
 LONGEST_GROWTH = 0.5  # Changes stop growing this many pre-treatment spans after the treatment.
 
 
 def covariance_of_changes(model: GapModel, times: Ints, pre: int) -> Floats:
-    """Equation (3) without sigma, for the changes between neighbouring `times`."""
+    """Equation (4) without sigma, for the changes between neighbouring `times`."""
     distances = np.abs(np.subtract.outer(times, times))
-    table = variogram(model, distances)
-    covariance = -0.5 * np.diff(np.diff(table, axis=0), axis=1)
+    gamma = variogram(model, np.arange(times[-1] - times[0] + 1))
+    covariance = -0.5 * np.diff(np.diff(gamma[distances], axis=0), axis=1)
 
     first_unseen = times[pre - 1] + 1
     age = (times[:-1] - first_unseen) / (first_unseen - times[0])
     size = np.exp(model.growth * np.minimum(age, LONGEST_GROWTH))
     return np.asarray(covariance * np.outer(size, size))
 
-# %% ../../nbs/lessons/10-gap_forecast.ipynb #c2349cb3
+# %% ../../nbs/lessons/10-gap_forecast.ipynb #c6937c8e
 def moves(changes: Floats) -> Floats:
     """From the later changes, with time down: the mean move, and the move to each period."""
     return with_mean(changes.cumsum(axis=0))  # The mean is in the row `MEAN`, which is the first.
 
 
-class Prediction(NamedTuple):
-    """What one model says about each gap. Gaps run across, and moves down."""
+class Whitened(NamedTuple):
+    """Some series as each of several models sees them. Models run along the first axis."""
 
-    centres: Floats
-    scales: Floats
-    evidence: Floats  # Equation (5)
-    slopes: Floats  # On the covariate
-
-# %% ../../nbs/lessons/10-gap_forecast.ipynb #b4fffe96
-PRIOR_CHANGES = 4  # The slope's prior is worth at least this many changes.
+    changes: Floats  # The e of each series, with periods down and series across
+    forecasts: Floats  # The forecast of each move, down, of each series, across
+    variances: Floats  # The v - u'u of each move
+    log_determinants: Floats  # Of L
 
 
-class Covariate(NamedTuple):
-    """A series for each gap, known in every period."""
+def whiten(models: Sequence[GapModel], before: Floats, times: Ints) -> Whitened:
+    """Whiten each column of `before`, and forecast it to the end of `times`."""
+    from scipy.linalg import solve_triangular
 
-    values: Floats
-    slope_sizes: Floats | None = None  # The omega of each gap, if it is known
+    d = np.diff(before, axis=0)
+    n = len(d)
+    parts = []
+    for model in models:
+        covariance = covariance_of_changes(model, times, pre=len(before))
+        L = np.linalg.cholesky(covariance[:n, :n])
+        k = moves(covariance[n:, :n]).T
+        v = moves(moves(covariance[n:, n:]).T).diagonal()
+        u = solve_triangular(L, k, lower=True, check_finite=False)
+        e = solve_triangular(L, d, lower=True, check_finite=False)
+        parts.append((e, u.T @ e, v - (u * u).sum(axis=0), np.log(L.diagonal()).sum()))
+    return Whitened(*map(np.array, zip(*parts, strict=True)))
 
-    def kappa(self, zz: Floats, ee: Floats, n: int) -> Floats:
-        """The width of each slope's prior. A covariate that never changed gets no slope."""
-        widest = np.where(zz > 0, n / PRIOR_CHANGES, 0.0)
-        if self.slope_sizes is None:
-            return widest
-        return np.asarray(np.minimum(widest, n * self.slope_sizes**2 * zz / ee))
+# %% ../../nbs/lessons/10-gap_forecast.ipynb #7f5485e0
+def posterior(priors: Floats, log_likelihoods: Floats) -> Floats:
+    """Equation (7), with the models along the last axis."""
+    largest = log_likelihoods.max(axis=-1, keepdims=True)  # Taking it out prevents an overflow.
+    odds = priors * np.exp(log_likelihoods - largest)
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
 
-# %% ../../nbs/lessons/10-gap_forecast.ipynb #2a5d5428
-def predict(model: GapModel, gaps: Floats, covariate: Covariate, times: Ints) -> Prediction:
-    """Equations (5) and (6). `gaps` ends at the treatment; `covariate` and `times` go on."""
-    n = len(gaps) - 1
-    covariance = covariance_of_changes(model, times, pre=len(gaps))
-    L = np.linalg.cholesky(covariance[:n, :n])
-    k = moves(covariance[n:, :n]).T
-    v = moves(moves(covariance[n:, n:]).T).diagonal()
-    u = np.linalg.solve(L, k)
-    e = np.linalg.solve(L, np.diff(gaps, axis=0))
-
-    covariate_changes = np.diff(covariate.values, axis=0)
-    z = np.linalg.solve(L, covariate_changes[:n])
-    r = moves(covariate_changes[n:]) - u.T @ z
-    ee = (e * e).sum(axis=0)
-    ze = (z * e).sum(axis=0)
-    zz = (z * z).sum(axis=0)
-    kappa = covariate.kappa(zz, ee, n)
-    shrinkage = kappa / (1 + kappa)
-    zz[zz == 0] = 1.0  # The shrinkage is zero there, so any divisor will do.
-    beta = shrinkage * ze / zz
-
-    sigma_squared = (ee - beta * ze) / n
-    unexplained = v - (u * u).sum(axis=0)
-    variances = sigma_squared * (unexplained[:, None] + shrinkage * r**2 / zz)
-    log_determinant = np.log(L.diagonal()).sum()
-    return Prediction(
-        centres=u.T @ e + beta * r,
-        scales=np.sqrt(variances),
-        evidence=-log_determinant - n / 2 * np.log(sigma_squared) - np.log1p(kappa) / 2,
-        slopes=beta,
-    )
-
-# %% ../../nbs/lessons/10-gap_forecast.ipynb #c6937c8e
+# %% ../../nbs/lessons/10-gap_forecast.ipynb #c7d3728a
 MOST_DEGREES_OF_FREEDOM = 4
-ROOT_TOLERANCE = 1e-14  # As a share of the bracket in which the reach is sought
+ROOT_TOLERANCE = 1e-14  # As a share of the bracket in which the half-width is sought
 
 
 class Mixture(NamedTuple):
     """The distribution of one forecast's error, with a Student component for each model."""
 
-    chances: Floats
-    offsets: Floats  # Each model's forecast less the mixed one
+    probabilities: Floats
+    offsets: Floats  # Each model's forecast minus the average one
     scales: Floats
     df: int
 
     def outside(self, lower: float, upper: float) -> float:
-        """The chance of an error below `lower` or above `upper`."""
+        """The probability of an error below `lower` or above `upper`."""
         from scipy.special import stdtr
 
         above = stdtr(self.df, (self.offsets - upper) / self.scales)
         below = stdtr(self.df, (lower - self.offsets) / self.scales)
-        return min(float(self.chances @ (above + below)), 1.0)
+        return min(float(self.probabilities @ (above + below)), 1.0)
 
     def pvalue(self, error: float) -> float:
-        """Equation (7): the chance of an error at least this large, in either direction."""
+        """Equation (8): the probability of an error at least this large, in either direction."""
         return self.outside(-abs(error), abs(error))
 
     def reach(self, level: float) -> float:
-        """The size of error that is exceeded with chance one less the level."""
+        """The half-width of the confidence interval."""
         from scipy.optimize import brentq
 
         def excess(error: float) -> float:
@@ -171,18 +154,17 @@ class Mixture(NamedTuple):
 
         if excess(0) <= 0:  # A level of zero
             return 0.0
-        bound = float(self.chances @ self.scales)
+        bound = float(self.probabilities @ self.scales)
         while excess(bound) > 0:
             bound *= 2
         return float(brentq(excess, 0, bound, xtol=ROOT_TOLERANCE * bound))
 
-# %% ../../nbs/lessons/10-gap_forecast.ipynb #1deba87c
+# %% ../../nbs/lessons/10-gap_forecast.ipynb #3c1730b8
 class Forecast(NamedTuple):
-    """The mixed forecast of several gaps. In every array the gaps run along the last axis."""
+    """The average forecast of several gaps. In every array the gaps run along the last axis."""
 
     expected: Floats  # The later mean of each gap, and then its value in each later period
-    slopes: Floats  # By covariate
-    chances: Floats  # By model, with all those for the first covariate first
+    probabilities: Floats  # By model
     offsets: Floats  # By model and move
     scales: Floats  # Likewise
     df: int
@@ -190,46 +172,30 @@ class Forecast(NamedTuple):
     def error(self, move: int = MEAN, gap: int = 0) -> Mixture:
         """The distribution of the error in one move of one gap."""
         return Mixture(
-            chances=self.chances[:, gap],
+            probabilities=self.probabilities[:, gap],
             offsets=self.offsets[:, move, gap],
             scales=self.scales[:, move, gap],
             df=self.df,
         )
 
-    def spreads(self, move: int = MEAN) -> Floats:
-        """For each gap, the typical error in a move: within the models, and between them."""
-        squares = self.scales[:, move] ** 2 + self.offsets[:, move] ** 2
-        return np.asarray(np.sqrt((self.chances * squares).sum(axis=0)))
 
-# %% ../../nbs/lessons/10-gap_forecast.ipynb #7f5485e0
-def forecast(
-    gaps: Floats, times: Ints, covariates: Sequence[Covariate] = (), fitted: bool = False
-) -> Forecast:
-    """Forecast each column of `gaps`, none of which may be constant, to the end of `times`.
+def forecast(gaps: Floats, times: Ints) -> Forecast:
+    """Forecast each column of `gaps`, none of which may be constant, to the end of `times`."""
+    models = [model for model in MODELS.values() if not model.only_if_fitted]
+    white = whiten(models, gaps, times)
+    n = len(gaps) - 1
+    sigma_squared = (white.changes**2).sum(axis=1) / n
+    log_likelihoods = -white.log_determinants[:, None] - n / 2 * np.log(sigma_squared)
 
-    `fitted` says that the gaps were left by weights which were fitted to these periods.
-    """
-    if not covariates:
-        covariates = [Covariate(np.zeros((len(times), gaps.shape[1])))]
-    pairs = list(product(covariates, MODELS.values()))
-    predictions = [predict(model, gaps, covariate, times) for covariate, model in pairs]
-    centres, scales, evidence, slopes = map(np.array, zip(*predictions, strict=True))
-
-    models = [model for _, model in pairs]
-    if not fitted:
-        evidence[[model.only_if_fitted for model in models]] = -np.inf
     priors = np.array([model.prior for model in models])
-    odds = priors[:, None] * np.exp(evidence - evidence.max(axis=0))
-    chances = odds / odds.sum(axis=0)
-    mixed = (chances[:, None] * centres).sum(axis=0)
-    slopes_by_covariate = np.split(chances * slopes, len(covariates))
+    probabilities = posterior(priors, log_likelihoods.T).T
+    average = (probabilities[:, None] * white.forecasts).sum(axis=0)
     return Forecast(
-        expected=gaps[-1] + mixed,
-        slopes=np.sum(slopes_by_covariate, axis=1),
-        chances=chances,
-        offsets=centres - mixed,
-        scales=scales,
-        df=min(len(gaps) - 1, MOST_DEGREES_OF_FREEDOM),
+        expected=gaps[-1] + average,
+        probabilities=probabilities,
+        offsets=white.forecasts - average,
+        scales=np.sqrt(sigma_squared[:, None] * white.variances[:, :, None]),
+        df=min(n, MOST_DEGREES_OF_FREEDOM),
     )
 
 # %% ../../nbs/lessons/10-gap_forecast.ipynb #0e91ac96

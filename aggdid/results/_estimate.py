@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['weight_list', 'Repeatable', 'Estimate', 'Refittable']
+__all__ = ['NEGLIGIBLE', 'weight_list', 'Repeatable', 'Estimate', 'Refittable']
 
 # %% ../../nbs/workshop/results/estimate.ipynb #3fb603d3
 from collections.abc import Callable
@@ -60,6 +60,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/workshop/results/estimate.ipynb #19898505
+NEGLIGIBLE = 0.0005  # A weight that would be shown as zero
+
+
 def weight_list(weights: pd.Series[float]) -> str:
     """The largest weights, in words."""
     used = weights[weights.abs() > 0]
@@ -298,7 +301,7 @@ class Estimate(Summarised):
         --------
         >>> fit = ad.estimate(ad.datasets.prop99(), "California", 1989)
         >>> round(fit.return_on(50).att, 1)
-        -3.8
+        -2.9
         """
         return return_of(self._summed_cells(), spend)
 
@@ -344,7 +347,13 @@ class Estimate(Summarised):
 
     def _details(self) -> list[tuple[str, str]]:
         """The lines that a method adds to the summary."""
-        return [("Weights", weight_list(self.weights))]
+        weights = self.weights
+        lines = [("Weights", weight_list(weights))]
+        negative = weights[weights < 0]
+        if negative.sum() < -NEGLIGIBLE:
+            count = f"{len(negative)} of {len(weights)}"
+            lines.append(("Negative weights", f"{count}, which sum to {negative.sum():.3f}"))
+        return lines
 
     def _adjustments(self) -> list[tuple[str, str]]:
         """The lines on any weights of the treated units, and any covariates."""

@@ -64,7 +64,7 @@ class Impact(Summarised):
     --------
     >>> fit = ad.estimate(ad.datasets.prop99(), "California", 1989)
     >>> round(fit.lift.att, 2), round(fit.total.att)
-    (-0.21, -191)
+    (-0.17, -143)
     """
 
     name: str

@@ -6,73 +6,67 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['HISTORY', 'PLACEBOS', 'ASSUMPTIONS', 'RobustEstimate', 'RobustMethod', 'estimate']
+__all__ = ['ASSUMPTIONS', 'RobustEstimate', 'RobustMethod', 'estimate']
 
 # %% ../../nbs/workshop/robust/estimate.ipynb #6bc841a5
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
 import pandas as pd
 
 from ..analysis._cohorts import averaged
 from ..analysis._driver import Analysis, Method
-from ..analysis._placebos import fit_placebos, placebo_groups
 from ..base._arguments import check_count
 from ..base._canvas import positions
 from ..base.palette import BLUE
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
+from ..data._per_unit import PerUnit
 from ..data._periods import When
 from ..data._placebo_studies import group_label
 from ..data._study import Study
 from ..methods._cohorts import MEAN
 from ..methods._gap_forecast import MODELS
-from aggdid.methods._robust_interval import (
-    Calibration,
-    calibrate,
-)
+from ..numerics._arrays import Ints
 from ..results._estimate import Refittable
 from ..results._hypothesis import Hypothesis
 from ..results._staggered import Staggered
-from ..results._tables import interval, percent
+from ..results._tables import percent
 from aggdid.robust._fitting import (
-    copies_of,
-    fitted_path,
-    match_placebo,
-    match_treated,
-    robust_cohorts,
-    robust_doubts,
-    within_limits,
+    CohortFit,
+    fit_cohorts,
+    point_estimate,
 )
+from ._uncertainty import HISTORY, PLACEBOS, RobustError, errors_of, uncertainty_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% ../../nbs/workshop/robust/estimate.ipynb #05169aca
-HISTORY = "own history"
-PLACEBOS = "placebos"
 ASSUMPTIONS = {
-    HISTORY: "Untreated, the gap would have gone on hovering, wandering or drifting as before",
+    HISTORY: "Untreated, the gap to the controls would have gone on moving as it did before",
     PLACEBOS: "For its noise level, the treated unit is no harder to predict than the controls",
 }
 
-# %% ../../nbs/workshop/robust/estimate.ipynb #203e674c
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class RobustEstimate(Refittable):
     """An estimate whose interval is made to hold on real data, as `estimate` returns.
 
-    It has everything that an `Estimate` has. `se` is `None`, since the interval is not a multiple
-    of a standard error. The counterfactual is the weighted controls plus `intercept` and, after
+    It has everything that an `Estimate` has. `se` is `None`, since the interval has heavier
+    tails than a normal one. The counterfactual is the weighted controls plus `intercept` and, after
     the treatment, plus the forecast of how far the gap would have moved. The weights may be
-    negative, and their sum differs from one as far as the treated unit seems to follow the
-    controls' common movement at a rate of its own.
+    negative. Their sum differs from one as far as the treated unit differs from the controls in
+    size, or in how strongly it follows their common movement.
 
     Attributes
     ----------
     route : str
-        What set the interval, by giving the wider one: "placebos" or "own history".
+        What set the interval: "placebos", or "own history" if there are none, or if the treated
+        unit is unlike them.
 
     Examples
     --------
@@ -84,9 +78,9 @@ class RobustEstimate(Refittable):
     """
 
     route: str
-    _calibration: Calibration
-    _intervals: dict[str, tuple[float, float]]  # By route
-    _groups: list[list[int]]  # The controls that are cast as treated in each placebo
+    _fit: CohortFit
+    _errors: list[RobustError]  # Of the mean effect, and then of each period's
+    _groups: list[Ints]  # The panel's columns that are cast as treated in each placebo
 
     @property
     def band(self) -> pd.DataFrame:
@@ -95,45 +89,50 @@ class RobustEstimate(Refittable):
         Each interval and each test of no effect is for its own period, and not for all at once.
         They are two-sided whatever the `alternative`.
         """
-        calibration = self._calibration
         rows = []
-        for move in range(1, self._study.post + 1):
-            effect = calibration.effects[move, 0]
-            reach = calibration.reach(self.level, move)
-            rows.append([effect, effect - reach, effect + reach, calibration.pvalue(0.0, move)])
+        for effect, error in zip(self._fit.treated.effects[1:], self._errors[1:], strict=True):
+            reach = error.reach(self.level)
+            rows.append([effect, effect - reach, effect + reach, error.pvalue(effect)])
         periods = self._study.periods[self._study.pre :]
         return pd.DataFrame(rows, index=periods, columns=["effect", "lower", "upper", "pvalue"])
 
     @property
     def intervals(self) -> pd.DataFrame:
-        """The interval by each route, as `ci_lower` and `ci_upper`. `ci` is the wider."""
-        routes = pd.Index(list(self._intervals), name="route")
-        ends = list(self._intervals.values())
+        """The interval that each `route` would give, as `ci_lower` and `ci_upper`.
+
+        This is for diagnosis. Report `ci`: choosing between these would spoil the coverage.
+        """
+        error = self._errors[MEAN]
+        by_route = {HISTORY: error.history}
+        if self._groups:
+            by_route[PLACEBOS] = error.pooled
+        sides = Hypothesis(alternative=self.alternative)
+        ends = [sides.interval(self.att, each.reach, self.level) for each in by_route.values()]
+        routes = pd.Index(list(by_route), name="route")
         return pd.DataFrame(ends, index=routes, columns=["ci_lower", "ci_upper"])
 
     @property
     def placebos(self) -> pd.DataFrame:
         """Each placebo's `att`, and its `noise` level as a multiple of the treated unit's."""
-        controls = self._study.controls
-        labels = [group_label(controls[group]) for group in self._groups]
-        noise = self._calibration.noise
-        columns = {"att": self._calibration.effects[MEAN, 1:], "noise": noise[1:] / noise[0]}
-        return pd.DataFrame(columns, index=pd.Index(labels, name="placebo"))
+        labels = [group_label(self._study.grid.units[group]) for group in self._groups]
+        units = self._fit.units
+        noise = np.sqrt([unit.spreads[MEAN] * unit.distance for unit in units])
+        columns = {"att": [unit.effects[MEAN] for unit in units[1:]], "noise": noise[1:] / noise[0]}
+        return pd.DataFrame(columns, index=pd.Index(labels, name="placebo"), dtype=float)
 
     @property
     def gap_models(self) -> pd.Series[float]:
-        """The chance of each model of the gap, given the pre-treatment periods."""
-        by_covariate = self._calibration.forecast.chances[:, 0].reshape(-1, len(MODELS))
-        return pd.Series(by_covariate.sum(axis=0), index=list(MODELS), name="chance")
+        """The posterior probability of each model of the gap."""
+        probabilities = self._fit.treated.probabilities.reshape(-1, len(MODELS))
+        return pd.Series(probabilities.sum(axis=0), index=list(MODELS), name="chance")
 
     def _details(self) -> list[tuple[str, str]]:
-        lines = [("Assumes", ASSUMPTIONS[self.route])]
-        for route, ends in self._intervals.items():
-            if route != self.route:
-                lines.append((f"By {route}", interval(ends)))
         models = self.gap_models
-        lines.append(("Gap is most like", f"{models.idxmax()} (chance {models.max():.0%})"))
-        return [*lines, *super()._details()]
+        return [
+            ("Assumes", ASSUMPTIONS[self.route]),
+            ("Gap is most like", f"{models.idxmax()} (probability {models.max():.0%})"),
+            *super()._details(),
+        ]
 
     def _decorate(self, ax: Axes, kind: str) -> None:
         band = self.band
@@ -151,78 +150,35 @@ class RobustEstimate(Refittable):
             ax.fill_between(times, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label=name)
 
 # %% ../../nbs/workshop/robust/estimate.ipynb #408c4e13
-def _inference(route: str, placebos: int) -> str:
-    """The route that was taken, in words."""
-    counted = f"{placebos} placebo" if placebos == 1 else f"{placebos} placebos"
-    if route == PLACEBOS:
-        return f"By {counted}, each scaled by its own noise"
-    if placebos:
-        return f"By the gap's own history, which allows for more error than {counted} do"
-    return "By the gap's own history; the controls are too few for placebos"
-
-# %% ../../nbs/workshop/robust/estimate.ipynb #08b613e0
-def _intervals(
-    calibration: Calibration, level: float, hypothesis: Hypothesis
-) -> tuple[str, dict[str, tuple[float, float]]]:
-    """The route that allows for more error, and the interval by each."""
-    att = float(calibration.effects[MEAN, 0])
-    intervals = {HISTORY: hypothesis.interval(att, calibration.history().reach, level)}
-    if len(calibration.noise) > 1:
-        intervals[PLACEBOS] = hypothesis.interval(att, calibration.placebos().reach, level)
-    by_both = hypothesis.interval(att, calibration.reach, level)
-    return HISTORY if by_both == intervals[HISTORY] else PLACEBOS, intervals
-
-# %% ../../nbs/workshop/robust/estimate.ipynb #a4590774
-def _estimate(
-    level: float, hypothesis: Hypothesis, draws: int, seed: int, study: Study
-) -> RobustEstimate:
-    """Run the three steps on a study."""
-    study = within_limits(study)
-    copies = copies_of(study)
-    treated = match_treated(study, copies)
-    groups, draws_of_one = fit_placebos(
-        [study], placebo_groups([study], draws, seed), match_placebo
-    )
-    placebos = [placebo for [placebo] in draws_of_one]
-    calibration = calibrate([treated, *placebos], study.grid.clock[study.rows], study.pre)
-
-    att = float(calibration.effects[MEAN, 0])
-    route, intervals = _intervals(calibration, level, hypothesis)
-
-    weights, intercept, counterfactual = fitted_path(study, treated, calibration)
-    return RobustEstimate(
-        method="Robust estimate",
-        att=att,
-        level=level,
-        pvalue=hypothesis.pvalue(att, calibration.pvalue(hypothesis.effect)),
-        ci=intervals[route],
-        **hypothesis.stated(),
-        inference=_inference(route, len(placebos)),
-        intercept=intercept,
-        warnings=tuple(robust_doubts(study, copies)),
-        route=route,
-        _study=study,
-        _weights=weights,
-        _counterfactual=counterfactual,
-        _calibration=calibration,
-        _intervals=intervals,
-        _groups=groups,
-    )
-
-
 @dataclass
 class RobustMethod(Method):
     """The recommended method."""
 
+    season: Any
     draws: int
     seed: int
 
+    def uses_placebos(self, staggered: bool) -> bool:
+        return True
+
     def fit(self, study: Study, level: float, hypothesis: Hypothesis) -> RobustEstimate:
-        return _estimate(level, hypothesis, self.draws, self.seed, study)
+        [fit], groups = fit_cohorts([study], self.season, self.draws, self.seed)
+        errors = errors_of([fit])
+        point = point_estimate(fit, level)
+        uncertainty = uncertainty_of(errors, len(groups), level)
+        point.warnings += tuple(uncertainty.doubts)
+        return RobustEstimate(
+            **vars(point) | uncertainty.test(point.att, level, hypothesis),
+            route=errors[MEAN].route(level),
+            _fit=fit,
+            _errors=errors[1:],  # With one cohort, the first two averages are both the mean.
+            _groups=groups,
+        )
 
     def fit_several(self, studies: list[Study], level: float, hypothesis: Hypothesis) -> Staggered:
-        fits, uncertainty = robust_cohorts(studies, level, self.draws, self.seed)
-        return averaged(fits, uncertainty, hypothesis)
+        fits, groups = fit_cohorts(studies, self.season, self.draws, self.seed)
+        points = [point_estimate(fit, level) for fit in fits]
+        return averaged(points, uncertainty_of(errors_of(fits), len(groups), level), hypothesis)
 
 # %% ../../nbs/workshop/robust/estimate.ipynb #8e665bb7
 @overload
@@ -244,6 +200,8 @@ def estimate(  # type: ignore[misc]
     pre_end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
+    clusters: PerUnit | None = None,
+    season: int | list[int] | str | None = "auto",
     null: float = 0.0,
     alternative: str = "two-sided",
     draws: int = 200,
@@ -251,10 +209,11 @@ def estimate(  # type: ignore[misc]
 ) -> RobustEstimate | Staggered:
     """Estimate an effect, with an interval that is made to hold on real data.
 
-    This is the recommended call, for one control or thousands. It weights the controls, and
-    forecasts the remaining gap, which may hover, wander or drift. The interval is the wider of two:
-    one from the gap's own history, and one from placebos, each scaled by its own noise. The method
-    is this package's own.
+    This is the recommended call, for one control or thousands. It regresses the treated unit on the
+    controls under several models of the remaining gap, from white noise to a drifting random walk,
+    and averages them. Placebos, each scaled by its own noise, then set the interval's width. Spikes
+    before the start, and controls that jump after it, are set aside with a warning. The method is
+    this package's own.
 
     Parameters
     ----------
@@ -272,8 +231,8 @@ def estimate(  # type: ignore[misc]
         A positive weight for each treated unit, such as its population, or the name of a covariate
         whose untreated mean is that weight. By default the units count equally.
     controls : label or list of labels, optional
-        The units to compare with. By default, all that are not treated. The 100 that move most
-        like the treated unit get weight.
+        The units to compare with. By default, all that are not treated. At most 50, those that
+        move most like the treated unit, get weight.
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out. A dict gives each treated unit its own.
@@ -282,6 +241,13 @@ def estimate(  # type: ignore[misc]
     covariates : label or list of labels, optional
         Variables whose part in the outcome is taken out first, with slopes from untreated cells.
         The treatment must not affect them.
+    clusters : dict, Series, list or label, optional
+        Each unit's cluster, or a covariate that holds it, if the treatment was assigned to groups
+        of units such as states. Placebos and backtests then draw whole clusters.
+    season : "auto", int, list of int or None, default "auto"
+        The length in periods of a season that the treated unit may have on its own, such as 52.
+        "auto" takes the week and the year from the panel's dates, if the untreated periods cover
+        one and a half of them. `None` allows for no season.
     null : float, default 0
         The mean effect under the null hypothesis.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
@@ -303,13 +269,15 @@ def estimate(  # type: ignore[misc]
     --------
     >>> fit = ad.estimate(ad.datasets.prop99(), "California", 1989, level=0.9)
     >>> round(fit.att, 1)
-    -15.9
+    -11.9
     >>> np.round(fit.ci, 1).tolist()
-    [-26.2, -5.7]
+    [-23.3, -0.6]
     """
     check_count("draws", draws, least=2)
     check_count("seed", seed)
-    analysis = Analysis(RobustMethod(draws, seed), level, Hypothesis(null, alternative), covariates)
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    analysis = Analysis(
+        RobustMethod(season, draws, seed), level, Hypothesis(null, alternative), covariates
+    )
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
     result: RobustEstimate | Staggered = analysis.report(assignment.cohorts(controls))
     return result

@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['Estimators', 'ROBUST', 'MOST_PLACEBOS', 'standard_estimators', 'choose_estimators', 'compare']
 
 # %% ../../nbs/workshop/simulation/compare.ipynb #095a2874
+import inspect
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
@@ -21,6 +22,7 @@ from ..base._progress import as_step, tracked
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
+from ..data._per_unit import PerUnit
 from ..data._study import Study
 from ..results._backtest import Backtest, backtest, placebos_of, score
 from ..results._comparison import Comparison, attempt_all
@@ -95,6 +97,13 @@ def _as_estimate(name: str, level: float, call: Callable[[], Any]) -> Estimate:
     )
 
 
+def _takes_clusters(estimator: Callable[..., Any]) -> bool:
+    """Whether the estimator accepts that keyword, by name or among any others."""
+    parameters = inspect.signature(estimator).parameters
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    return takes_any or "clusters" in parameters
+
+
 def _on_placebo(estimator: Callable[..., Any], level: float, placebo: Study) -> Any:
     """Call an estimator as `compare` does, but on a study with no effect."""
     periods = placebo.periods
@@ -132,6 +141,7 @@ def compare(
     controls: Units | None = None,
     pre_end: Starts | None = None,
     level: float = 0.95,
+    clusters: PerUnit | None = None,
     methods: Iterable[str] | Estimators | None = None,
     backtest: bool = True,
     seed: int = 0,
@@ -162,6 +172,9 @@ def compare(
         left out. A dict gives each treated unit its own.
     level : float, default 0.95
         The confidence level.
+    clusters : dict, Series, list or label, optional
+        Each unit's cluster, if the treatment was assigned to groups of units. It is passed to each
+        method that takes it, whose placebos are then whole clusters.
     methods : str, list of str or dict, optional
         Which methods to run. By default, all of "T-DiD", "Before-after", "Single-control SC",
         "DiD, cross-fitted", "SC, cross-fitted", "Constrained lasso, cross-fitted",
@@ -192,7 +205,7 @@ def compare(
     """
     check_level(level)
     # A mistake in the shared arguments is no method's fault, so it is raised here.
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
     studies = assignment.cohorts(controls)
     if treatment is not None:  # The methods get its dates, and so can't doubt the column.
         warn(assignment.doubts)
@@ -203,6 +216,8 @@ def compare(
     jobs = {}
     for name, estimator in estimators.items():
         call = partial(estimator, panel, assignment.treated, assignment.start, **shared)
+        if clusters is not None and _takes_clusters(estimator):
+            call = partial(call, clusters=clusters)
         jobs[name] = partial(_as_estimate, name, level, call)
     treated_name = studies[0].name if len(studies) == 1 else listing(assignment.treated)
     results = attempt_all(f"Effect on {panel.outcome} in {treated_name}", jobs, ["method"])

@@ -22,7 +22,7 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
     Parameters
     ----------
     study : {"panels", "processes", "staggered", "experiments", "ridge"}, default "panels"
-        "panels" casts each untreated unit of 16 real panels as treated. "processes" runs
+        "panels" casts untreated units of 28 real panels as treated. "processes" runs
         `estimate` beside each paper's method on that paper's simulations. "staggered" casts groups
         of units as three cohorts. "experiments" runs both tests of a design on eight of the panels,
         and "ridge" measures the error of designs.
@@ -32,11 +32,13 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
     DataFrame
         For "panels", a row for each `setting`, `method`, `level` and `panel`. It has the panel's
         `half` ("tuning" or "held out"), the numbers of `placebos` run and `refused`, the
-        `coverage`, that in the `worst_quarter` of fits, the shares `warned` and of
-        `silent_misses`, and the interval `score` relative to synthetic DiD's or, with one
-        control, T-DiD's. For "processes", a row for each `paper`, `process` and `method`. It has
+        `coverage`, that in the noisiest (`worst_quarter`) and in the `largest_quarter` of units,
+        the `power`, and the shares `warned` and of `silent_misses`. The `length` and the interval
+        `score` are relative to synthetic DiD's or, with one control, T-DiD's.
+        For "processes", a row for each `paper`, `process` and `method`. It has
         the `reps`, the coverage at three levels and, at 90%, the median `length` relative to the
-        paper's first method, the `power`, and the share `warned`. For "experiments", a row
+        paper's first method, the `power`, and the shares `warned` and of `silent_misses`.
+        For "experiments", a row
         for each `panel` and `inference`, with the share rejected at 10%: with no effect (`size`),
         with a common one (`power`), and with the one that should be found 80% of the time
         (`power_as_planned`). For "ridge", the `error` of each `method` in each `panel`, relative to
@@ -49,7 +51,7 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
     >>> results = ad.coverage_results().query("setting == 'all controls' and level == 0.9")
     >>> coverage = results.groupby("method")["coverage"].mean()
     >>> coverage[["Robust estimate", "ArCo"]].round(2).tolist()
-    [0.91, 0.38]
+    [0.9, 0.37]
     """
     check_choice("study", study, ["panels", "processes", "staggered", "experiments", "ridge"])
     with resources.files("aggdid.simulation").joinpath(f"coverage_{study}.csv").open("rb") as file:

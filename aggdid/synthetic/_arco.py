@@ -18,6 +18,7 @@ from ..base._arguments import check_choice
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
+from ..data._per_unit import PerUnit
 from ..data._periods import When
 from ..data._study import Study
 from ..methods._artificial_counterfactual import AUTOREGRESSIVE, arco_standard_error
@@ -39,6 +40,9 @@ class ArcoMethod(WeightingMethod):
     """The lasso, with ArCo's interval for units that start together."""
 
     hac: str | int
+
+    def uses_placebos(self, staggered: bool) -> bool:
+        return staggered
 
     def point(self, study: Study, level: float) -> Estimate:
         return replace(super().point(study, level), method="ArCo")
@@ -83,6 +87,7 @@ def arco(  # type: ignore[misc]
     pre_end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
+    clusters: PerUnit | None = None,
     penalty: float | str | None = None,
     hac: str | int = "andrews",
     null: float = 0.0,
@@ -94,7 +99,7 @@ def arco(  # type: ignore[misc]
 
     The lasso predicts the treated unit from the controls, and the mean gap after the treatment gets
     a normal interval. That interval tends to be too short with fewer than 50 pre-treatment periods.
-    It takes one start. With staggered starts, the standard error comes from placebos.
+    With staggered starts, the standard error comes from placebos instead.
 
     Parameters
     ----------
@@ -120,6 +125,9 @@ def arco(  # type: ignore[misc]
     covariates : label or list of labels, optional
         Variables whose part in the outcome is taken out first, with slopes from untreated cells.
         The treatment must not affect them.
+    clusters : dict, Series, list or label, optional
+        Each unit's cluster, or a covariate that holds it, if the treatment was assigned to groups
+        of units such as states. Placebos and backtests then draw whole clusters.
     penalty : float or "cv", optional
         The lasso's penalty, in units of the outcome. By default, the one with the least BIC. "cv"
         takes the largest within one standard error of the best under cross-validation.
@@ -155,6 +163,6 @@ def arco(  # type: ignore[misc]
     weights = WeightOptions("lasso", penalty=penalty)
     method = ArcoMethod(weights=weights, hac=hac, draws=draws, seed=seed)
     analysis = Analysis(method, level, Hypothesis(null, alternative), covariates)
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
     result: Synthetic | Staggered = analysis.report(assignment.cohorts(controls))
     return result

@@ -26,6 +26,7 @@ from ..base.palette import BLACK, BLUE
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
+from ..data._per_unit import PerUnit
 from ..data._periods import When, label
 from ..data._study import Study, mean_of_units
 from aggdid.methods._cross_fitted_t_test import (
@@ -343,6 +344,9 @@ class CrossFitMethod(ByCohort):
     def fit(self, study: Study, level: float, hypothesis: Hypothesis) -> CrossFit:
         return _estimate(self.options, study, level, hypothesis)
 
+    def uses_placebos(self, staggered: bool) -> bool:
+        return staggered
+
     def point(self, study: Study, level: float) -> CrossFit:
         result = self.fit(study, level, Hypothesis())
         result.warnings = () if result.unique else (NOT_UNIQUE,)  # The rest concern the t-test.
@@ -372,6 +376,7 @@ def crossfit(  # type: ignore[misc]
     pre_end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
+    clusters: PerUnit | None = None,
     method: Any = "sc",
     folds: int = 3,
     detrend: bool = False,
@@ -423,6 +428,9 @@ def crossfit(  # type: ignore[misc]
     covariates : label or list of labels, optional
         Variables whose part in the outcome is taken out first, with slopes from untreated cells.
         The treatment must not affect them. For slopes of the treated unit's own, see `regressors`.
+    clusters : dict, Series, list or label, optional
+        Each unit's cluster, or a covariate that holds it, if the treatment was assigned to groups
+        of units such as states. Placebos and backtests then draw whole clusters.
     method : str, function or regressor, default "sc"
         How to weight the controls: "sc", "msc", "hcw", "classo", "did", "augmented", "penalised",
         "lasso", or a function or regressor of your own. `synth` describes each.
@@ -509,6 +517,6 @@ def crossfit(  # type: ignore[misc]
     )
     fitting = CrossFitMethod(options=options, draws=draws, seed=seed)
     analysis = Analysis(fitting, level, Hypothesis(null, alternative), covariates)
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
     result: CrossFit | Staggered = analysis.report(assignment.cohorts(controls))
     return result

@@ -29,6 +29,7 @@ from ..base._progress import tracked
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
+from ..data._per_unit import PerUnit
 from ..data._periods import When, label
 from ..data._study import Study
 from aggdid.methods._synthetic_did import (
@@ -148,7 +149,7 @@ def _by_placebos(point: SyntheticDiD, draws: int, seed: int) -> SyntheticDiD:
     """The result with a standard error from the placebos' effects."""
     study = point._study
     treated = len(study.treated_columns)
-    if treated > 1 and len(study.control_columns) <= treated:
+    if study.clusters is None and treated > 1 and len(study.control_columns) <= treated:
         raise InputError(
             f"Placebos for {treated} treated units need {treated + 1} or more controls, and there "
             f"are {len(study.control_columns)}. Use inference='jackknife' or 'bootstrap'."
@@ -176,6 +177,11 @@ ALL_THE_WEIGHT = 1 - 1e-9
 
 def _each_treated(study: Study, inference: str) -> Floats:
     """The treated units' outcomes, if there are enough to resample."""
+    if study.clusters is not None:
+        raise InputError(
+            f"The {inference} resamples single units, so it can't allow for clusters. "
+            "Use inference='placebo'."
+        )
     if len(study.treated_columns) < 2:
         raise InputError(
             f"The {inference} needs 2 or more treated units. Use inference='placebo', or ad.estimate."
@@ -273,6 +279,7 @@ def sdid(  # type: ignore[misc]
     pre_end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
+    clusters: PerUnit | None = None,
     inference: str | None = "placebo",
     null: float = 0.0,
     alternative: str = "two-sided",
@@ -308,6 +315,9 @@ def sdid(  # type: ignore[misc]
     covariates : label or list of labels, optional
         Variables whose part in the outcome is taken out first, with slopes from untreated cells.
         The treatment must not affect them.
+    clusters : dict, Series, list or label, optional
+        Each unit's cluster, or a covariate that holds it, if the treatment was assigned to groups
+        of units such as states. Placebos and backtests then draw whole clusters.
     inference : {"placebo", "jackknife", "bootstrap", None}, default "placebo"
         "placebo" takes the standard error from the estimates for controls treated in pretence, and
         needs more controls than treated units. "jackknife" and "bootstrap" resample the units, and
@@ -340,6 +350,6 @@ def sdid(  # type: ignore[misc]
     require_test(hypothesis, inference)
     method = SdidMethod(inference=inference, draws=draws, seed=seed)
     analysis = Analysis(method, level, hypothesis, covariates)
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
     result: SyntheticDiD | Staggered = analysis.report(assignment.cohorts(controls))
     return result

@@ -19,6 +19,7 @@ from ..base._errors import InputError
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
+from ..data._per_unit import PerUnit
 from ..data._periods import When
 from ..data._study import Study
 from ..results._hypothesis import Hypothesis, require_test
@@ -105,6 +106,7 @@ def synth(  # type: ignore[misc]
     pre_end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
+    clusters: PerUnit | None = None,
     method: Any = "sc",
     inference: str | None = None,
     null: float = 0.0,
@@ -152,6 +154,9 @@ def synth(  # type: ignore[misc]
     covariates : label or list of labels, optional
         Variables whose part in the outcome is taken out first, with slopes from untreated cells.
         The treatment must not affect them. To match on a variable instead, see `predictors`.
+    clusters : dict, Series, list or label, optional
+        Each unit's cluster, or a covariate that holds it, if the treatment was assigned to groups
+        of units such as states. Placebos and backtests then draw whole clusters.
     method : str, function or regressor, default "sc"
         How to weight the controls.
 
@@ -275,6 +280,6 @@ def synth(  # type: ignore[misc]
         seed=seed,
     )
     analysis = Analysis(fitting, level, hypothesis, covariates)
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
     result: Synthetic | Staggered = analysis.report(assignment.cohorts(controls))
     return result

@@ -19,13 +19,12 @@ from tools.coverage.experiment_study import (
     measure_tests,
 )
 from tools.coverage.placebo_study import METHODS, SETTINGS, placebo_records, summarise, yardstick
-from tools.coverage.price_study import cases, compare_on
-from tools.coverage.real_panels import PANELS, TUNING
+from tools.coverage.price_study import REPS, cases, compare_on
+from tools.coverage.real_panels import FIRST_PANELS, PANELS, TUNING
 from tools.coverage.staggered_study import measure_staggered
 from tools.notebooks import ROOT
 
-LEVELS = (0.8, 0.9, 0.95)
-REPS = 1000
+OTHER_LEVELS = (0.8, 0.95)
 FOR_ONE_CONTROL = [
     "T-DiD",
     "T-DiD, one lag",
@@ -37,7 +36,8 @@ FOR_ONE_CONTROL = [
 
 def runs():
     """Each setting, method and level to measure."""
-    for setting, level in product(SETTINGS, LEVELS):
+    at_other_levels = product(["all controls", "one control"], OTHER_LEVELS)
+    for setting, level in [*product(SETTINGS, [0.9]), *at_other_levels]:
         yield setting, ROBUST, level
         yield *yardstick(setting), level
     for method in METHODS:
@@ -80,7 +80,7 @@ def by_panel(measure, names):
 STUDIES = {
     "panels": on_panels,
     "processes": on_processes,
-    "staggered": partial(by_panel, measure_staggered, list(PANELS)),
+    "staggered": partial(by_panel, measure_staggered, list(FIRST_PANELS)),
     "experiments": partial(by_panel, measure_tests, EXPERIMENT_PANELS),
     "ridge": partial(by_panel, measure_errors, [*SIMULATED, *EXPERIMENT_PANELS]),
 }

@@ -62,6 +62,7 @@ def cases() -> Iterator[tuple[str, str, Process, Methods]]:
         yield "Li, Shankar (hardest)", name, process, chosen("MSC, subsampling")
 
 
+REPS = 1000
 LEVEL = 0.9
 EFFECT = 3  # Times the yardstick's root mean squared error
 RECORD = ["att", "lower", "upper", "pvalue", "warned"]
@@ -87,6 +88,7 @@ def _measures(records: pd.DataFrame, reference: pd.DataFrame) -> dict[str, float
         "length": lengths.median() / reference_lengths.median(),
         "power": (records["lower"] + effect > 0).mean(),
         "warned": records["warned"].mean(),
+        "silent_misses": ((records["pvalue"] <= 0.1) & (records["warned"] == 0)).mean(),
     }
 
 
