@@ -123,7 +123,7 @@ def test_leaving_one_out_is_the_fit_without_that_control(name, starts):
             ad.leave_one_out(fit)
         return
     if not fit.weights.ne(0).any():  # As the lasso may find, since the shops share no shock
-        with pytest.raises(ad.InputError, match="donor with weight"):
+        with pytest.raises(ad.InputError, match="no donor any weight"):
             ad.leave_one_out(fit)
         return
     refits = ad.leave_one_out(fit)

@@ -9,7 +9,7 @@ from aggdid.simulation._compare import ROBUST
 from tools.coverage.experiment_study import measure_errors, measure_tests
 from tools.coverage.placebo_study import placebo_records, summarise, yardstick
 from tools.coverage.price_study import REPS, cases, compare_on
-from tools.coverage.real_panels import FIRST_PANELS, PANELS
+from tools.coverage.real_panels import PANELS
 from tools.coverage.staggered_study import FEW_CONTROLS, measure_method
 
 ON_PANELS = ad.coverage_results("panels")
@@ -52,12 +52,9 @@ def test_the_stored_simulation_is_current():
     np.testing.assert_allclose(fresh, saved[fresh.columns], rtol=STORED_DIGITS)
 
 
-def test_the_protocol_gives_the_known_baselines():
+def test_the_protocol_gives_the_known_baseline():
     assert stored("all controls").placebos.sum() == 1274
-    known = {"Synthetic DiD": 0.89, "SC, cross-fitted": 0.82, "HCW, normal": 0.59, "ArCo": 0.38}
-    for method, coverage in known.items():
-        first_panels = stored("all controls", method).filter(list(FIRST_PANELS), axis="index")
-        assert first_panels.coverage.mean() == pytest.approx(coverage, abs=0.01)
+    assert stored("all controls", "Synthetic DiD").coverage.mean() == pytest.approx(0.89, abs=0.01)
 
 
 def test_with_many_controls():

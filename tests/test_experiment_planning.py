@@ -13,6 +13,7 @@ from scipy import stats
 import aggdid as ad
 from aggdid.experiments import _design
 from aggdid.methods import _ridge
+from aggdid.methods._gap_forecast import forecast
 from aggdid.methods._mismatch import is_mismatched, systematic_share
 
 START = 2009
@@ -52,15 +53,17 @@ def test_the_robust_interval_is_what_its_pvalue_does_not_reject(panel, plan, alt
     assert (result.band.upper - result.band.effect).max() == pytest.approx(result.half_width)
 
 
-def test_the_robust_result_is_estimates_on_the_two_sides(wide, panel, plan):
-    sides = {"treated": wide[plan.treated.index] @ plan.treated}
-    sides["control"] = wide[plan.control.index] @ plan.control
-    expected = ad.estimate(panel_of(sides).select(start=1986), "treated", START)
+def test_the_robust_result_is_the_forecast_of_the_blank_gaps(wide, panel, plan):
+    gaps = wide[plan.treated.index] @ plan.treated - wide[plan.control.index] @ plan.control
+    blank, later = gaps.loc[1986 : START - 1], gaps.loc[START:]
+    expected = forecast(blank.to_numpy()[:, None], np.arange(len(blank) + len(later)))
+    att = later.mean() - expected.expected[0, 0]
+    half_width = expected.error().reach(0.95)
     result = plan.analyze(panel, START, inference="robust")
     assert [result.att, result.pvalue, *result.ci] == pytest.approx(
-        [expected.att, expected.pvalue, *expected.ci]
+        [att, expected.error().pvalue(att), att - half_width, att + half_width]
     )
-    np.testing.assert_allclose(result.band, expected.band[["effect", "lower", "upper"]])
+    np.testing.assert_allclose(result.band.effect, later - expected.expected[1:, 0])
 
 
 def test_the_robust_result_skips_fitting_periods_among_the_blank_ones(wide):
@@ -126,7 +129,7 @@ def test_robust_power_is_the_rate_at_which_the_forecasts_own_errors_reject(alter
     reach = np.abs(np.subtract(result.ci, result.att)).min()
 
     error = plan._rehearsal(panel, 26, "robust", 0.9, alternative, 1, 0)._error(6)
-    models = rng.choice(len(error.chances), 100_000, p=error.chances)
+    models = rng.choice(len(error.probabilities), 100_000, p=error.probabilities)
     errors = error.offsets[models] + error.scales[models] * rng.standard_t(error.df, len(models))
     estimates = least + errors
     distance = {"two-sided": np.abs(estimates), "greater": estimates, "less": -estimates}
