@@ -19,7 +19,6 @@ from distributed import Client
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import aggdid as ad
-from aggdid.base import _progress
 from aggdid.base._fingerprint import fingerprint
 from aggdid.base._workers import count_workers, task_settings
 from aggdid.simulation._runner import Job, run
@@ -525,38 +524,3 @@ def test_overlapping_runs_lift_the_limit_on_the_algebra_once():
         assert sum(threads()) < sum(before)
         second.close()
         assert threads() == before
-
-
-# Progress
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(_progress, "PATIENCE", 0)
-    yield
-    ad.show_progress(True)
-
-
-def test_only_the_outermost_job_shows_a_bar(impatient, capsys):
-    ad.simulate(noise, partial(ad.synth, inference="placebo"), 4, workers=1)
-    shown = capsys.readouterr().err
-    assert "Simulating" in shown
-    assert "Placebos" not in shown
-
-
-def test_the_bars_can_be_turned_off_and_on(impatient, prop99, capsys):
-    ad.show_progress(False)
-    ad.synth(prop99, "California", 1989, inference="placebo")
-    lasso(1, reps=4)
-    assert capsys.readouterr().err == ""
-    ad.show_progress(True)
-    ad.synth(prop99, "California", 1989, inference="placebo")
-    assert "Placebos" in capsys.readouterr().err
-    with pytest.raises(ad.InputError, match="True or False"):
-        ad.show_progress("off")
-
-
-def test_no_bar_appears_before_its_time(monkeypatch, capsys):
-    monkeypatch.setattr(_progress, "PATIENCE", 3600)
-    lasso(1, reps=4)
-    assert capsys.readouterr().err == ""

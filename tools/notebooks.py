@@ -104,7 +104,7 @@ def _lasting(output: nbformat.NotebookNode) -> bool:
 def _tidied(output: nbformat.NotebookNode) -> nbformat.NotebookNode:
     """Drop progress bars, and the temporary file name and source line around a warning."""
     if output.get("name") == "stderr":
-        bars = r"^.*(%\||it/s|s/it).*\n?"
+        bars = r"^.*(%\||it/s|s/it|\[\d\d:\d\d).*\n?"
         blanks_that_erase_them = r"^ +\n|^ +(?=/)| +\Z"
         place_and_source = r"^\S+\.py:\d+: (.*\n)(  .*\n)?"
         text = output.text.replace("\r", "\n")

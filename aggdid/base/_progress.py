@@ -6,16 +6,20 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PATIENCE', 'Item', 'as_step', 'is_step', 'Stop', 'stoppable', 'show_progress', 'Progress', 'tracked']
+__all__ = ['PATIENCE', 'PAUSE', 'Item', 'as_step', 'is_step', 'Stop', 'stoppable', 'show_progress', 'Progress', 'waiting',
+           'seconds_to_go', 'tracked']
 
 # %% ../../nbs/workshop/base/progress.ipynb #2a940bb0
+import os
+import shutil
+import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ._errors import InputError
 
@@ -64,7 +68,8 @@ _wanted = True
 def show_progress(show: bool = True) -> None:
     """Turn the progress bars off, or on again.
 
-    Bars are on at first. One appears, on standard error, when a call has taken two seconds.
+    Bars are on at first, unless the environment variable `TQDM_DISABLE` is set. One appears, on
+    standard error, when a call has taken two seconds. In a log file it is a line now and then.
 
     Parameters
     ----------
@@ -82,36 +87,143 @@ def show_progress(show: bool = True) -> None:
     _wanted = show
 
 # %% ../../nbs/workshop/base/progress.ipynb #35d0c467
-@cache
-def _bar_class() -> Any:
-    from tqdm import tqdm
-
-    class Bar(tqdm):  # type: ignore[misc]
-        monitor_interval = 0
-
-    Bar.set_lock(threading.RLock())
-    return Bar
-
-
 class Progress:
-    """A context in which `show` reports how much of `total` is done."""
+    """A context in which `show` reports how much of `total` is done, if the total is known."""
 
-    def __init__(self, description: str, total: float | None) -> None:
-        hidden = is_step() or not _wanted
-        self._bar = _bar_class()(
-            desc=description, total=total, delay=PATIENCE, miniters=0, leave=False, disable=hidden
-        )
+    def __init__(self, description: str, total: float | None = None) -> None:
+        self.description = description
+        self.total = total
+        self.done = 0
+        self.note = ""
+        self.began = time.monotonic()
 
     def show(self, done: int, note: str = "") -> None:
         """Move the bar to `done`, with a note beside it."""
-        self._bar.set_postfix_str(note, refresh=False)
-        self._bar.update(done - self._bar.n)
+        self.done = done
+        self.note = note
+        _display.update()
+
+    def text(self) -> str:
+        """The bar, as tqdm draws it."""
+        from tqdm import tqdm
+
+        seconds = time.monotonic() - self.began
+        layout = "{desc} [{elapsed}{postfix}]" if self.total is None else None
+        details = {"prefix": self.description, "postfix": self.note, "bar_format": layout}
+        return str(tqdm.format_meter(self.done, self.total, seconds, ascii=True, **details))
 
     def __enter__(self) -> Progress:
+        if not is_step():
+            _display.open(self)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._bar.close()
+        _display.close(self)
+
+# %% ../../nbs/workshop/base/progress.ipynb #b14c4114
+PAUSE = 0.25  # Seconds between drawings
+
+
+def _is_wanted() -> bool:
+    return _wanted and os.environ.get("TQDM_DISABLE", "").lower() in ("", "0", "false")
+
+
+def _can_redraw() -> bool:
+    in_a_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "pyodide_kernel"))
+    return in_a_notebook or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
+
+
+class _Display:
+    """The one line of standard error on which progress is shown."""
+
+    def __init__(self) -> None:
+        self.work: list[Progress] = []  # The outermost first
+        self.reasons: list[str] = []  # For a wait, apart from the work itself
+        self._lock = threading.RLock()
+        self._thread: threading.Thread | None = None
+        self._due = 0.0  # When next to draw
+        self._width = 0  # Of the line that is showing
+
+    def open(self, progress: Progress) -> None:
+        with self._lock:
+            if not self.work:
+                self._due = progress.began + PATIENCE
+            self.work.append(progress)
+            if self._thread is None or not self._thread.is_alive():
+                self._thread = threading.Thread(target=self._keep_updating, daemon=True)
+                with suppress(RuntimeError):
+                    self._thread.start()
+
+    def close(self, progress: Progress) -> None:
+        with self._lock:
+            if progress in self.work:
+                self.work.remove(progress)
+            if self._width and not self.work:
+                self._write("\r" + " " * self._width + "\r")
+                self._width = 0
+
+    def _keep_updating(self) -> None:
+        while True:
+            time.sleep(PAUSE)
+            with self._lock:
+                if not self.work:
+                    self._thread = None
+                    return
+                self.update()
+
+    def announce(self, reason: str) -> None:
+        """Add a reason to the line. Even a log file gets it at the next chance."""
+        with self._lock:
+            self.reasons.append(reason)
+            if self.work:
+                self._due = min(self._due, self.work[0].began + PATIENCE)
+
+    def update(self) -> None:
+        now = time.monotonic()
+        with self._lock:
+            is_open = sys.stderr is not None and not getattr(sys.stderr, "closed", False)
+            if now < self._due or not self.work or not is_open or not _is_wanted():
+                return
+            counted = [progress for progress in self.work if (progress.total or 0) > 1]
+            line = "; ".join([*self.reasons[:1], (counted or self.work)[0].text()])
+            if _can_redraw():
+                line = line[: shutil.get_terminal_size(fallback=(120, 24)).columns - 1]
+                self._write("\r" + line.ljust(self._width))
+                self._width = max(self._width, len(line))
+                self._due = now + PAUSE / 2
+            else:
+                self._write(line + "\n")
+                self._due = now + max(now - self.work[0].began, PAUSE)
+
+    def _write(self, text: str) -> None:
+        with suppress(OSError, ValueError):  # The work matters more than its bar.
+            print(text, end="", file=sys.stderr, flush=True)
+
+
+_display = _Display()
+if hasattr(os, "register_at_fork"):  # A forked process has none of this one's threads.
+    os.register_at_fork(after_in_child=_display.__init__)  # type: ignore[misc]
+
+# %% ../../nbs/workshop/base/progress.ipynb #3b02938d
+@contextmanager
+def waiting(reason: str) -> Iterator[None]:
+    """A context in which the bar gives this reason for a wait."""
+    with Progress("Waiting"):
+        _display.announce(reason)
+        try:
+            yield
+        finally:
+            _display.reasons.remove(reason)
+
+
+def seconds_to_go() -> float:
+    """How long the work in hand will take at its present pace; zero if it is too early to say."""
+    forecasts = [0.0]
+    for progress in list(_display.work):
+        seconds = time.monotonic() - progress.began
+        if progress.total and progress.done and seconds > PATIENCE:
+            forecasts.append(seconds * (progress.total / progress.done - 1))
+    return max(forecasts)
 
 # %% ../../nbs/workshop/base/progress.ipynb #7866cfb3
 Item = TypeVar("Item")

@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -73,8 +74,14 @@ class _InTurn(Executor):
 
 
 def thread_pool(count: int) -> Executor:
-    """A pool of `count` threads, to be used in a `with` statement."""
-    return ThreadPoolExecutor(count) if count > 1 else _InTurn()
+    """A pool of `count` threads that share the caller's context, for a `with` statement."""
+    context = copy_context()
+
+    def inherit() -> None:
+        for variable, value in context.items():
+            variable.set(value)
+
+    return ThreadPoolExecutor(count, initializer=inherit) if count > 1 else _InTurn()
 
 # %% ../../nbs/workshop/base/workers.ipynb #b1f09c7e
 @cache

@@ -44,8 +44,10 @@ class Weighting(NamedTuple):
     def predict_each(self, donors: Floats, targets: Floats, new: Floats) -> Floats:
         """Fit each column of `targets`, and predict it at the donor values `new`."""
         if self.problem is None:
-            fits = (self.fit(donors, target) for target in tracked(list(targets.T), "Refitting"))
-            return np.column_stack([fit.predict(new) for fit in fits])
+            predictions = []
+            for target in tracked(list(targets.T), "Refitting"):
+                predictions.append(self.fit(donors, target).predict(new))
+            return np.column_stack(predictions)
         weights, intercepts, _ = solve_many(self.problem, donors, targets)
         return new @ weights.T + intercepts
 

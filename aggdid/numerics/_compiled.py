@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['ALLOWANCE', 'LARGE', 'Function', 'has_numba', 'load_numba', 'is_cached', 'compile_lazily', 'always_interpreted',
-           'compiling_at_once', 'working_clock', 'Kernel', 'compiled']
+__all__ = ['COMPILING', 'ALLOWANCE', 'LARGE', 'Function', 'has_numba', 'load_numba', 'is_cached', 'compile_lazily',
+           'always_interpreted', 'compiling_after', 'compiling_at_once', 'working_clock', 'Kernel', 'compiled']
 
 # %% ../../nbs/workshop/numerics/compiled.ipynb #94c96c61
 import contextlib
@@ -21,7 +21,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
@@ -31,6 +31,7 @@ import numpy as np
 
 import aggdid
 from ..base._arguments import check_choice
+from ..base._progress import seconds_to_go, waiting
 
 # %% ../../nbs/workshop/numerics/compiled.ipynb #c3c53040
 _failed_to_load = False
@@ -122,7 +123,8 @@ def compile_lazily(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 # %% ../../nbs/workshop/numerics/compiled.ipynb #f9d4ff02
-ALLOWANCE = 4.0  # Seconds of interpreting for the kernels of one folder
+COMPILING = "Compiling the solvers, once for each installation"
+ALLOWANCE = 30.0  # Seconds of interpreting for the kernels of one folder
 LARGE = 50_000  # A call on arrays with more entries than this is never worth interpreting.
 
 
@@ -138,17 +140,24 @@ def always_interpreted() -> bool:
     return _mode() == "interpreted" or not has_numba()
 
 # %% ../../nbs/workshop/numerics/compiled.ipynb #89e7d637
-_long_work = ContextVar("long_work", default=False)
+_compile_from = ContextVar("compile_from", default=math.inf)
+
+
+@contextmanager
+def compiling_after(seconds: float) -> Iterator[None]:
+    """A context in which no kernel is interpreted after this long, unless it can't be compiled."""
+    token = _compile_from.set(min(_compile_from.get(), time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _compile_from.reset(token)
 
 
 @contextmanager
 def compiling_at_once() -> Iterator[None]:
-    """A context in which no kernel is interpreted, unless it can't be compiled."""
-    token = _long_work.set(True)
-    try:
+    """The same, from the start."""
+    with compiling_after(-math.inf):
         yield
-    finally:
-        _long_work.reset(token)
 
 # %% ../../nbs/workshop/numerics/compiled.ipynb #e0e1b4fd
 class _Stopwatch:
@@ -243,18 +252,19 @@ class Kernel:
 
         import numba
 
-        with _slow_start:
+        with _slow_start, nullcontext() if self._in_cache else waiting(COMPILING):
             self.dispatcher.compile(tuple(map(numba.typeof, arguments)))
         self.machine_code = self.dispatcher
         return self.dispatcher(*arguments)
 
     def _allowance(self, arguments: tuple[Any, ...]) -> float:
         """The seconds for which this call may be interpreted before we turn to the compiler."""
-        if _mode() != "auto" or _long_work.get() or self._in_cache:
+        if _mode() != "auto" or self._in_cache or seconds_to_go() > ALLOWANCE:
             return 0.0
         if sum(array.size for array in _arrays_in(arguments)) > LARGE:
             return 0.0
-        return ALLOWANCE - _interpreting[self.folder].seconds
+        unspent = ALLOWANCE - _interpreting[self.folder].seconds
+        return min(unspent, _compile_from.get() - time.monotonic())
 
     @functools.cached_property
     def _in_cache(self) -> bool:

@@ -149,7 +149,9 @@ class Conformal(Synthetic):
         """
         study = self._study
         after = range(study.pre, study.pre + study.post)
-        rows = [self._test_period(period) for period in tracked(after, "Inverting")]
+        rows = []
+        for period in tracked(after, "Inverting"):
+            rows.append(self._test_period(period))
         band = pd.DataFrame(rows, index=study.periods[study.pre :])
         warn(_band_doubts(band, study, self.level))
         return band
