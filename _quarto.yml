@@ -244,6 +244,7 @@ website:
             contents:
               - workshop/numerics/least_squares.ipynb
               - workshop/numerics/active_set.ipynb
+              - workshop/numerics/dual.ipynb
               - workshop/numerics/tests.ipynb
               - workshop/numerics/arrays.ipynb
               - workshop/numerics/compiled.ipynb
@@ -255,6 +256,7 @@ website:
               - workshop/base/canvas.ipynb
               - workshop/base/progress.ipynb
               - workshop/base/workers.ipynb
+              - workshop/base/memory.ipynb
               - workshop/base/checkpoints.ipynb
               - workshop/base/fingerprint.ipynb
           - workshop/api.ipynb

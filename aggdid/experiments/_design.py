@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['RIDGE_SHARE', 'USELESS', 'NO_GAP', 'design']
+__all__ = ['RIDGE_SHARE', 'USELESS', 'NO_GAP', 'SQUARES', 'design']
 
 # %% ../../nbs/workshop/experiments/design.ipynb #39277535
 import math
@@ -19,7 +19,8 @@ import pandas as pd
 
 from ..base._arguments import as_variables, check_choice, check_count, check_number
 from ..base._errors import InputError, listing, warn
-from ..base._progress import as_step
+from ..base._memory import require_memory
+from ..base._progress import Progress, as_step
 from ..base._workers import check_workers
 from ..data._grid import Units
 from ..data._panel import Panel, grid_of
@@ -189,6 +190,9 @@ def _plans(
         )
 
 # %% ../../nbs/workshop/experiments/design.ipynb #92358ea4
+SQUARES = 12  # How many arrays with a row and a column for each unit a search may hold
+
+
 def _best_design(
     panel: Panel,
     units: pd.Index[Any],
@@ -202,6 +206,12 @@ def _best_design(
     rules = rules_of(settings, units)
     groups = members_of(settings, units)
     check_rules(rules, groups)
+    largest = max(len(members) for members in groups.values())
+    require_memory(
+        SQUARES * largest**2,
+        f"A design among {largest:,} units",
+        "Use fewer with panel.select(), or divide them with clusters=.",
+    )
 
     table = predictors(panel, units, rows, settings["covariates"])
     points = weighted(scaled(table, settings["scaling"]), settings.get("predictor_weights"))
@@ -379,4 +389,5 @@ def design(
         settings["predictor_weights"] = importances(panel, predictor_weights, rows, named)
     if blank != "after":
         settings["blank"] = blank
-    return _best_design(panel, units, rows, settings, keep, time_limit, workers)
+    with Progress("Designing"):
+        return _best_design(panel, units, rows, settings, keep, time_limit, workers)

@@ -8,7 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['EFFORT', 'LARGEST_SWEEP', 'SURVIVORS', 'LOCAL_SHARE', 'WALK_SHARE', 'SLOWDOWN', 'COUNTLESS', 'SETS_PER_SECOND',
            'SHORTEST_HOPE', 'FEW_SETS', 'WEAK_BOUND', 'PATIENCE', 'LEAST_PATIENCE', 'SWAPS_PER_ROUND', 'SETS_PER_ROUND',
-           'PROVABLE_SHARE', 'Stack', 'count_sets', 'most_sets', 'Search', 'Found', 'search']
+           'MOST_TO_DIVE', 'SHORT_TRIAL', 'PROVABLE_SHARE', 'Stack', 'count_sets', 'most_sets', 'Search', 'Found',
+           'search']
 
 # %% ../../nbs/workshop/experiments/search.ipynb #0fd22d00
 import math
@@ -34,7 +35,7 @@ from aggdid.methods._relaxation import (
 from ..methods._search_steps import TIE, Best, Limits, Pace, merged, no_designs, tighten
 from ..methods._sweep import treated_form
 from ..numerics._arrays import Bools, Floats
-from ..numerics._compiled import always_interpreted, working_clock
+from ..numerics._compiled import always_interpreted, compiling_after, working_clock
 
 # %% ../../nbs/workshop/experiments/search.ipynb #fca8d35c
 EFFORT = 5e7  # One turn: about a twentieth of a second
@@ -283,6 +284,8 @@ class Found(NamedTuple):
     stalled: bool  # Whether it gave up the proof, once the loss had stopped falling
 
 # %% ../../nbs/workshop/experiments/search.ipynb #8069e55e
+MOST_TO_DIVE = 100  # Units. With more, a dive's fits are dear, and walks find a design sooner.
+SHORT_TRIAL = 4.0  # Seconds of interpreting, for a search among more than a few sets
 PROVABLE_SHARE = 0.25  # The most of the time limit for improving a design that may yet be proven
 
 
@@ -321,8 +324,10 @@ def search(
     job = Search(layout, limits, may_treat, keep)
     countless = job.sets > most_sets(time_limit if proof_time is None else proof_time)
     stalled = False
-    with stoppable() as stop:
-        walks_first = countless or (time_limit == 0 and job.sets > FEW_SETS)
+    trial = SHORT_TRIAL if job.sets > FEW_SETS else math.inf
+    with stoppable() as stop, compiling_after(trial):
+        cannot_dive = time_limit == 0 or len(may_treat) > MOST_TO_DIVE
+        walks_first = countless or (cannot_dive and job.sets > FEW_SETS)
         if always_interpreted() or not walks_first:
             job.dive(time_limit)
         # One compiled walk is so quick that it runs even when the time is up.

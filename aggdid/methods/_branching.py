@@ -26,6 +26,7 @@ from aggdid.methods._search_steps import (
     cutoff_of,
     effort_of_fit,
     finish,
+    needs_fit,
     tighten,
 )
 from ._sweep import TOO_MANY
@@ -64,12 +65,12 @@ def explore(
         cutoff = cutoff_of(best)
         if slots == HOPELESS or node[BOUND] > cutoff:
             continue
-        bound = relax(layout, state, node, cutoff)
-        fit_effort = effort_of_fit(rows, units, node)
-        spent += fit_effort
-        if bound > cutoff:
-            continue
-        consider(layout, limits, state, node, best)
+        if needs_fit(state, node, slots, rows):
+            bound = relax(layout, state, node, cutoff)
+            spent += effort_of_fit(rows, units, node)
+            if bound > cutoff:
+                continue
+            consider(layout, limits, state, node, best)
 
         treated, free, wanted = count_units(state, node)
         any_unit = treated < limits.fewest or (runners_up and layout.floor > 0)
@@ -83,7 +84,8 @@ def explore(
                 return height + 1  # First let another core have the rest.
             solved = finish(layout, form, limits, state, node, slots, spare, pace.survivors, best)
             if solved != TOO_MANY:
-                spent += subsets + free**2 + solved * fit_effort * SURVIVOR_SHARE
+                each = effort_of_fit(rows, units, node) * SURVIVOR_SHARE
+                spent += subsets + free**2 + solved * each
                 continue
 
         branch(states, nodes, height, unit)

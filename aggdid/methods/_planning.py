@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['CHOICES', 'AMPLE', 'HALVINGS', 'power_curve', 'ample_effect', 'detectable']
+__all__ = ['CHOICES', 'AT_ONCE', 'AMPLE', 'HALVINGS', 'power_curve', 'ample_effect', 'detectable']
 
 # %% ../../nbs/lessons/35-planning.ipynb #14a704f8
 import math
@@ -15,9 +15,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ._permutation import TIED, period_scores
+from ._permutation import TIED
 from ..numerics._arrays import Floats
-from ..numerics._tests import rejects
+from ..numerics._tests import departures, rejects
 
 # %% ../../nbs/lessons/35-planning.ipynb #f5e85358
 CHOICES = 1000  # The most choices of periods in one test
@@ -37,6 +37,9 @@ def _choices(during: Floats, rng: np.random.Generator) -> Floats:
     return choices
 
 # %% ../../nbs/lessons/35-planning.ipynb #59e04ee9
+AT_ONCE = 50  # Simulated experiments
+
+
 def power_curve(
     blank: Floats,
     duration: int,
@@ -50,10 +53,19 @@ def power_curve(
     contrasts = _choices(during, rng) - during
     noise = rng.choice(blank, (len(during), draws))
 
+    scale = float(np.abs(blank).max()) or 1.0
+    blank_scores = departures(noise[: len(blank)].T / scale, alternative)
+    to_beat = -TIED - blank_scores @ contrasts[:, : len(blank)].T
+    later_contrasts = contrasts[:, len(blank) :].T.copy()
+
     def power(effect: float) -> float:
-        scores = period_scores(noise + effect * during[:, None], alternative)
-        as_extreme = contrasts @ scores >= -TIED
-        pvalues = as_extreme.mean(axis=0)
+        scores = departures((noise[len(blank) :].T + effect) / scale, alternative)
+        counts = []
+        for first in range(0, draws, AT_ONCE):
+            some = slice(first, first + AT_ONCE)
+            as_extreme = scores[some] @ later_contrasts >= to_beat[some]
+            counts.append(as_extreme.sum(axis=1, dtype=np.int16))
+        pvalues = np.concatenate(counts) / len(contrasts)
         return float(np.mean(rejects(pvalues, level)))
 
     return power

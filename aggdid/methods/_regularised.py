@@ -16,6 +16,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..base._errors import InputError
+from ..base._progress import tracked
 from ..numerics._arrays import Bools, Floats, centred, column_lengths
 from ..numerics._least_squares import Fit, Problem, solve
 
@@ -42,15 +43,20 @@ def _largest(penalties: Floats, acceptable: Bools) -> float:
 ZERO_SINGULAR_VALUE = 1e-11  # As a share of the largest; anything smaller is rounding error
 
 
-def _augment(donors: Floats, treated: Floats, weights: Floats, penalties: Floats) -> Floats:
-    """Equation (1): one row of weights for each penalty."""
+def _decomposed(donors: Floats) -> tuple[Floats, Floats, Floats]:
+    """The singular value decomposition of the donors, once each period's mean is taken out."""
     X_tilde = centred(donors.T).T
     U, s, Vt = np.linalg.svd(X_tilde, full_matrices=False)
     kept = s > ZERO_SINGULAR_VALUE * s[0]
-    shrinkage = s[kept] / (s[kept] ** 2 + penalties[:, None])
+    return U[:, kept], s[kept], Vt[kept]
+
+
+def _augment(donors: Floats, treated: Floats, weights: Floats, penalty: float) -> Floats:
+    """Equation (1)."""
+    U, s, Vt = _decomposed(donors)
+    shrinkage = s / (s**2 + penalty)
     gaps = treated - donors @ weights
-    corrections = (shrinkage * (gaps @ U[:, kept])) @ Vt[kept]
-    return np.asarray(weights + corrections)
+    return np.asarray(weights + (shrinkage * (gaps @ U)) @ Vt)
 
 # %% ../../nbs/lessons/23-regularised.ipynb #a8e75108
 TIED_SQUARED_ERROR = 1e-20  # As a share of the largest penalty, which has the same units
@@ -59,16 +65,21 @@ TIED_SQUARED_ERROR = 1e-20  # As a share of the largest penalty, which has the s
 def _ridge_penalty(simplex: Solver, donors: Floats, treated: Floats) -> float:
     """The penalty of (1), by leaving out one period at a time."""
     _require_periods(treated)
-    largest = np.linalg.norm(centred(donors.T), 2) ** 2
+    U, s, _ = _decomposed(donors)
+    largest = s.max(initial=0) ** 2
     penalties = largest * np.geomspace(1, 1e-8, 21)
+    shares = s**2 / (s**2 + penalties[:, None])  # The eigenvalues of H, for each penalty
+    on_all = simplex(donors, treated).weights
 
     trials = len(treated) - 1
     errors = np.empty((trials, len(penalties)))
-    for t in range(trials):
+    for t in tracked(range(trials), "Choosing the penalty"):
         X = np.delete(donors, t, axis=0)
         y = np.delete(treated, t)
-        weights = _augment(X, y, simplex(X, y).weights, penalties)
-        errors[t] = (treated[t] - weights @ donors[t]) ** 2
+        gaps = treated - donors @ simplex(X, y, start=on_all).weights
+        fitted = shares @ (U[t] * (gaps @ U))
+        leverage = shares @ U[t] ** 2
+        errors[t] = ((gaps[t] - fitted) / (1 - leverage)) ** 2
 
     means = errors.mean(axis=0)
     standard_errors = errors.std(axis=0, ddof=1) / np.sqrt(trials)
@@ -82,7 +93,7 @@ def augmented(simplex: Solver, penalty: float | None, donors: Floats, treated: F
     if penalty is None:
         penalty = _ridge_penalty(simplex, donors, treated)
     base = simplex(donors, treated)
-    [weights] = _augment(donors, treated, base.weights, np.array([penalty]))
+    weights = _augment(donors, treated, base.weights, penalty)
     return Fit(weights, unique=base.unique, penalty=penalty)
 
 # %% ../../nbs/lessons/23-regularised.ipynb #f2e64246

@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['State', 'FREE', 'TREATED', 'BARRED', 'CONTROL_LOSS', 'BOUND', 'NO_WEIGHT', 'POPULATION', 'new_node',
-           'ObjectiveArrays', 'relax', 'treated_weights', 'as_arrays']
+__all__ = ['State', 'FREE', 'TREATED', 'BARRED', 'CONTROL_LOSS', 'BOUND', 'NO_WEIGHT', 'POPULATION', 'LEAST_ROOM',
+           'MOST_TO_SPLIT', 'BARRIER_STEPS', 'SHRINKAGE', 'new_node', 'ObjectiveArrays', 'relax', 'treated_weights',
+           'as_arrays']
 
 # %% ../../nbs/workshop/methods/relaxation.ipynb #de81afd9
 from typing import NamedTuple, TypeAlias
@@ -15,10 +16,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ._objectives import Kind, Objective
-from ..numerics._active_set import active_set
-from ..numerics._arrays import Bools, Floats, whole
+from ..base._progress import tracked
+from ._objectives import Kind, Objective, shortened
+from ..numerics._arrays import Bools, Floats, centred, whole
 from ..numerics._compiled import compiled
+from ..numerics._dual import ridge_fit
 
 # %% ../../nbs/workshop/methods/relaxation.ipynb #da85ff33
 State: TypeAlias = NDArray[np.int8]
@@ -41,10 +43,10 @@ class ObjectiveArrays(NamedTuple):
 
     kind: int
     trade: float  # beta or xi
+    ridge: float
     floor: float  # The least weight of a treated unit
     may_control: Bools
     columns: Floats  # One row for each unit
-    dimensions: int  # How many entries of a row are predictors
     typical_loss: float  # The mean squared distance of a unit from the population mean
     costs: Floats  # Penalties: the treated side's, then the control side's
     joint: Floats  # Weakly targeted: the columns of both sides together
@@ -80,9 +82,17 @@ NO_WEIGHT = 1e-11  # If the floors leave this little, they have used all the wei
 
 @compiled
 def _fit_treated(
-    columns: Floats, costs: Floats, allowed: Bools, weights: Floats, state: State, floor: float
+    layout: ObjectiveArrays,
+    columns: Floats,
+    costs: Floats,
+    allowed: Bools,
+    weights: Floats,
+    state: State,
 ) -> float:
     """Minimise over the treated weights, and over control weights too if `columns` has them."""
+    floor = layout.floor
+    ridge = layout.ridge
+    costs = costs.copy()
     units = len(state)
     rows = columns.shape[1]
     sides = len(columns) // units
@@ -96,14 +106,15 @@ def _fit_treated(
     for j in range(units):
         if floor > 0 and state[j] == TREATED:
             weight_left -= floor
-            cost_of_floors += floor * costs[j]
+            cost_of_floors += floor * (costs[j] + ridge * floor)
+            costs[j] += 2 * ridge * floor
             for t in range(rows):
                 target[t] -= floor * columns[j, t]
 
     for j in range(units):
         allowed[j] = state[j] != BARRED and weight_left > NO_WEIGHT
     _restart(weights[:units], allowed, weight_left)
-    loss, _ = active_set(columns, target, costs, sides, allowed, weights)
+    loss = ridge_fit(columns, target, costs, sides, ridge, allowed, weights)
     for j in range(units):
         if state[j] == TREATED:
             weights[j] += floor
@@ -124,11 +135,10 @@ def _fit_control(layout: ObjectiveArrays, tracked: int, allowed: Bools, weights:
         costs = layout.costs[len(columns) :]
     else:
         costs = layout.pair_costs[tracked]
-        for t in range(layout.dimensions):
+        for t in range(sum_row):
             target[t] = columns[tracked, t]
     sums = whole(1)
-    loss, _ = active_set(columns, target, costs, sums, allowed, weights)
-    return loss
+    return ridge_fit(columns, target, costs, sums, layout.ridge, allowed, weights)
 
 # %% ../../nbs/workshop/methods/relaxation.ipynb #2712e16a
 @compiled
@@ -157,7 +167,7 @@ def _fit_unit_level(
 
     settled = False
     while not settled:
-        loss = _fit_treated(layout.columns, costs, allowed[:units], treated, state, layout.floor)
+        loss = _fit_treated(layout, layout.columns, costs, allowed[:units], treated, state)
         if loss > cutoff:
             return loss
         settled = True
@@ -195,14 +205,13 @@ def relax(layout: ObjectiveArrays, state: State, node: Floats, cutoff: float) ->
         loss = _fit_unit_level(layout, state, allowed, weights, cutoff)
     else:
         costs = layout.costs
-        floor = layout.floor
         treated = weights[:units]
-        loss = _fit_treated(layout.columns, costs[:units], allowed[:units], treated, state, floor)
+        loss = _fit_treated(layout, layout.columns, costs[:units], allowed[:units], treated, state)
         if loss + node[CONTROL_LOSS] <= cutoff:
             control = weights[units:]
             moved = _restart(control, allowed[units:], 1.0)
             if layout.kind == Kind.WEAKLY_TARGETED:
-                loss = _fit_treated(layout.joint, costs, allowed, weights, state, floor)
+                loss = _fit_treated(layout, layout.joint, costs, allowed, weights, state)
             elif moved:
                 tracked = whole(POPULATION)
                 node[CONTROL_LOSS] = _fit_control(layout, tracked, allowed[units:], control)
@@ -222,48 +231,74 @@ def treated_weights(layout: ObjectiveArrays, treated: Bools) -> Floats:
     return node[:units]
 
 # %% ../../nbs/workshop/methods/relaxation.ipynb #f40934c8
-def _joint_columns(objective: Objective, ridge_rows: Floats, sum_row: Floats) -> Floats:
+LEAST_ROOM = 1e-8  # The least eigenvalue of G that is worth using, as a share of the largest
+MOST_TO_SPLIT = 60  # Units. With more, the search lives by its sweeps and not by this bound.
+BARRIER_STEPS = 30
+SHRINKAGE = 0.85  # Of mu, at each step
+
+
+def _split_gap(points: Floats) -> tuple[Floats, Floats]:
+    """Points whose products are G - D, for vectors that sum to zero; and the diagonal of D."""
+    units, dimensions = points.shape
+    no_room = points, np.zeros(units)
+    if dimensions < units - 1 or not 3 <= units <= MOST_TO_SPLIT:
+        return no_room
+    basis, _ = np.linalg.qr(centred(np.eye(units))[:, 1:])  # Of the vectors that sum to zero
+    G = basis.T @ points @ points.T @ basis
+    eigenvalues = np.linalg.eigvalsh(G)
+    if eigenvalues[0] <= LEAST_ROOM * eigenvalues[-1]:
+        return no_room
+
+    mu = eigenvalues[0]
+    D = np.full(units, eigenvalues[0] / 2)
+    for _ in range(BARRIER_STEPS):
+        inverse = basis @ np.linalg.solve(G - (basis.T * D) @ basis, basis.T)
+        gradient = 1 / mu - inverse.diagonal() + 1 / D  # The last term keeps D positive.
+        step = np.linalg.solve(inverse**2 + np.diag(1 / D**2), gradient)
+        D += step / (1 + np.sqrt(gradient @ step))  # So short a step can't cross the limit.
+        mu *= SHRINKAGE
+    return basis @ np.linalg.cholesky(G - (basis.T * D) @ basis), D
+
+# %% ../../nbs/workshop/methods/relaxation.ipynb #15bfb2b7
+def _joint_columns(objective: Objective, sum_row: Floats) -> Floats:
     """One row for each unit as a treated unit, and then one for each as a control."""
     points = objective.points
-    gap = np.sqrt(objective.trade) * points
-    no_points = np.zeros_like(points)
-    no_ridge = np.zeros_like(ridge_rows)
+    rest, D = _split_gap(points)
+    gap = np.sqrt(objective.trade) * rest
+    overlap = np.diag(np.sqrt(objective.trade * D))[:, D > 0]
+    both_sides = np.block([[points, gap, overlap], [np.zeros_like(points), -gap, overlap]])
     no_sum = np.zeros_like(sum_row)
-    as_treated = [points, gap, ridge_rows, no_ridge, sum_row, no_sum]
-    as_control = [no_points, -gap, no_ridge, ridge_rows, no_sum, sum_row]
-    return np.ascontiguousarray(np.block([as_treated, as_control]))
+    sums = np.block([[sum_row, no_sum], [no_sum, sum_row]])
+    return np.ascontiguousarray(np.hstack([shortened(both_sides), sums]))
 
 
 def _fit_own_controls(layout: ObjectiveArrays) -> None:
     """Fill in each unit's control weights and loss when it alone is treated."""
-    for unit, weights in enumerate(layout.own_weights):
+    for unit in tracked(range(len(layout.columns)), "Fitting each unit's controls"):
+        weights = layout.own_weights[unit]
         others = layout.may_control.copy()
         others[unit] = False
         if _restart(weights, others, 1.0):
             layout.own_loss[unit] = _fit_control(layout, unit, others, weights)
 
-# %% ../../nbs/workshop/methods/relaxation.ipynb #8e128ad1
+# %% ../../nbs/workshop/methods/relaxation.ipynb #b16db750
 def as_arrays(objective: Objective) -> ObjectiveArrays:
     """Lay out an objective for the kernels."""
     points = objective.points
-    units, dimensions = points.shape
+    units = len(points)
     squares = objective.squared_distances()
     typical_loss = float(squares.mean()) or 1.0
     sum_row = np.full((units, 1), np.sqrt(typical_loss))  # As large as the predictors
-    if objective.ridge:
-        ridge_rows = np.sqrt(objective.ridge) * np.eye(units)
-    else:
-        ridge_rows = np.zeros((units, 0))
-    columns = np.hstack([points, ridge_rows, sum_row])
+    columns = np.hstack([points, sum_row])
 
     unused = np.zeros((0, 0))
     layout = ObjectiveArrays(
         kind=int(objective.kind),
         trade=float(objective.trade),
+        ridge=float(objective.ridge),
         floor=float(objective.floor),
         may_control=objective.may_control,
         columns=np.ascontiguousarray(columns),
-        dimensions=dimensions,
         typical_loss=typical_loss,
         costs=np.append(objective.treated_penalty * squares, objective.control_penalty * squares),
         joint=unused,
@@ -272,7 +307,7 @@ def as_arrays(objective: Objective) -> ObjectiveArrays:
         own_loss=np.zeros(units),
     )
     if objective.kind == Kind.WEAKLY_TARGETED:
-        layout = layout._replace(joint=_joint_columns(objective, ridge_rows, sum_row))
+        layout = layout._replace(joint=_joint_columns(objective, sum_row))
     if objective.kind == Kind.UNIT_LEVEL:
         distances = np.array([objective.squared_distances(point) for point in points])
         layout = layout._replace(

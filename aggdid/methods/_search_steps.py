@@ -7,8 +7,9 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['TIE', 'PERFECT', 'HOPELESS', 'TREATED_TIEBREAK', 'CONTROL_TIEBREAK', 'NO_UNIT', 'FIT_OVERHEAD', 'SURVIVOR_SHARE',
-           'Limits', 'at_most', 'Best', 'offer', 'no_designs', 'merged', 'cutoff_of', 'tighten', 'consider', 'choose',
-           'branch', 'finish', 'Pace', 'effort_of_fit', 'count_subsets', 'count_units']
+           'DEAR_FIT', 'STALE_SHARE', 'Limits', 'at_most', 'Best', 'offer', 'no_designs', 'merged', 'cutoff_of',
+           'tighten', 'consider', 'choose', 'branch', 'finish', 'Pace', 'effort_of_fit', 'count_subsets', 'count_units',
+           'needs_fit']
 
 # %% ../../nbs/workshop/methods/search_steps.ipynb #48d4ae39
 from typing import NamedTuple
@@ -334,3 +335,24 @@ def count_units(state: State, node: Floats) -> tuple[int, int, int]:
             if node[j] > 0:
                 wanted += 1
     return treated, free, wanted
+
+# %% ../../nbs/workshop/methods/search_steps.ipynb #a0804696
+DEAR_FIT = 3e5  # Effort
+STALE_SHARE = 0.25
+
+
+@compiled
+def needs_fit(state: State, node: Floats, slots: int, rows: int) -> bool:
+    """Whether to fit a partial design, when `node` holds an earlier one's fit."""
+    units = len(state)
+    effort = effort_of_fit(rows, units, node)
+    _, free, wanted = count_units(state, node)
+    if effort < DEAR_FIT or slots == 0 or wanted <= 2 * slots:
+        return True
+    ruled_out = 0.0
+    for j in range(units):
+        if state[j] == BARRED:
+            ruled_out += node[j]
+        elif state[j] == TREATED:
+            ruled_out += node[units + j]
+    return ruled_out > STALE_SHARE and count_subsets(free, slots) > effort

@@ -26,7 +26,7 @@ def treated_form(layout: ObjectiveArrays) -> Floats:
     costs = layout.costs[:units] + layout.trade * layout.own_loss
     form = columns @ columns.T + (costs[:, None] + costs) / 2
     epsilon = LEAST_PIVOT * layout.typical_loss
-    return np.ascontiguousarray(form + epsilon * np.eye(units) - 2 * epsilon)
+    return np.ascontiguousarray(form + (layout.ridge + epsilon) * np.eye(units) - 2 * epsilon)
 
 # %% ../../nbs/workshop/methods/sweep.ipynb #a90bc0b5
 LANES = 8

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['GIVE', 'BALANCED', 'STILL', 'ZERO_WEIGHT', 'TOLERANCES', 'TIED', 'MANY_TARGETS', 'Fit', 'Problem', 'least_norm',
-           'minimise', 'solve_with_cvxpy', 'solve_many', 'solve']
+__all__ = ['GIVE', 'BALANCED', 'MANY_TIED', 'SAME_FIT', 'STILL', 'ZERO_WEIGHT', 'SQUARES', 'TOLERANCES', 'TIED', 'MANY_TARGETS',
+           'Fit', 'Problem', 'least_norm', 'minimise', 'solve_with_cvxpy', 'solve_many', 'solve']
 
 # %% ../../nbs/workshop/numerics/least_squares.ipynb #0cf18b98
 from collections.abc import Callable, Iterable
@@ -17,8 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base._errors import InputError
+from ..base._memory import require_memory
 from ._active_set import DEPENDENT, NEGLIGIBLE, lay_out, on_simplex, solve_each
 from ._arrays import Bools, Floats, centred, root_mean_square
+from ._dual import by_dual
 
 # %% ../../nbs/workshop/numerics/least_squares.ipynb #c2d03da5
 class Fit(NamedTuple):
@@ -85,9 +87,30 @@ def _free_directions(system: Floats) -> Floats:
     rank = np.count_nonzero(pivots > DEPENDENT * pivots[0])
     return np.asarray(rotation[:, rank:])
 
+# %% ../../nbs/workshop/numerics/least_squares.ipynb #c92e0ec5
+MANY_TIED = 100
+SAME_FIT = 1e-10  # As a share of the fit's length
+
+
+def _least_norm_by_dual(system: Floats, weights: Floats, capped: bool) -> Floats | None:
+    """The weights of least norm with the same fit, or `None` if they can't be found this way."""
+    _, lengths, directions = np.linalg.svd(system, full_matrices=False)
+    columns = directions[lengths > DEPENDENT * lengths[0]].T.copy()
+    target = weights @ columns
+    best = np.zeros(len(weights))
+    solved = by_dual(columns, target, np.zeros(len(weights)), len(target), 1.0, best)
+    if not solved or np.linalg.norm(best @ columns - target) > SAME_FIT * np.linalg.norm(target):
+        return None
+    if capped and best.sum() > 1:  # The cap binds, so the sum is one more thing to match.
+        with_sum = np.vstack([directions[: len(target)], np.ones(len(weights))])
+        share = (1 - weights.sum()) / (best.sum() - weights.sum())
+        return _least_norm_by_dual(with_sum, weights + share * (best - weights), capped=False)
+    return best
+
 # %% ../../nbs/workshop/numerics/least_squares.ipynb #0c46799e
 STILL = 1e-9  # A move this small is no move.
 ZERO_WEIGHT = 10 * NEGLIGIBLE  # A weight this small, after the move, is zero.
+SQUARES = 5  # How many arrays with a row and a column for each donor the active-set method holds
 
 
 def least_norm(system: Floats, weights: Floats, capped: bool = False) -> tuple[Floats, bool]:
@@ -95,11 +118,18 @@ def least_norm(system: Floats, weights: Floats, capped: bool = False) -> tuple[F
 
     The fit is `system @ weights`. If `capped`, the weights must also sum to at most one.
     """
+    scale = float(np.linalg.norm(weights)) or 1.0
+    count = len(weights)
+    if count > max(MANY_TIED, len(system)):
+        best = _least_norm_by_dual(system, weights, capped)
+        if best is not None and np.abs(best - weights).max() > STILL * scale:
+            return np.where(best > ZERO_WEIGHT * scale, best, 0.0), False
+
+    require_memory(SQUARES * count**2, f"Choosing among {count:,} donors that fit equally well")
     free = _free_directions(system)
     if not free.size:
         return weights, True
 
-    scale = float(np.linalg.norm(weights)) or 1.0
     normals = free
     slack = weights / scale  # How far each constraint is from binding
     if capped:
@@ -146,10 +176,12 @@ def solve_with_cvxpy(
     treated: Floats,
     costs: Floats | None = None,
     constraints: Callable[[Any], Iterable[Any]] | None = None,
+    start: Floats | None = None,
 ) -> Fit:
     """Solve (1) with cvxpy, to the accuracy of its solver and with no rule for ties.
 
     `donors` has periods down. `constraints` takes the weights' variable and returns more of them.
+    `start` is accepted as `solve` accepts it, but an interior-point solver has no use for it.
     """
     import cvxpy as cp
 
@@ -265,6 +297,7 @@ def solve_many(
     """
     count = donors.shape[1]
     made_up = count if problem.ridge else 0
+    require_memory(SQUARES * count * made_up, f"So small a ridge on {count:,} donors")
     columns, donor_means = lay_out(donors, problem.intercept, made_up, problem.ridge**0.5)
     rows, target_means = lay_out(targets, problem.intercept, made_up, 0.0)
     if problem.region == "free":
@@ -276,6 +309,20 @@ def solve_many(
     return weights, target_means - weights @ donor_means, unique
 
 
+def _solve_by_dual(
+    problem: Problem, donors: Floats, treated: Floats, costs: Floats | None, start: Floats | None
+) -> Fit | None:
+    """The fit on the simplex with a ridge, unless the dual declines."""
+    columns, donor_means = lay_out(donors, problem.intercept, 0, 0.0)
+    [target], [target_mean] = lay_out(treated[:, None], problem.intercept, 0, 0.0)
+    lifted, goal, _ = on_simplex(columns, target)
+    zeros = np.zeros(len(columns))
+    weights = zeros.copy() if start is None else start.copy()
+    if not by_dual(lifted, goal, zeros if costs is None else costs, 1, problem.ridge, weights):
+        return None
+    return Fit(weights, float(target_mean - weights @ donor_means))
+
+
 def solve(
     problem: Problem,
     donors: Floats,
@@ -284,5 +331,9 @@ def solve(
     start: Floats | None = None,
 ) -> Fit:
     """Solve (1) exactly for one target."""
+    if problem.ridge and problem.region == "simplex":
+        fit = _solve_by_dual(problem, donors, treated, costs, start)
+        if fit is not None:
+            return fit
     weights, intercepts, unique = solve_many(problem, donors, treated[:, None], costs, start)
     return Fit(weights[0], float(intercepts[0]), bool(unique[0]))

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['SINGULAR', 'advisable_controls', 'Fitted', 'fit_study']
+__all__ = ['SINGULAR', 'SQUARES', 'advisable_controls', 'Fitted', 'fit_study']
 
 # %% ../../nbs/workshop/temporal/fitting.ipynb #cb274342
 from typing import NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 
 from ..base._arguments import check_level
 from ..base._errors import InputError
+from ..base._memory import require_memory
 from ..data._study import Study, mean_of_units
 from aggdid.methods._controls import (
     AMPLE_PERIODS,
@@ -92,16 +93,22 @@ def advisable_controls(periods: int) -> int:
     return max(periods // AMPLE_PERIODS, 1)
 
 
-def _obstacle_to_inverting(by_control: ByControl) -> str | None:
-    """Why the covariance of the controls' estimates can't be inverted, if so."""
-    periods, controls = by_control.influence.shape
-    if periods < FEWEST_PERIODS * controls:
+def _too_many(periods: int, controls: int) -> str | None:
+    """Why so many controls can't be combined, if so."""
+    if controls > 1 and periods < FEWEST_PERIODS * controls:
         return (
             f"{controls} controls are too many for {periods} periods: "
             "their covariance can't be estimated. "
             f"Name at most {advisable_controls(periods)} with controls=[...], "
             "or use ad.estimate or ad.crossfit, which take many."
         )
+    return None
+
+
+def _obstacle_to_inverting(by_control: ByControl) -> str | None:
+    """Why the covariance of the controls' estimates can't be inverted, if so."""
+    if obstacle := _too_many(*by_control.influence.shape):
+        return obstacle
     if independence(by_control.covariance) < SINGULAR:
         return (
             "The controls' estimates have a singular covariance: one control duplicates or "
@@ -123,6 +130,9 @@ def _pooled(by_control: ByControl, study: Study, options: Options) -> Pooled:
     return pool(by_control)
 
 # %% ../../nbs/workshop/temporal/fitting.ipynb #12d02a44
+SQUARES = 4  # How many arrays as large as the controls' covariance are held at once
+
+
 class Fitted(NamedTuple):
     """T-DiD on one study, before any labels are put on."""
 
@@ -139,6 +149,10 @@ class Fitted(NamedTuple):
 def fit_study(study: Study, options: Options, baseline: bool = True) -> Fitted:
     """Regress on each control, and combine the estimates."""
     check_level(options.level)
+    controls = len(study.control_columns)
+    if options.control_weights is None and (obstacle := _too_many(len(study.rows), controls)):
+        raise InputError(obstacle)  # Before the regressions, which may be thousands
+    require_memory(SQUARES * controls**2, f"T-DiD with {controls:,} controls")
     regressions = _regressions(study, options, baseline)
     by_control = side_by_side(regressions, options.spec.hac)
     pooled = _pooled(by_control, study, options)
