@@ -9,6 +9,7 @@ from __future__ import annotations
 __all__ = ['Result', 'Method', 'Analysis', 'Call', 'call_of', 'issued']
 
 # %% ../../nbs/workshop/analysis/driver.ipynb #45f762b7
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +17,7 @@ from ._covariates import adjust, covariate_doubts
 from ._placebos import togetherness_doubts
 from ..base._arguments import as_variables, check_level
 from ..base._errors import InputError, warn
+from ..base._progress import Progress
 from ..data._placebo_studies import in_place_of
 from ..data._study import Study
 from ..results._estimate import Estimate, Refittable
@@ -40,6 +42,10 @@ class Method:
 
     def for_refits(self) -> Method:
         """The method for robustness checks, which may drop an inference that is slow."""
+        return self
+
+    def for_backtest(self, studies: list[Study]) -> Method:
+        """The method for placebos of these studies, which may share work among them."""
         return self
 
 # %% ../../nbs/workshop/analysis/driver.ipynb #4440e268
@@ -72,7 +78,8 @@ class Analysis:
 
     def report(self, studies: list[Study]) -> Any:
         """All five steps."""
-        result = self.run(studies)
+        with Progress("Fitting"):
+            result = self.run(studies)
         if self.method.uses_placebos(staggered=len(studies) > 1):
             result.warnings += tuple(togetherness_doubts(studies))
         return issued(result, studies)
@@ -89,9 +96,12 @@ class Call(NamedTuple):
     analysis: Analysis
     studies: list[Study]
 
-    def on_placebo(self, placebo: Study) -> Any:
-        """The same analysis, with the placebo's units or dates in place of the real ones."""
-        return self.analysis.of_no_effect.run(in_place_of(self.studies, placebo))
+    def on_placebos(self) -> Callable[[Study], Any]:
+        """The same analysis, as a function of a placebo whose units or dates replace the real ones."""
+        adjusted = adjust(self.studies, self.analysis.covariates).studies
+        method = self.analysis.method.for_backtest(adjusted)
+        analysis = replace(self.analysis.of_no_effect, method=method)
+        return lambda placebo: analysis.run(in_place_of(self.studies, placebo))
 
     def with_weights(self, weights: dict[int, float]) -> Any:
         """The same analysis, with a new weight for each treated column of the panel."""

@@ -102,16 +102,17 @@ def whiten(models: Sequence[GapModel], before: Floats, times: Ints) -> Whitened:
 
     d = np.diff(before, axis=0)
     n = len(d)
+    e = np.empty((len(models), *d.shape))  # With many units this is large, so we fill it in place.
     parts = []
-    for model in models:
+    for place, model in enumerate(models):
         covariance = covariance_of_changes(model, times, pre=len(before))
         L = np.linalg.cholesky(covariance[:n, :n])
         k = moves(covariance[n:, :n]).T
         v = moves(moves(covariance[n:, n:]).T).diagonal()
         u = solve_triangular(L, k, lower=True, check_finite=False)
-        e = solve_triangular(L, d, lower=True, check_finite=False)
-        parts.append((e, u.T @ e, v - (u * u).sum(axis=0), np.log(L.diagonal()).sum()))
-    return Whitened(*map(np.array, zip(*parts, strict=True)))
+        e[place] = solve_triangular(L, d, lower=True, check_finite=False)
+        parts.append((u.T @ e[place], v - (u * u).sum(axis=0), np.log(L.diagonal()).sum()))
+    return Whitened(e, *map(np.array, zip(*parts, strict=True)))
 
 # %% ../../nbs/lessons/10-gap_forecast.ipynb #7f5485e0
 def posterior(priors: Floats, log_likelihoods: Floats) -> Floats:

@@ -62,7 +62,7 @@ def nearest(before: Floats, treated: Floats, controls: Ints, rescale: bool) -> C
     multipliers = np.ones(len(controls))
     size = recent_means(treated)
     if rescale and size > 0:
-        sizes = recent_means(before)[controls]
+        sizes = recent_means(before[:, controls])
         columns = np.append(columns, controls[sizes > 0])
         multipliers = np.append(multipliers, size / sizes[sizes > 0])
 

@@ -73,7 +73,7 @@ def weight_list(weights: pd.Series[float]) -> str:
 class Repeatable(Protocol):
     """The call that made a result, as the driver records it."""
 
-    def on_placebo(self, placebo: Study) -> Any:
+    def on_placebos(self) -> Callable[[Study], Any]:
         """The same call on a study with no effect."""
 
     def with_weights(self, weights: dict[int, float]) -> Any:
@@ -316,6 +316,9 @@ class Estimate(Summarised):
         real treated units left out. If that gives fewer than ten placebos, the real treated unit
         is also tried at up to ten earlier starts, on its untreated periods alone.
 
+        With 50 placebos or more, `ad.estimate` reuses the real study's for each control, less that
+        control's own. This is far quicker, and changes the intervals a little.
+
         Parameters
         ----------
         units : label or list of labels, optional
@@ -343,7 +346,7 @@ class Estimate(Summarised):
         check_count("seed", seed)
         placebos = self._placebos(units, draws, seed)
         assert self._call is not None  # The driver records it in every result that has data.
-        return backtest(self._call.on_placebo, placebos, self._study, self)
+        return backtest(self._call.on_placebos(), placebos, self._study, self)
 
     def _details(self) -> list[tuple[str, str]]:
         """The lines that a method adds to the summary."""

@@ -10,7 +10,7 @@ __all__ = ['ASSUMPTIONS', 'RobustEstimate', 'RobustMethod', 'estimate']
 
 # %% ../../nbs/workshop/robust/estimate.ipynb #6bc841a5
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
@@ -37,7 +37,8 @@ from ..results._staggered import Staggered
 from ..results._tables import percent
 from aggdid.robust._fitting import (
     CohortFit,
-    fit_cohorts,
+    Fitting,
+    Shared,
     point_estimate,
 )
 from ._uncertainty import HISTORY, PLACEBOS, RobustError, errors_of, uncertainty_of
@@ -157,12 +158,22 @@ class RobustMethod(Method):
     season: Any
     draws: int
     seed: int
+    shared: Shared | None = None
 
     def uses_placebos(self, staggered: bool) -> bool:
         return True
 
+    def for_backtest(self, studies: list[Study]) -> RobustMethod:
+        return replace(self, shared=Shared(Fitting(studies, self.season, self.draws, self.seed)))
+
+    def _fit_cohorts(self, studies: list[Study]) -> tuple[list[CohortFit], list[Ints]]:
+        if self.shared is not None and self.shared.serves(studies):
+            return self.shared.fitting.fit(studies, self.shared.prepared)
+        fitting = Fitting(studies, self.season, self.draws, self.seed)
+        return fitting.fit(studies, fitting.prepare)
+
     def fit(self, study: Study, level: float, hypothesis: Hypothesis) -> RobustEstimate:
-        [fit], groups = fit_cohorts([study], self.season, self.draws, self.seed)
+        [fit], groups = self._fit_cohorts([study])
         errors = errors_of([fit])
         point = point_estimate(fit, level)
         uncertainty = uncertainty_of(errors, len(groups), level)
@@ -176,7 +187,7 @@ class RobustMethod(Method):
         )
 
     def fit_several(self, studies: list[Study], level: float, hypothesis: Hypothesis) -> Staggered:
-        fits, groups = fit_cohorts(studies, self.season, self.draws, self.seed)
+        fits, groups = self._fit_cohorts(studies)
         points = [point_estimate(fit, level) for fit in fits]
         return averaged(points, uncertainty_of(errors_of(fits), len(groups), level), hypothesis)
 

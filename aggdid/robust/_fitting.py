@@ -6,19 +6,23 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FEWEST_CYCLES', 'MOST_TEACHERS', 'within_limits', 'cycles_of', 'Cohort', 'CohortFit', 'fit_cohorts', 'point_estimate']
+__all__ = ['FEWEST_CYCLES', 'ROUNDING', 'MOST_TEACHERS', 'Prepared', 'FEWEST_TO_SHARE', 'LARGEST_SHARE_TREATED', 'within_limits',
+           'cycles_of', 'Shortlists', 'Cohort', 'CohortFit', 'Fitting', 'Shared', 'point_estimate']
 
 # %% ../../nbs/workshop/robust/fitting.ipynb #e32ef3ac
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..analysis._cohorts import naming
-from ..analysis._placebos import Group, each_placebo, placebo_groups
+from ..analysis._placebos import Group, placebo_groups
 from ..base._arguments import as_list, check_choice, check_count
 from ..base._errors import InputError, listing
+from ..base._memory import require_memory
+from ..base._progress import tracked
 from ..data._calendar import cycles
 from ..data._periods import label
 from ..data._placebo_studies import by_cohort, groups_among
@@ -33,6 +37,7 @@ from aggdid.methods._gap_forecast import (
 )
 from ..methods._outliers import breaks, jumps, spikes
 from aggdid.methods._robust_interval import (
+    MOST_CANDIDATES,
     Average,
     Candidates,
     Regressions,
@@ -42,6 +47,7 @@ from aggdid.methods._robust_interval import (
     models_for,
     nearest,
     prepare_series,
+    recent_means,
     regress,
 )
 from ..numerics._arrays import Bools, Floats, Ints
@@ -84,67 +90,109 @@ def cycles_of(study: Study, season: Any) -> list[int]:
     return lengths
 
 # %% ../../nbs/workshop/robust/fitting.ipynb #6d607da5
+ROUNDING = 1e-8  # As a share of the terms of the sum
+
+
+class Shortlists:
+    """A quick way to rule out most controls as candidates."""
+
+    def __init__(self, before: Floats, rescale: bool) -> None:
+        self.changes = np.diff(before, axis=0)
+        self.squares = (self.changes**2).sum(axis=0)
+        sizes = recent_means(before) * rescale
+        self.can_rescale = sizes > 0
+        self.sizes = np.where(self.can_rescale, sizes, 1.0)
+
+    def of(self, target: Floats, controls: Ints) -> Ints:
+        """Some of the controls, among which are all the target's candidates and copies."""
+        if len(controls) <= 2 * MOST_CANDIDATES:
+            return controls
+        own = np.diff(target)
+        products = own @ self.changes
+        size = recent_means(target)
+        multipliers = np.where(self.can_rescale & (size > 0), size / self.sizes, 1.0)
+        as_given = self.squares - 2 * products
+        rescaled = multipliers * (multipliers * self.squares - 2 * products)
+        squared_distances = (own @ own + np.minimum(as_given, rescaled))[controls]
+
+        terms = own @ own + ROUNDING * target @ target
+        doubt = ROUNDING * (terms + squared_distances)
+        distinct = (squared_distances + doubt)[squared_distances > doubt]
+        if len(distinct) < MOST_CANDIDATES:
+            return controls
+        furthest = np.partition(distinct, MOST_CANDIDATES - 1)[MOST_CANDIDATES - 1]
+        return np.asarray(controls[squared_distances - doubt <= furthest])
+
+# %% ../../nbs/workshop/robust/fitting.ipynb #df8c0554
 MOST_TEACHERS = 50  # The controls, or clusters of them, from which the priors are learned
 
 
 class Cohort:
-    """A study without its spikes, which can fit the treated unit or any group of controls."""
+    """A study's units, ready to be fitted; and the priors that its controls teach."""
 
     def __init__(self, study: Study, season: Any) -> None:
         self.study = study
         self.cycles = cycles_of(study, season)
-        self.models = models_for(self.cycles)
+        models = models_for(self.cycles)
+        self.columns = np.append(study.treated_columns, study.control_columns)
+        self.places = np.full(len(study.grid.units), -1)  # Of the panel's columns in our arrays
+        self.places[self.columns] = np.arange(len(self.columns))
+        require_memory(
+            len(models) * len(self.columns) * (study.pre + 3 * study.post),
+            f"ad.estimate on {len(self.columns):,} units and {len(study.rows):,} periods",
+            "Name fewer controls with controls=, or use longer periods with panel.aggregate().",
+        )
 
-        count = len(study.treated_columns)
-        outcomes = np.column_stack([study.each_treated, study.donors])
-        self.spikes = spikes(outcomes[: study.pre], self.cycles)
-        outcomes[: study.pre] -= self.spikes
-        treated = mean_of_units(outcomes[:, :count], study.weights)
-        self.outcomes = np.column_stack([treated, outcomes[:, count:]])
+        self.outcomes = np.column_stack([study.each_treated, study.donors])
+        self.before = self.outcomes[: study.pre]
+        excess = spikes(self.before, self.cycles)
+        self.before -= excess
+        dates, places = np.nonzero(excess)
+        self.spikes = np.column_stack([study.rows[dates], self.columns[places]])
 
         times = study.grid.clock[study.rows]
         rescale = study.grid.contents.scale == "level"  # The size of a logarithm means nothing.
-        self.series = prepare_series(self.outcomes, times, study.pre, self.models, rescale)
-        self._fitted: dict[tuple[int, ...], Regressions | None] = {}
+        self.series = prepare_series(self.outcomes, times, study.pre, models, rescale)
+        self._shortlists = Shortlists(self.before, rescale)
+        self._taught = self._teachers()
+        fits = [fit for fit in self._taught.values() if fit is not None]
+        self.priors = learned_priors(models, fits)
 
-    def _regress(self, treated: Ints, shares: Floats, controls: Ints) -> Regressions | None:
+    def regress(
+        self, treated: Ints, weights: Floats | None, controls: Ints, is_placebo: bool
+    ) -> Regressions | None:
         """The regressions, or `None` if the unit is matched so exactly that no noise is left."""
-        before = self.outcomes[: self.study.pre]
-        target = before[:, treated] @ shares
-        found = nearest(before, target, controls, self.series.rescale)
+        shares = np.ones(len(treated)) if weights is None else weights
+        shares = shares / shares.sum()
+        target = self.before[:, self.places[treated]] @ shares
+        shortlist = self._shortlists.of(target, self.places[controls])
+        found = nearest(self.before, target, shortlist, self.series.rescale)
         if len(found.columns) == 0:
             return None
-        guess = before[:, found.columns] @ (found.multipliers * found.first_guess)
+        guess = self.before[:, found.columns] @ (found.multipliers * found.first_guess)
         if is_rounding(np.ptp(target - guess), np.abs(target).max()):
             return None
-        is_real = treated[0] == 0  # Only its weights are reported.
-        return regress(self.series, treated, shares, found, weights=is_real)
+        return regress(self.series, self.places[treated], shares, found, weights=not is_placebo)
 
-    def fit_treated(self) -> Regressions | None:
-        """The regressions of the treated units' mean."""
-        controls = np.arange(1, self.outcomes.shape[1])
-        return self._regress(np.array([0]), np.ones(1), controls)
-
-    def fit_placebo(self, own: Group, group: Group) -> Regressions | None:
-        """The regressions of some controls, against those outside their whole `group`."""
-        if own == group and tuple(own) in self._fitted:
-            return self._fitted[tuple(own)]
+    def _regress_placebo(self, own: Group, group: Group) -> Regressions | None:
+        controls = self.study.control_columns
         weights = self.study.weights_for(len(own))
-        shares = np.ones(len(own)) if weights is None else weights
-        controls = 1 + np.delete(np.arange(len(self.study.control_columns)), group)
-        return self._regress(1 + np.array(own), shares / shares.sum(), controls)
+        return self.regress(controls[own], weights, np.delete(controls, group), is_placebo=True)
 
-    def priors(self) -> Floats:
-        """The models' prior weights, from single controls or clusters. No seed affects them."""
+    def _teachers(self) -> dict[tuple[int, ...], Regressions | None]:
+        """The regressions of some single controls or clusters. No seed affects them."""
         study = self.study
         one_treated = study.treated_columns[:1]
         groups = groups_among(study, one_treated, study.control_columns, MOST_TEACHERS, 0, False, 1)
-        for group in groups:  # They are often the placebos too, so we keep their fits.
-            self._fitted[tuple(group)] = self.fit_placebo(group, group)
-        fits = [fit for fit in self._fitted.values() if fit is not None]
-        return learned_priors(self.models, fits)
+        return {tuple(group): self._regress_placebo(group, group) for group in groups}
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #d7212ee7
+    def placebo(self, own: Group, group: Group) -> Average | None:
+        """The result for some controls, against those outside their whole `group`."""
+        is_teacher = own == group and tuple(own) in self._taught
+        fit = self._taught[tuple(own)] if is_teacher else self._regress_placebo(own, group)
+        return None if fit is None else average(fit, self.priors)
+
+# %% ../../nbs/workshop/robust/fitting.ipynb #84022374
 def _no_noise(study: Study, culprit: str) -> InputError:
     return InputError(
         f"Before the treatment {study.name} moves exactly with {culprit}, which leaves no "
@@ -162,37 +210,37 @@ def _copies(study: Study) -> Bools:
     return is_copy
 
 
-def _fit_treated(cohort: Cohort) -> Regressions:
-    """The treated unit's regressions, if they have any noise to learn from."""
-    fit = cohort.fit_treated()
-    if fit is None:
-        raise _no_noise(cohort.study, "a mean or a multiple of its controls")
-    return fit
-
-
-def _doubts(cohort: Cohort) -> Iterator[str]:
-    """Reasons to doubt the estimate."""
-    study = cohort.study
+def _about_history(study: Study) -> Iterator[str]:
+    """A doubt about a short history."""
     if study.pre < AMPLE_PERIODS:
         yield (
             f"{study.pre} pre-treatment periods say little about how the gap moves, so the "
             "interval rests mostly on assumption. Add earlier periods if there are any."
         )
-    if cohort.spikes.any():
-        units = study.grid.units[np.append(study.treated_columns, study.control_columns)]
-        cells = name_cells(cohort.spikes != 0, study.periods[: study.pre], units)
+
+
+def _about_spikes(cells: Ints, studies: list[Study]) -> Iterator[str]:
+    """One warning for all the cohorts. `cells` has a row and a column of the panel for each spike."""
+    grid = studies[0].grid
+    treated = [column for study in studies for column in study.treated_columns]
+    columns = np.append(treated, studies[0].control_columns)
+    is_spike = np.zeros(grid.values.shape, dtype=bool)
+    is_spike[cells[:, 0], cells[:, 1]] = True
+    if is_spike[:, columns].any():
+        named = name_cells(is_spike[:, columns], grid.periods, grid.units[columns])
         yield (
-            f"There is a spike before the start for {cells}. Each was replaced by a value like its "
+            f"There is a spike before the start for {named}. Each was replaced by a value like its "
             "neighbours'. Check that none is a lasting change, or a season that comes again after "
             "the start: either would be counted as an effect."
         )
 
 
-def _about_breaks(cohort: Cohort, found: Candidates) -> Iterator[str]:
+def _about_breaks(
+    study: Study, cohort: Cohort, treated: Floats, controls: Ints, found: Candidates
+) -> Iterator[str]:
     """Faults that remain in the gap, and that may ruin the estimate."""
-    study = cohort.study
     guess = cohort.outcomes[:, found.columns] @ (found.multipliers * found.first_guess)
-    dates = breaks(cohort.outcomes[:, 0], guess, study.pre, cohort.cycles)
+    dates = breaks(treated, guess, study.pre, cohort.cycles)
     earlier = [label(study.periods[date]) for date in dates if date < study.pre]
     later = [label(study.periods[date]) for date in dates if date >= study.pre]
     if earlier:
@@ -203,10 +251,11 @@ def _about_breaks(cohort: Cohort, found: Candidates) -> Iterator[str]:
         )
     if later:
         first = dates[len(earlier)]
-        jump = np.abs(cohort.outcomes[first, 1:] - cohort.outcomes[first - 1, 1:])
+        jump = np.abs(cohort.outcomes[first] - cohort.outcomes[first - 1])[cohort.places[controls]]
+        suspects = study.grid.units[controls[jump >= jump.max() / 2]]
         yield (
             f"The controls jump in {listing(later)} and {study.name} doesn't, which is counted as "
-            f"an effect. Check {listing(study.controls[jump >= jump.max() / 2])}, and leave "
+            f"an effect. Check {listing(suspects)}, and leave "
             "out any that closed or lost data."
         )
 
@@ -235,7 +284,7 @@ def _jumping(studies: list[Study]) -> Bools:
     return np.asarray(for_each[0] if has_jumped.mean() > 0.5 else has_jumped)
 
 
-def _about_controls(study: Study, has_jumped: Bools) -> Iterator[str]:
+def _about_controls(study: Study, jumped: Ints) -> Iterator[str]:
     """Why some controls were left out."""
     is_copy = _copies(study)
     if is_copy.any():
@@ -244,6 +293,7 @@ def _about_controls(study: Study, has_jumped: Bools) -> Iterator[str]:
             f"{listing(study.controls[is_copy])}. A copy shows no noise, so it was given no "
             "weight. Check the data, and leave it out of controls."
         )
+    has_jumped = np.isin(study.control_columns, jumped)
     if has_jumped.any():
         yield (
             f"After the start there is a jump in {listing(study.controls[has_jumped])}, far beyond "
@@ -251,71 +301,126 @@ def _about_controls(study: Study, has_jumped: Bools) -> Iterator[str]:
         )
 
 
-def _summarised(
-    study: Study, cohort: Cohort, fit: Regressions, units: list[Average], has_jumped: Bools
-) -> CohortFit:
-    """Put one cohort's result in terms of the study's own controls."""
-    found = fit.candidates
+def _fit_treated(study: Study, cohort: Cohort, jumped: Ints) -> CohortFit:
+    """The result for the treated units alone, in terms of the study's own controls."""
+    places = cohort.places[study.control_columns]
+    controls = study.control_columns[places >= 0]
+    columns = np.array(study.treated_columns)
+    fit = cohort.regress(columns, study.weights, controls, is_placebo=False)
+    if fit is None:
+        raise _no_noise(study, "a mean or a multiple of its controls")
     assert fit.weights is not None
-    by_candidate = units[0].probabilities @ fit.weights * found.multipliers
-    by_column = np.bincount(found.columns, by_candidate, minlength=cohort.outcomes.shape[1])
-    weights = np.zeros(len(study.control_columns))
-    weights[np.isin(study.control_columns, cohort.study.control_columns)] = by_column[1:]
-    before = cohort.outcomes[: study.pre]
-    mixture = before @ by_column
+    unit = average(fit, cohort.priors)
 
-    doubts = [*_doubts(cohort), *_about_breaks(cohort, found), *_about_controls(study, has_jumped)]
+    found = fit.candidates
+    by_candidate = unit.probabilities @ fit.weights * found.multipliers
+    by_place = np.bincount(found.columns, by_candidate, minlength=len(cohort.columns))
+    weights = np.where(places >= 0, by_place[places], 0.0)
+    mixture = cohort.before @ by_place
+    treated = mean_of_units(cohort.outcomes[:, cohort.places[columns]], study.weights)
+
+    doubts = [*_about_history(study), *_about_breaks(study, cohort, treated, controls, found)]
+    doubts += _about_controls(study, jumped)
     notes = [f"A season of {length} periods was allowed for." for length in cohort.cycles]
-    return CohortFit(study, units, weights, before[:, 0] - mixture, mixture, doubts, notes)
+    gap = treated[: study.pre] - mixture
+    return CohortFit(study, [unit], weights, gap, mixture, doubts, notes)
+
+# %% ../../nbs/workshop/robust/fitting.ipynb #649b1a83
+Prepared = tuple[Cohort, list[Average | None]]  # With the result of each placebo
 
 
-def fit_cohorts(
-    given: list[Study], season: Any, draws: int, seed: int
-) -> tuple[list[CohortFit], list[Ints]]:
-    """Each cohort's fit, and the panel's columns that stand in for the treated in each placebo."""
+class Fitting:
+    """What the cohorts of one call share: their controls, and the groups that are placebos."""
 
-    def named(study: Study) -> Any:
-        return naming(study) if len(given) > 1 else nullcontext()
+    def __init__(self, given: list[Study], season: Any, draws: int, seed: int) -> None:
+        self.given = given
+        self.season = season
+        studies = []
+        copies = []
+        for study in given:
+            with self._naming(study):
+                studies.append(within_limits(study))
+                copies.append(_copies(studies[-1]))
+        has_jumped = _jumping(studies)
+        left_out = np.flatnonzero(np.any([has_jumped, *copies], axis=0)).tolist()
+        self.jumped = given[0].control_columns[has_jumped]
+        self.steady = [study.among_controls(treated=[], dropped=left_out) for study in studies]
+        with self._naming(given[0]):
+            self.steady[0].require("Without its copies and the controls that jump, ad.estimate")
+        self.controls = self.steady[0].control_columns
+        self.groups = placebo_groups(self.steady, draws, seed)
 
-    studies = []
-    copies = []
-    for study in given:
-        with named(study):
-            studies.append(within_limits(study))
-            copies.append(_copies(studies[-1]))
-    has_jumped = _jumping(studies)
-    left_out = np.flatnonzero(np.any([has_jumped, *copies], axis=0)).tolist()
-    steady = [study.among_controls(treated=[], dropped=left_out) for study in studies]
+    def _naming(self, study: Study) -> Any:
+        return naming(study) if len(self.given) > 1 else nullcontext()
 
-    cohorts = []
-    fits = []
-    for study in steady:
-        with named(study):
-            study.require("Without its copies and the controls that jump, ad.estimate")
-            cohorts.append(Cohort(study, season))
-            fits.append(_fit_treated(cohorts[-1]))
-    priors = [cohort.priors() for cohort in cohorts]
-    columns = steady[0].control_columns
+    def prepare(self, place: int) -> Prepared:
+        """One cohort, and its share of each placebo."""
+        with self._naming(self.steady[place]):
+            cohort = Cohort(self.steady[place], self.season)
+        placebos = []
+        for group in tracked(self.groups, "Placebos"):
+            part = by_cohort(self.steady, self.controls[group])[place]
+            placebos.append(cohort.placebo(group[part], group))
+        return cohort, placebos
 
-    def attempt(group: Group) -> list[Average] | None:
-        averages = []
-        for cohort, part, own in zip(
-            cohorts, by_cohort(steady, columns[group]), priors, strict=True
-        ):
-            fit = cohort.fit_placebo(group[part], group)
-            if fit is None:
-                return None
-            averages.append(average(fit, own))
-        return averages
+    def _are_usable(self, studies: list[Study], placebos: list[list[Average | None]]) -> list[int]:
+        """The placebos that every cohort could fit, and that aren't mostly the treated units."""
+        treated = {column for study in studies for column in study.treated_columns}
+        usable = []
+        for draw, group in enumerate(self.groups):
+            shared = treated.intersection(self.controls[group].tolist())
+            if len(shared) <= len(group) / 2 and all(own[draw] is not None for own in placebos):
+                usable.append(draw)
+        return usable
 
-    groups, placebos = each_placebo(placebo_groups(steady, draws, seed), attempt)
-    results = []
-    for place, (study, cohort, fit) in enumerate(zip(studies, cohorts, fits, strict=True)):
-        units = [average(fit, priors[place]), *(draw[place] for draw in placebos)]
-        results.append(_summarised(study, cohort, fit, units, has_jumped))
-    return results, [columns[group] for group in groups]
+    def fit(
+        self, studies: list[Study], prepared: Callable[[int], Prepared]
+    ) -> tuple[list[CohortFit], list[Ints]]:
+        """Each cohort's fit, and the panel's columns that stand in for the treated in each placebo."""
+        fits = []
+        placebos = []
+        cells = []
+        for place in tracked(range(len(studies)), "Cohorts"):
+            cohort, own = prepared(place)
+            with self._naming(studies[place]):
+                fits.append(_fit_treated(within_limits(studies[place]), cohort, self.jumped))
+            placebos.append(own)
+            cells.append(cohort.spikes)
+            del cohort
+
+        usable = self._are_usable(studies, placebos)
+        about_spikes = list(_about_spikes(np.vstack(cells), studies))
+        for fit, own, own_cells in zip(fits, placebos, cells, strict=True):
+            fit.units.extend(cast(Average, own[draw]) for draw in usable)
+            if len(own_cells):
+                fit.doubts[:0] = about_spikes
+        return fits, [self.controls[self.groups[draw]] for draw in usable]
+
+# %% ../../nbs/workshop/robust/fitting.ipynb #77127706
+FEWEST_TO_SHARE = 50  # Placebos
+LARGEST_SHARE_TREATED = 0.25  # Of the controls
 
 
+class Shared:
+    """The prepared cohorts of a study, for use by its backtest."""
+
+    def __init__(self, fitting: Fitting) -> None:
+        self.fitting = fitting
+        self.prepared = cache(fitting.prepare)
+
+    def serves(self, studies: list[Study]) -> bool:
+        """Whether these studies cast some of many controls as treated, at the real dates."""
+        fitting = self.fitting
+        treated = [column for study in studies for column in study.treated_columns]
+        pairs = zip(studies, fitting.given, strict=True)
+        return (
+            len(fitting.groups) >= FEWEST_TO_SHARE
+            and len(treated) <= LARGEST_SHARE_TREATED * len(fitting.controls)
+            and bool(np.isin(treated, fitting.controls).all())
+            and all(np.array_equal(study.rows, real.rows) for study, real in pairs)
+        )
+
+# %% ../../nbs/workshop/robust/fitting.ipynb #f0980ad7
 def point_estimate(fit: CohortFit, level: float) -> Estimate:
     """One cohort's result, with no inference."""
     study = fit.study
