@@ -14,6 +14,7 @@ import aggdid as ad
 SUITES = [
     "first_result",
     "synthetic",
+    "large",
     "designs",
     "scaling",
     "beyond_proof",

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 
-from benchmarks.harness import ROOT
+from benchmarks.harness import ROOT, answered
 from benchmarks.timing import once_seconds
 
 FIRST_RESULTS = """
@@ -14,6 +14,16 @@ import aggdid as ad
 smoking = ad.datasets.prop99()
 ad.crossfit(smoking, "California", 1989)
 ad.design(smoking, max_treated=2, fit_end=1981)
+"""
+REPEATS = """
+import time, aggdid as ad
+smoking = ad.datasets.prop99()
+times = []
+for _ in range(4):
+    began = time.perf_counter()
+    ad.sdid(smoking, "California", 1989)
+    times.append(time.perf_counter() - began)
+answer = times
 """
 TURNS = 7
 MOST = 6  # The target, in imports of pandas
@@ -44,3 +54,15 @@ def run():
     yield {"job": "Machine code in the cache", "seconds": full, "imports": full / pandas}
     yield {"job": "Compiling both first", "seconds": compiling, "imports": compiling / pandas}
     yield {"job": "import pandas alone", "seconds": pandas, "imports": 1.0}
+
+    with tempfile.TemporaryDirectory() as empty:
+        fresh = f"import os; os.environ.update(NUMBA_CACHE_DIR={empty!r}, AGGDID_KERNELS='auto')"
+        _, _, (first, *repeats) = answered(fresh, REPEATS)
+    yield {
+        "job": "The slowest of three repeats of sdid, with an empty cache",
+        "against": "the first call",
+        "seconds": max(repeats),
+        "their_seconds": first,
+        "ratio": first / max(repeats),
+        "target": 1 / 3,
+    }

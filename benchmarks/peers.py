@@ -48,6 +48,16 @@ def panelkit_sdid(outcomes, treated, pre):
     return seconds, [fit.att, float(np.std(fit.placebo_atts))]
 
 
+def panelkit_sdid_point(outcomes, treated, pre):
+    """Here the first `treated` units are treated."""
+    from panelkit import SyntheticDiD
+
+    rows = outcomes.T.copy()
+    model = SyntheticDiD()
+    seconds, fit = once_seconds(lambda: model.fit(rows, list(range(treated)), pre))
+    return seconds, [fit.att]
+
+
 def scinference_ttest(outcomes, treated, pre):
     from scinference import scinference
 
