@@ -152,6 +152,7 @@ website:
           - section: "The recommended estimate"
             contents:
               - workshop/robust/estimate.ipynb
+              - workshop/robust/cohort.ipynb
               - workshop/robust/fitting.ipynb
               - workshop/robust/uncertainty.ipynb
           - section: "T-DiD"

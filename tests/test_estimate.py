@@ -14,7 +14,7 @@ from aggdid.methods._cohorts import MEAN
 from aggdid.methods._gap_forecast import MODELS, forecast
 from aggdid.methods._robust_interval import KAPPAS, nearest, prepare_series, regress
 from aggdid.numerics._tests import rejects
-from aggdid.robust import _fitting
+from aggdid.robust import _cohort
 
 CALIFORNIA = "California", 1989
 CONTROLS = {
@@ -194,8 +194,8 @@ def test_many_controls_are_sampled_whatever_their_order():
 
 
 def test_long_panels_say_what_is_used(monkeypatch):
-    monkeypatch.setattr(_fitting, "MOST_PERIODS_BEFORE", 20)
-    monkeypatch.setattr(_fitting, "MOST_PERIODS_AFTER", 10)
+    monkeypatch.setattr(_cohort, "MOST_PERIODS_BEFORE", 20)
+    monkeypatch.setattr(_cohort, "MOST_PERIODS_AFTER", 10)
     panel = panel_of(np.random.default_rng(0).normal(size=(60, 3)))
     fit = ad.estimate(panel, 0, 50)
     assert "20 before (30 to 49)" in fit.summary()

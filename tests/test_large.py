@@ -15,7 +15,7 @@ from aggdid.methods._objectives import Kind, Objective
 from aggdid.methods._relaxation import BARRED, TREATED, _split_gap, as_arrays, new_node, relax
 from aggdid.methods._robust_interval import nearest
 from aggdid.numerics._least_squares import Problem, solve, solve_many
-from aggdid.robust._fitting import Shortlists
+from aggdid.robust._cohort import Shortlists
 
 pytestmark = pytest.mark.filterwarnings("ignore::aggdid.InferenceWarning")
 

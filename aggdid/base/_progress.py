@@ -132,7 +132,7 @@ def _can_redraw() -> bool:
     in_a_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "pyodide_kernel"))
     return in_a_notebook or (hasattr(sys.stderr, "isatty") and sys.stderr.isatty())
 
-
+# %% ../../nbs/workshop/base/progress.ipynb #4557ae9d
 class _Display:
     """The one line of standard error on which progress is shown."""
 
@@ -199,7 +199,7 @@ class _Display:
         with suppress(OSError, ValueError):  # The work matters more than its bar.
             print(text, end="", file=sys.stderr, flush=True)
 
-
+# %% ../../nbs/workshop/base/progress.ipynb #168efcc4
 _display = _Display()
 if hasattr(os, "register_at_fork"):  # A forked process has none of this one's threads.
     os.register_at_fork(after_in_child=_display.__init__)  # type: ignore[misc]

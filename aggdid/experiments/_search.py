@@ -307,7 +307,7 @@ def _improve_and_prove(
         job.prove(time_limit, pool, threads, progress)
     return False
 
-
+# %% ../../nbs/workshop/experiments/search.ipynb #d81e8e43
 def search(
     layout: ObjectiveArrays,
     limits: Limits,

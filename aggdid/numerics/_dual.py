@@ -126,7 +126,7 @@ def _has_settled(scores: Floats, moves: Floats) -> bool:
         change = max(change, abs(max(scores[j] + moves[j], 0.0) - weight))
     return change <= SETTLED * largest
 
-
+# %% ../../nbs/workshop/numerics/dual.ipynb #8349617b
 @compiled
 def by_dual(
     columns: Floats, target: Floats, costs: Floats, exact: int, ridge: float, weights: Floats

@@ -58,8 +58,8 @@ class RobustEstimate(Refittable):
     """An estimate whose interval is made to hold on real data, as `estimate` returns.
 
     It has everything that an `Estimate` has. `se` is `None`, since the interval has heavier
-    tails than a normal one. The counterfactual is the weighted controls plus `intercept` and, after
-    the treatment, plus the forecast of how far the gap would have moved. The weights may be
+    tails than a normal one. The counterfactual is the weighted controls plus `intercept`, the level
+    of the gap at the start, and later plus the forecast of its further moves. The weights may be
     negative. Their sum differs from one as far as the treated unit differs from the controls in
     size, or in how strongly it follows their common movement.
 

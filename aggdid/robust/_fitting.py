@@ -6,8 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FEWEST_CYCLES', 'ROUNDING', 'MOST_TEACHERS', 'Prepared', 'FEWEST_TO_SHARE', 'LARGEST_SHARE_TREATED', 'within_limits',
-           'cycles_of', 'Shortlists', 'Cohort', 'CohortFit', 'Fitting', 'Shared', 'point_estimate']
+__all__ = ['Prepared', 'FEWEST_TO_SHARE', 'LARGEST_SHARE_TREATED', 'CohortFit', 'Fitting', 'Shared', 'point_estimate']
 
 # %% ../../nbs/workshop/robust/fitting.ipynb #e32ef3ac
 from collections.abc import Callable, Iterator
@@ -18,181 +17,31 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..analysis._cohorts import naming
-from ..analysis._placebos import Group, placebo_groups
-from ..base._arguments import as_list, check_choice, check_count
+from ..analysis._placebos import placebo_groups
 from ..base._errors import InputError, listing
-from ..base._memory import require_memory
 from ..base._progress import tracked
-from ..data._calendar import cycles
 from ..data._periods import label
-from ..data._placebo_studies import by_cohort, groups_among
+from ..data._placebo_studies import by_cohort
 from ..data._reshape import name_cells
 from ..data._study import Study, mean_of_units
 from ..methods._cohorts import MEAN
 from aggdid.methods._gap_forecast import (
     AMPLE_PERIODS,
-    FEWEST_PERIODS,
-    MOST_PERIODS_AFTER,
-    MOST_PERIODS_BEFORE,
 )
-from ..methods._outliers import breaks, jumps, spikes
+from ..methods._outliers import breaks, jumps
 from aggdid.methods._robust_interval import (
-    MOST_CANDIDATES,
     Average,
     Candidates,
-    Regressions,
     average,
     distances_to,
-    learned_priors,
-    models_for,
-    nearest,
-    prepare_series,
-    recent_means,
-    regress,
 )
 from ..numerics._arrays import Bools, Floats, Ints
 from ..numerics._tests import is_rounding
 from ..results._estimate import Estimate
 from ..results._hypothesis import NO_NOISE_REMEDY
+from ._cohort import Cohort, within_limits
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #b8e4276b
-FEWEST_CYCLES = 1.5
-
-
-def within_limits(study: Study) -> Study:
-    """The study, without any periods too distant to use."""
-    study.require("ad.estimate", pre=FEWEST_PERIODS)
-    if study.post > MOST_PERIODS_AFTER:
-        raise InputError(
-            f"ad.estimate takes at most {MOST_PERIODS_AFTER:,} post-treatment periods, and there "
-            f"are {study.post:,}. Use longer periods with panel.aggregate(), or panel.select(end=...)."
-        )
-    first = max(study.pre - MOST_PERIODS_BEFORE, 0)
-    return study.keep(np.arange(first, len(study.rows))) if first else study
-
-
-def cycles_of(study: Study, season: Any) -> list[int]:
-    """The lengths of the seasons to allow for."""
-    longest = study.pre / FEWEST_CYCLES
-    if season is None or season is False:
-        return []
-    if isinstance(season, str):
-        check_choice("season, if not a number of periods or None,", season, ["auto"])
-        return [length for length in cycles(study.grid.periods) if length <= longest]
-    lengths = as_list(season, "season")
-    for length in lengths:
-        check_count("season", length, least=2)
-        if length > longest:
-            raise InputError(
-                f"season={length} needs {FEWEST_CYCLES * length:g} or more pre-treatment periods, "
-                f"and there are {study.pre}. Add earlier ones, or use season=None."
-            )
-    return lengths
-
-# %% ../../nbs/workshop/robust/fitting.ipynb #6d607da5
-ROUNDING = 1e-8  # As a share of the terms of the sum
-
-
-class Shortlists:
-    """A quick way to rule out most controls as candidates."""
-
-    def __init__(self, before: Floats, rescale: bool) -> None:
-        self.changes = np.diff(before, axis=0)
-        self.squares = (self.changes**2).sum(axis=0)
-        sizes = recent_means(before) * rescale
-        self.can_rescale = sizes > 0
-        self.sizes = np.where(self.can_rescale, sizes, 1.0)
-
-    def of(self, target: Floats, controls: Ints) -> Ints:
-        """Some of the controls, among which are all the target's candidates and copies."""
-        if len(controls) <= 2 * MOST_CANDIDATES:
-            return controls
-        own = np.diff(target)
-        products = own @ self.changes
-        size = recent_means(target)
-        multipliers = np.where(self.can_rescale & (size > 0), size / self.sizes, 1.0)
-        as_given = self.squares - 2 * products
-        rescaled = multipliers * (multipliers * self.squares - 2 * products)
-        squared_distances = (own @ own + np.minimum(as_given, rescaled))[controls]
-
-        terms = own @ own + ROUNDING * target @ target
-        doubt = ROUNDING * (terms + squared_distances)
-        distinct = (squared_distances + doubt)[squared_distances > doubt]
-        if len(distinct) < MOST_CANDIDATES:
-            return controls
-        furthest = np.partition(distinct, MOST_CANDIDATES - 1)[MOST_CANDIDATES - 1]
-        return np.asarray(controls[squared_distances - doubt <= furthest])
-
-# %% ../../nbs/workshop/robust/fitting.ipynb #df8c0554
-MOST_TEACHERS = 50  # The controls, or clusters of them, from which the priors are learned
-
-
-class Cohort:
-    """A study's units, ready to be fitted; and the priors that its controls teach."""
-
-    def __init__(self, study: Study, season: Any) -> None:
-        self.study = study
-        self.cycles = cycles_of(study, season)
-        models = models_for(self.cycles)
-        self.columns = np.append(study.treated_columns, study.control_columns)
-        self.places = np.full(len(study.grid.units), -1)  # Of the panel's columns in our arrays
-        self.places[self.columns] = np.arange(len(self.columns))
-        require_memory(
-            len(models) * len(self.columns) * (study.pre + 3 * study.post),
-            f"ad.estimate on {len(self.columns):,} units and {len(study.rows):,} periods",
-            "Name fewer controls with controls=, or use longer periods with panel.aggregate().",
-        )
-
-        self.outcomes = np.column_stack([study.each_treated, study.donors])
-        self.before = self.outcomes[: study.pre]
-        excess = spikes(self.before, self.cycles)
-        self.before -= excess
-        dates, places = np.nonzero(excess)
-        self.spikes = np.column_stack([study.rows[dates], self.columns[places]])
-
-        times = study.grid.clock[study.rows]
-        rescale = study.grid.contents.scale == "level"  # The size of a logarithm means nothing.
-        self.series = prepare_series(self.outcomes, times, study.pre, models, rescale)
-        self._shortlists = Shortlists(self.before, rescale)
-        self._taught = self._teachers()
-        fits = [fit for fit in self._taught.values() if fit is not None]
-        self.priors = learned_priors(models, fits)
-
-    def regress(
-        self, treated: Ints, weights: Floats | None, controls: Ints, is_placebo: bool
-    ) -> Regressions | None:
-        """The regressions, or `None` if the unit is matched so exactly that no noise is left."""
-        shares = np.ones(len(treated)) if weights is None else weights
-        shares = shares / shares.sum()
-        target = self.before[:, self.places[treated]] @ shares
-        shortlist = self._shortlists.of(target, self.places[controls])
-        found = nearest(self.before, target, shortlist, self.series.rescale)
-        if len(found.columns) == 0:
-            return None
-        guess = self.before[:, found.columns] @ (found.multipliers * found.first_guess)
-        if is_rounding(np.ptp(target - guess), np.abs(target).max()):
-            return None
-        return regress(self.series, self.places[treated], shares, found, weights=not is_placebo)
-
-    def _regress_placebo(self, own: Group, group: Group) -> Regressions | None:
-        controls = self.study.control_columns
-        weights = self.study.weights_for(len(own))
-        return self.regress(controls[own], weights, np.delete(controls, group), is_placebo=True)
-
-    def _teachers(self) -> dict[tuple[int, ...], Regressions | None]:
-        """The regressions of some single controls or clusters. No seed affects them."""
-        study = self.study
-        one_treated = study.treated_columns[:1]
-        groups = groups_among(study, one_treated, study.control_columns, MOST_TEACHERS, 0, False, 1)
-        return {tuple(group): self._regress_placebo(group, group) for group in groups}
-
-    def placebo(self, own: Group, group: Group) -> Average | None:
-        """The result for some controls, against those outside their whole `group`."""
-        is_teacher = own == group and tuple(own) in self._taught
-        fit = self._taught[tuple(own)] if is_teacher else self._regress_placebo(own, group)
-        return None if fit is None else average(fit, self.priors)
-
-# %% ../../nbs/workshop/robust/fitting.ipynb #84022374
+# %% ../../nbs/workshop/robust/fitting.ipynb #8661904a
 def _no_noise(study: Study, culprit: str) -> InputError:
     return InputError(
         f"Before the treatment {study.name} moves exactly with {culprit}, which leaves no "
@@ -234,7 +83,7 @@ def _about_spikes(cells: Ints, studies: list[Study]) -> Iterator[str]:
             "the start: either would be counted as an effect."
         )
 
-
+# %% ../../nbs/workshop/robust/fitting.ipynb #b61f5ba8
 def _about_breaks(
     study: Study, cohort: Cohort, treated: Floats, controls: Ints, found: Candidates
 ) -> Iterator[str]:
@@ -268,6 +117,7 @@ class CohortFit(NamedTuple):
     weights: Floats
     gap: Floats  # Before the treatment, between the treated unit and the weighted controls
     mixture: Floats  # Those weighted controls
+    intercept: float  # The level from which the gap's forecast starts
     doubts: list[str]
     notes: list[str]
 
@@ -300,7 +150,7 @@ def _about_controls(study: Study, jumped: Ints) -> Iterator[str]:
             "any in the other controls. Each was left out. Check whether the treatment reached it."
         )
 
-
+# %% ../../nbs/workshop/robust/fitting.ipynb #0b95d379
 def _fit_treated(study: Study, cohort: Cohort, jumped: Ints) -> CohortFit:
     """The result for the treated units alone, in terms of the study's own controls."""
     places = cohort.places[study.control_columns]
@@ -316,19 +166,22 @@ def _fit_treated(study: Study, cohort: Cohort, jumped: Ints) -> CohortFit:
     by_candidate = unit.probabilities @ fit.weights * found.multipliers
     by_place = np.bincount(found.columns, by_candidate, minlength=len(cohort.columns))
     weights = np.where(places >= 0, by_place[places], 0.0)
-    mixture = cohort.before @ by_place
+    mixture = cohort.outcomes @ by_place
     treated = mean_of_units(cohort.outcomes[:, cohort.places[columns]], study.weights)
 
     doubts = [*_about_history(study), *_about_breaks(study, cohort, treated, controls, found)]
     doubts += _about_controls(study, jumped)
     notes = [f"A season of {length} periods was allowed for." for length in cohort.cycles]
-    gap = treated[: study.pre] - mixture
-    return CohortFit(study, [unit], weights, gap, mixture, doubts, notes)
+    pre = study.pre
+    gap = treated - mixture
+    first_forecast = gap[pre] - unit.effects[1]
+    intercept = gap[:pre].mean() if unit.has_season else first_forecast
+    return CohortFit(study, [unit], weights, gap[:pre], mixture[:pre], intercept, doubts, notes)
 
 # %% ../../nbs/workshop/robust/fitting.ipynb #649b1a83
 Prepared = tuple[Cohort, list[Average | None]]  # With the result of each placebo
 
-
+# %% ../../nbs/workshop/robust/fitting.ipynb #20fe86df
 class Fitting:
     """What the cohorts of one call share: their controls, and the groups that are placebos."""
 
@@ -424,7 +277,7 @@ class Shared:
 def point_estimate(fit: CohortFit, level: float) -> Estimate:
     """One cohort's result, with no inference."""
     study = fit.study
-    intercept = float(fit.gap.mean())
+    intercept = float(fit.intercept)
     after = study.observed[study.pre :] - fit.treated.effects[1:]
     return Estimate(
         method="Robust estimate",
