@@ -90,7 +90,10 @@ def show_progress(show: bool = True) -> None:
 class Progress:
     """A context in which `show` reports how much of `total` is done, if the total is known."""
 
-    def __init__(self, description: str, total: float | None = None) -> None:
+    def __init__(
+        self, description: str, total: float | None = None, forecasts: bool = True
+    ) -> None:
+        self.forecasts = forecasts  # Whether the pace so far says how long is left
         self.description = description
         self.total = total
         self.done = 0
@@ -108,7 +111,9 @@ class Progress:
         from tqdm import tqdm
 
         seconds = time.monotonic() - self.began
-        layout = "{desc} [{elapsed}{postfix}]" if self.total is None else None
+        bar = "{desc}" if self.total is None else "{l_bar}{bar}| {n_fmt}/{total_fmt}"
+        times = "{elapsed}<{remaining}" if self.total and self.forecasts else "{elapsed}"
+        layout = bar + " [" + times + "{postfix}]"
         details = {"prefix": self.description, "postfix": self.note, "bar_format": layout}
         return str(tqdm.format_meter(self.done, self.total, seconds, ascii=True, **details))
 
@@ -221,7 +226,7 @@ def seconds_to_go() -> float:
     forecasts = [0.0]
     for progress in list(_display.work):
         seconds = time.monotonic() - progress.began
-        if progress.total and progress.done and seconds > PATIENCE:
+        if progress.forecasts and progress.total and progress.done and seconds > PATIENCE:
             forecasts.append(seconds * (progress.total / progress.done - 1))
     return max(forecasts)
 

@@ -6,10 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['EFFORT', 'LARGEST_SWEEP', 'SURVIVORS', 'LOCAL_SHARE', 'WALK_SHARE', 'SLOWDOWN', 'COUNTLESS', 'SETS_PER_SECOND',
-           'SHORTEST_HOPE', 'FEW_SETS', 'WEAK_BOUND', 'PATIENCE', 'LEAST_PATIENCE', 'SWAPS_PER_ROUND', 'SETS_PER_ROUND',
-           'MOST_TO_DIVE', 'SHORT_TRIAL', 'PROVABLE_SHARE', 'Stack', 'count_sets', 'most_sets', 'Search', 'Found',
-           'search']
+__all__ = ['EFFORT', 'LARGEST_SWEEP', 'SURVIVORS', 'FEWEST_SURVIVORS', 'LOCAL_SHARE', 'WALK_SHARE', 'SLOWDOWN', 'COUNTLESS',
+           'SETS_PER_SECOND', 'SHORTEST_HOPE', 'FEW_SETS', 'WEAK_BOUND', 'PATIENCE', 'LEAST_PATIENCE',
+           'SWAPS_PER_ROUND', 'SETS_PER_ROUND', 'MOST_TO_DIVE', 'SHORT_TRIAL', 'PROVABLE_SHARE', 'Stack', 'count_sets',
+           'most_sets', 'Search', 'Found', 'search']
 
 # %% ../../nbs/workshop/experiments/search.ipynb #0fd22d00
 import math
@@ -23,6 +23,7 @@ from ..base._progress import Progress, stoppable
 from ..base._workers import count_workers, thread_pool
 from ..methods._branching import explore
 from ..methods._local_search import LocalSearch
+from ..methods._objectives import Kind
 from aggdid.methods._relaxation import (
     BARRED,
     BOUND,
@@ -41,6 +42,7 @@ from ..numerics._compiled import always_interpreted, compiling_after, working_cl
 EFFORT = 5e7  # One turn: about a twentieth of a second
 LARGEST_SWEEP = 3e8  # Subsets
 SURVIVORS = 2000  # The most subsets that one sweep may leave to be solved
+FEWEST_SURVIVORS = 10
 LOCAL_SHARE = 0.1  # A turn of local search has this share of the effort.
 WALK_SHARE = 0.9  # The share of the time for walks, or half of it if climbs must follow
 SLOWDOWN = 500  # Roughly how many times as long a kernel takes when it is interpreted
@@ -49,7 +51,10 @@ SLOWDOWN = 500  # Roughly how many times as long a kernel takes when it is inter
 def _pace(layout: ObjectiveArrays) -> Pace:
     """How much work a turn may do on this problem."""
     if not always_interpreted():
-        return Pace(EFFORT, LARGEST_SWEEP, SURVIVORS)
+        survivors = SURVIVORS
+        if layout.ridge and layout.kind == Kind.WEAKLY_TARGETED:  # Each needs a dense fit.
+            survivors = min(math.ceil(LARGEST_SWEEP / len(layout.columns) ** 3), SURVIVORS)
+        return Pace(EFFORT, LARGEST_SWEEP, max(survivors, FEWEST_SURVIVORS))
     largest_sweep = LARGEST_SWEEP / SLOWDOWN
     units, rows = layout.columns.shape
     dearest_fit = rows * units**2 / 2
@@ -203,7 +208,7 @@ class Search:
 
         def walk() -> float:
             loss = local.walk(pool, before(WALK_SHARE))
-            progress.show(int(self.seconds), f"best loss {max(loss, 0):.4g}")
+            progress.show(int(self.seconds), f"treated side's loss {max(loss, 0):.4g}")
             return loss
 
         def climb() -> float:
@@ -296,7 +301,8 @@ def _improve_and_prove(
     # Interpreted kernels hold Python's lock, so threads would only take turns.
     threads = 1 if always_interpreted() else count_workers(workers)
     total = math.ceil(time_limit) if time_limit < math.inf else None
-    with Progress("Searching, seconds", total) as progress, thread_pool(threads) as pool:
+    progress = Progress("Searching, seconds", total, forecasts=False)
+    with progress, thread_pool(threads) as pool:
         if countless:
             stalled = job.improve(time_limit, job.patience, pool, progress)
             if job.bound < WEAK_BOUND * job.loss and time_limit < math.inf:

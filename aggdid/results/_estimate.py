@@ -314,7 +314,8 @@ class Estimate(Summarised):
 
         Each control in turn is cast as the treated unit, with the same dates and options, and the
         real treated units left out. If that gives fewer than ten placebos, the real treated unit
-        is also tried at up to ten earlier starts, on its untreated periods alone.
+        is also tried at up to ten earlier starts, on its untreated periods alone. A group's units
+        take any `treated_weights` in order, from the largest weight to the smallest.
 
         With 50 placebos or more, `ad.estimate` reuses the real study's for each control, less that
         control's own. This is far quicker, and changes the intervals a little.
