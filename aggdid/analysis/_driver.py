@@ -6,10 +6,11 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Result', 'Method', 'Analysis', 'Call', 'call_of', 'issued']
+__all__ = ['MANY_CELLS', 'Result', 'Method', 'Analysis', 'Call', 'call_of', 'issued']
 
 # %% ../../nbs/workshop/analysis/driver.ipynb #45f762b7
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,6 +19,7 @@ from ._placebos import togetherness_doubts
 from ..base._arguments import as_variables, check_level
 from ..base._errors import InputError, warn
 from ..base._progress import Progress
+from ..base._workers import one_algebra_thread
 from ..data._placebo_studies import in_place_of
 from ..data._study import Study
 from ..results._estimate import Estimate, Refittable
@@ -49,6 +51,10 @@ class Method:
         return self
 
 # %% ../../nbs/workshop/analysis/driver.ipynb #4440e268
+# On larger panels NumPy and SciPy would each start threads, which get in one another's way.
+MANY_CELLS = 5000
+
+
 @dataclass
 class Analysis:
     """A method, and the arguments that every estimator takes."""
@@ -65,10 +71,12 @@ class Analysis:
     def run(self, studies: list[Study]) -> Any:
         """Steps 1 to 4. The result is whichever kind of `Estimate` the method gives."""
         adjusted = adjust(studies, self.covariates)
-        if len(studies) == 1:
-            result = self.method.fit(adjusted.studies[0], self.level, self.hypothesis)
-        else:
-            result = self.method.fit_several(adjusted.studies, self.level, self.hypothesis)
+        is_large = studies[0].donors.size > MANY_CELLS
+        with one_algebra_thread if is_large else nullcontext():
+            if len(studies) == 1:
+                result = self.method.fit(adjusted.studies[0], self.level, self.hypothesis)
+            else:
+                result = self.method.fit_several(adjusted.studies, self.level, self.hypothesis)
         if self.covariates:
             result._put_back(studies[0].panel)
             result._slopes = adjusted.slopes

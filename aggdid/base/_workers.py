@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Result', 'task_settings', 'check_workers', 'count_workers', 'thread_pool', 'dismiss_processes', 'in_parallel']
+__all__ = ['Result', 'one_algebra_thread', 'task_settings', 'check_workers', 'count_workers', 'thread_pool', 'dismiss_processes',
+           'in_parallel']
 
 # %% ../../nbs/workshop/base/workers.ipynb #cba13dfe
 import threading
@@ -93,18 +94,21 @@ def _algebra_libraries() -> Any:
 
 
 class _SharedSettings:
-    """A context with one algebra thread and a copy of the warning filters, until all have left."""
+    """A context with one algebra thread, and perhaps a copy of the filters, until all have left."""
 
-    def __init__(self) -> None:
+    def __init__(self, copies_filters: bool) -> None:
+        self._copies_filters = copies_filters
         self._lock = threading.Lock()
         self._users = 0
         self._changes = ExitStack()
 
     def __enter__(self) -> None:
         with self._lock:
-            if self._users == 0:
-                self._changes.enter_context(_algebra_libraries().limit(limits=1))
+            if self._users == 0 and self._copies_filters:
+                self._changes.enter_context(one_algebra_thread)
                 self._changes.enter_context(warnings.catch_warnings())
+            elif self._users == 0:
+                self._changes.enter_context(_algebra_libraries().limit(limits=1))
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -114,7 +118,8 @@ class _SharedSettings:
                 self._changes.close()
 
 
-task_settings = _SharedSettings()
+one_algebra_thread = _SharedSettings(copies_filters=False)
+task_settings = _SharedSettings(copies_filters=True)
 
 # %% ../../nbs/workshop/base/workers.ipynb #1ef7b836
 def dismiss_processes() -> None:
