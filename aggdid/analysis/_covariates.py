@@ -116,6 +116,8 @@ LARGE_PART = 0.1  # Of the estimate
 
 def covariate_doubts(cohorts: list[Cohort], slopes: dict[Any, float], att: float) -> Iterator[str]:
     """A warning for each covariate, given with its slope, that the treatment may have moved."""
+    if not slopes:
+        return
     cells = np.array([cohort.cells for cohort in cohorts])
     shares = cells / cells.sum()
     for name, slope in slopes.items():

@@ -159,18 +159,24 @@ class Grid:
         """The first of those rows, or the `last`. There must be one."""
         return locate(self.periods, when, name, self.names_for(when), last)
 
-    def absent_before(self, row: int) -> pd.Index[Any]:
-        """The periods between `row` and the one before it, which are absent for every unit."""
+    def count_absent_before(self, row: int) -> int:
+        """How many periods between `row` and the one before it are absent for every unit."""
         is_inside = 0 < row < len(self.periods)
-        count = self.event_clock[row] - self.event_clock[row - 1] - 1 if is_inside else 0
+        return int(self.event_clock[row] - self.event_clock[row - 1] - 1) if is_inside else 0
+
+    def absent_before(self, row: int) -> pd.Index[Any]:
+        """Those periods."""
+        count = self.count_absent_before(row)
         if count == 0:
             return self.periods[:0]
-        check_size(int(count), units=1)
+        check_size(count, units=1)
         return periods_before(self.periods, row, steps=np.arange(count, 0, -1))
 
     def locate_start(self, start: When) -> tuple[int, int]:
         """The first treated row, and its event time, which is zero unless `start` is absent."""
-        row, _ = self.span(start, "start")
+        row, stop = self.span(start, "start")
+        if row < stop and not self.count_absent_before(row):
+            return row, 0
         absent = self.absent_before(row)
         if len(absent):
             first, stop = span(absent, start, "start", self.names_for(start))

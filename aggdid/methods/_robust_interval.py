@@ -124,22 +124,24 @@ class Regressions(NamedTuple):
 def spread_of_rates(series: Floats, common: Floats) -> float:
     """The standard deviation of the columns' slopes on the common movement."""
     movement = centred(common)
-    if is_rounding(np.ptp(movement), np.abs(common).max()):
+    if is_rounding(movement.max() - movement.min(), np.abs(common).max()):
         return LEAST_SPREAD
     rates = movement @ (series - series[0]) / (movement @ movement)
-    return max(float(rates.std()), LEAST_SPREAD)
+    deviations = rates - rates.sum() / len(rates)
+    return max(float(deviations @ deviations / len(rates)) ** 0.5, LEAST_SPREAD)
 
 
-def halfway(A: Floats, right: Floats) -> Floats:
-    """For each model, the inverse of R times `right`, where A = RR'. R takes the place of A."""
+def halfway(A: Floats, rows: Floats) -> None:
+    """For each model, multiply each of its `rows` by the inverse of R, where A = RR'.
+
+    The results take the place of the rows, and R takes the place of A.
+    """
     from scipy.linalg.lapack import dpotrf, dtrtrs  # These have no checks, so they are quick.
 
-    solved = np.empty((len(A), *right.shape[1:]))
-    for model, matrix in enumerate(A):
-        # The transpose is the same matrix, in the layout that LAPACK can overwrite.
-        root, _ = dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-        solved[model], _ = dtrtrs(root, right[model], lower=True)
-    return solved
+    # The transposes are in the layout that LAPACK can overwrite.
+    for matrix, columns in zip(A.swapaxes(1, 2), rows.swapaxes(1, 2), strict=True):
+        root, _ = dpotrf(matrix, lower=True, overwrite_a=True, clean=False)
+        dtrtrs(root, columns, lower=True, overwrite_b=True)
 
 # %% ../../nbs/lessons/11-robust_interval.ipynb #d02430e5
 def regress(
@@ -163,8 +165,7 @@ def regress(
     e, Z = both_sides(white.changes)
     r0, r = both_sides(series.surprises)
     ee = for_each_kappa((e * e).sum(axis=(1, 2)))
-    Z_transposed = Z.swapaxes(1, 2)
-    right = for_each_kappa(np.concatenate([Z_transposed @ e, r.swapaxes(1, 2)], axis=2))
+    rows = np.ascontiguousarray(for_each_kappa(np.concatenate([e.swapaxes(1, 2) @ Z, r], axis=1)))
 
     candidates = series.outcomes[:, found.columns] * found.multipliers
     omega = RATE_SPREADS * spread_of_rates(candidates, candidates @ w0)
@@ -172,20 +173,21 @@ def regress(
     for_weights = np.concatenate([kappa * w0 / mean_squares for kappa in KAPPAS])
     lambdas = np.column_stack([for_weights, omega**2 / (ee / n)])
 
-    A = for_each_kappa(Z_transposed @ Z)
+    A = for_each_kappa(Z.swapaxes(1, 2).copy() @ Z)
     diagonal = np.arange(len(w0) + 1)
     A[:, diagonal, diagonal] += 1 / lambdas
     by_candidate = None
     if weights:
-        beta = np.linalg.solve(A, right[:, :, :1])[:, :, 0]
+        beta = np.linalg.solve(A, rows[:, 0, :, None])[:, :, 0]
         moved, rate = beta[:, :-1], beta[:, -1:]
         by_candidate = w0 * (1 + rate - moved.sum(axis=1, keepdims=True)) + moved
-    solved = halfway(A, right)
-    h, q = solved[:, :, :1], solved[:, :, 1:]
+    halfway(A, rows)
+    h, q = rows[:, 0], rows[:, 1:]
 
-    sigma_squared = np.maximum(ee - (h * h).sum(axis=(1, 2)), LEAST_RESIDUAL * ee) / n
-    effects = for_each_kappa(r0[:, :, 0]) - (h.swapaxes(1, 2) @ q)[:, 0]
-    variances = sigma_squared[:, None] * (for_each_kappa(white.variances) + (q * q).sum(axis=1))
+    sigma_squared = np.maximum(ee - (h * h).sum(axis=1), LEAST_RESIDUAL * ee) / n
+    effects = for_each_kappa(r0[:, :, 0]) - (q @ h[:, :, None])[:, :, 0]
+    qq = np.einsum("mtj,mtj->mt", q, q)
+    variances = sigma_squared[:, None] * (for_each_kappa(white.variances) + qq)
     flexibility = np.log(lambdas * A[:, diagonal, diagonal] ** 2).sum(axis=1) / 2
     fit = -for_each_kappa(white.log_determinants) - n / 2 * np.log(sigma_squared)
     return Regressions(effects, variances, fit - flexibility, found, by_candidate)
