@@ -78,6 +78,8 @@ def test_the_speeds():
     rows = pd.DataFrame([row for suite in suites.values() for row in suite["rows"]])
     fits = rows.ratio[rows.job.str.startswith("One SC fit") & (rows.against == "panelkit")]
     assert f"fits {fits.min():.0f} to {fits.max():.0f} times as fast as in panelkit" in README
+    counties = rows.seconds[rows.job == "sdid, 3,000 counties"].iloc[0]
+    assert f"3,000 counties takes {1000 * counties:.0f} milliseconds" in README
     proof = rows.seconds[rows.job.str.contains("5 of 210")].iloc[0]
     assert f"with proof, in {proof:.1f} seconds" in README
     first = rows.imports[rows.job.str.contains("Empty cache")].iloc[0]

@@ -65,7 +65,7 @@ def explore(
         cutoff = cutoff_of(best)
         if slots == HOPELESS or node[BOUND] > cutoff:
             continue
-        if needs_fit(state, node, slots, rows):
+        if layout.kind == Kind.UNIT_LEVEL or needs_fit(state, node, slots, rows):
             bound = relax(layout, state, node, cutoff)
             spent += effort_of_fit(rows, units, node)
             if bound > cutoff:

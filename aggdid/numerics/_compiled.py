@@ -124,7 +124,7 @@ def compile_lazily(function: Callable[..., Any]) -> Any:
 
 # %% ../../nbs/workshop/numerics/compiled.ipynb #f9d4ff02
 COMPILING = "Compiling the solvers, once for each installation"
-ALLOWANCE = 30.0  # Seconds of interpreting for the kernels of one folder
+ALLOWANCE = 50.0  # Seconds of interpreting for the kernels of one folder
 LARGE = 50_000  # A call on arrays with more entries than this is never worth interpreting.
 
 
@@ -259,7 +259,7 @@ class Kernel:
 
     def _allowance(self, arguments: tuple[Any, ...]) -> float:
         """The seconds for which this call may be interpreted before we turn to the compiler."""
-        if _mode() != "auto" or self._in_cache or seconds_to_go() > ALLOWANCE:
+        if _mode() != "auto" or self._in_cache or seconds_to_go() > ALLOWANCE / 2:
             return 0.0
         if sum(array.size for array in _arrays_in(arguments)) > LARGE:
             return 0.0
