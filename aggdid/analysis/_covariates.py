@@ -18,7 +18,7 @@ import numpy as np
 from ..base._errors import InputError, listing
 from ..data._grid import Grid
 from ..data._panel import panel_of
-from ..data._study import Study, mean_of_units
+from ..data._study import Study, mean_of_units, treated_in
 from ..methods._projection import two_way_slopes
 from ..numerics._arrays import Floats, Ints, autocorrelation, centred, root_mean_square
 from ..results._over_time import Cohort
@@ -39,7 +39,7 @@ def _fit_slopes(studies: list[Study], names: list[Any]) -> tuple[Floats, str]:
     if slopes is not None:
         return slopes, "the controls"
 
-    treated = [column for study in studies for column in study.treated_columns]
+    treated = treated_in(studies)
     before = reduce(np.intersect1d, [study.rows[: study.pre] for study in studies])
     slopes = _slopes_in(grid, before, np.append(treated, controls), names)
     if slopes is not None:

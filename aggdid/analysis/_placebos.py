@@ -19,7 +19,7 @@ import numpy as np
 from ..base._errors import InputError
 from ..base._progress import as_step, tracked
 from ..data._placebo_studies import by_cohort, groups_among
-from ..data._study import Study
+from ..data._study import Study, treated_in
 from ..numerics._arrays import centred, column_lengths
 
 # %% ../../nbs/workshop/analysis/placebos.ipynb #e477fabd
@@ -31,7 +31,7 @@ TOO_FEW_CLUSTERS = "Placebos need more untreated clusters than treated ones. Use
 def placebo_groups(studies: list[Study], draws: int, seed: int) -> list[Group]:
     """The controls that stand in for all the treated units in each draw; none if too few."""
     first = studies[0]
-    treated = [column for study in studies for column in study.treated_columns]
+    treated = treated_in(studies)
     ordered = len(studies) > 1 or first.unequal
     return groups_among(first, treated, first.control_columns, draws, seed, ordered, spare=1)
 
@@ -91,7 +91,7 @@ FEWEST_CHANGES = 5
 def togetherness_doubts(studies: list[Study]) -> list[str]:
     """A warning if the treated units move together far more than random groups of controls do."""
     first = min(studies, key=lambda study: study.pre)
-    treated = [column for study in studies for column in study.treated_columns]
+    treated = treated_in(studies)
     if len(treated) == 1 or first.clusters is not None or first.pre <= FEWEST_CHANGES:
         return []
     groups = groups_among(first, treated, first.control_columns, RANDOM_GROUPS, 0, False, spare=1)

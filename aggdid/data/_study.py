@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['mean_of_units', 'Study', 'weights_of', 'check_panel', 'treated_columns', 'control_columns', 'transition_window',
-           'study_of', 'prepare']
+__all__ = ['mean_of_units', 'Study', 'treated_in', 'weights_of', 'check_panel', 'treated_columns', 'control_columns',
+           'transition_window', 'study_of', 'prepare']
 
 # %% ../../nbs/workshop/data/study.ipynb #9e4194e8
 from collections.abc import Sequence
@@ -180,6 +180,11 @@ class Study:
                 )
 
 # %% ../../nbs/workshop/data/study.ipynb #18f3041b
+def treated_in(studies: list[Study]) -> list[int]:
+    """The panel's columns that are treated in several studies, in order."""
+    return [column for study in studies for column in study.treated_columns]
+
+
 def weights_of(studies: list[Study]) -> Floats | None:
     """The weights of several studies' treated units, in order, if they were given any."""
     if studies[0].weights is None:

@@ -23,7 +23,7 @@ from ..base._progress import tracked
 from ..data._periods import label
 from ..data._placebo_studies import by_cohort
 from ..data._reshape import name_cells
-from ..data._study import Study, mean_of_units
+from ..data._study import Study, mean_of_units, treated_in
 from ..methods._cohorts import MEAN
 from aggdid.methods._gap_forecast import (
     AMPLE_PERIODS,
@@ -71,7 +71,7 @@ def _about_history(study: Study) -> Iterator[str]:
 def _about_spikes(cells: Ints, studies: list[Study]) -> Iterator[str]:
     """One warning for all the cohorts. `cells` has a row and a column of the panel for each spike."""
     grid = studies[0].grid
-    treated = [column for study in studies for column in study.treated_columns]
+    treated = treated_in(studies)
     columns = np.append(treated, studies[0].control_columns)
     is_spike = np.zeros(grid.values.shape, dtype=bool)
     is_spike[cells[:, 0], cells[:, 1]] = True
@@ -218,7 +218,7 @@ class Fitting:
 
     def _are_usable(self, studies: list[Study], placebos: list[list[Average | None]]) -> list[int]:
         """The placebos that every cohort could fit, and that aren't mostly the treated units."""
-        treated = {column for study in studies for column in study.treated_columns}
+        treated = set(treated_in(studies))
         usable = []
         for draw, group in enumerate(self.groups):
             shared = treated.intersection(self.controls[group].tolist())
@@ -264,7 +264,7 @@ class Shared:
     def serves(self, studies: list[Study]) -> bool:
         """Whether these studies cast some of many controls as treated, at the real dates."""
         fitting = self.fitting
-        treated = [column for study in studies for column in study.treated_columns]
+        treated = treated_in(studies)
         pairs = zip(studies, fitting.given, strict=True)
         return (
             len(fitting.groups) >= FEWEST_TO_SHARE
