@@ -86,6 +86,8 @@ website:
           - section: "The recommended estimate"
             contents:
               - lessons/39-outliers.ipynb
+              - lessons/40-missing_cells.ipynb
+              - lessons/41-pretrends.ipynb
       - section: "Simulations"
         contents:
           - chapters/simulating_tdid.ipynb
@@ -124,6 +126,13 @@ website:
               - workshop/papers/design_study.ipynb
               - workshop/papers/crossfit_study.ipynb
               - workshop/papers/trend_study.ipynb
+          - section: "Reports"
+            contents:
+              - workshop/reports/report.ipynb
+              - workshop/reports/wording.ipynb
+              - workshop/reports/checks.ipynb
+              - workshop/reports/pretrends.ipynb
+              - workshop/reports/template.ipynb
           - section: "Simulation"
             contents:
               - workshop/simulation/compare.ipynb
@@ -185,6 +194,7 @@ website:
               - workshop/analysis/cohorts.ipynb
               - workshop/analysis/covariates.ipynb
               - workshop/analysis/placebos.ipynb
+              - workshop/analysis/leads.ipynb
               - workshop/analysis/refits.ipynb
               - workshop/analysis/estimator.ipynb
           - section: "Results"

@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['Panel', 'read_panel', 'datasets', 'Gaps', 'estimate', 'estimator', 'RobustEstimate', 'Staggered', 'Backtest',
            'Estimate', 'table', 'Table', 'Summary', 'Impact', 'Effect', 'ChiSquared', 'Comparison', 'Report', 'palette',
-           'tdid', 'before_after', 'single_control', 'pretrends_test', 'two_control_test', 'sensitivity', 'TDiD',
-           'JointTDiD', 'Diagnostics', 'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time', 'leave_one_out',
-           'Refittable', 'Synthetic', 'HCW', 'Subsampled', 'Placebo', 'Conformal', 'CrossFit', 'SyntheticDiD',
-           'LeaveOneOut', 'design', 'Design', 'load_design', 'design_frontier', 'design_options', 'DesignOptions',
-           'randomized', 'Experiment', 'compare', 'stress_test', 'replicate', 'coverage_results', 'simulate', 'Sample',
-           'Simulation', 'processes', 'simulation_study', 'simulation_results', 'show_progress', 'InputError',
-           'DataUnavailableError', 'InferenceWarning']
+           'pretrends_test', 'PreTrends', 'Page', 'tdid', 'before_after', 'single_control', 'two_control_test',
+           'sensitivity', 'TDiD', 'JointTDiD', 'Diagnostics', 'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time',
+           'leave_one_out', 'Refittable', 'Synthetic', 'HCW', 'Subsampled', 'Placebo', 'Conformal', 'CrossFit',
+           'SyntheticDiD', 'LeaveOneOut', 'design', 'Design', 'load_design', 'design_frontier', 'design_options',
+           'DesignOptions', 'randomized', 'Experiment', 'compare', 'stress_test', 'replicate', 'coverage_results',
+           'simulate', 'Sample', 'Simulation', 'processes', 'simulation_study', 'simulation_results', 'show_progress',
+           'InputError', 'DataUnavailableError', 'InferenceWarning']
 
-# %% ../nbs/workshop/api.ipynb #d9d929df
+# %% ../nbs/workshop/api.ipynb #ed49cd50
 import sys as _sys
 
 from . import papers as studies
@@ -35,13 +35,15 @@ from .files._reading import read_panel
 from .papers import processes
 from .papers._replicate import replicate
 from .papers._simulation_study import simulation_results, simulation_study
+from .reports import _report  # noqa: F401  It gives every estimate its `report`.
+from .reports._pretrends import PreTrends, pretrends_test
 from .results._backtest import Backtest
 from .results._comparison import Comparison, Table, table
 from .results._estimate import Estimate, Refittable
 from .results._hypothesis import ChiSquared, Effect
 from .results._impact import Impact
 from .results._staggered import Staggered
-from .results._tables import Report, Summary
+from .results._tables import Page, Report, Summary
 from .robust._estimate import RobustEstimate, estimate
 from .simulation._compare import compare
 from .simulation._coverage_results import coverage_results
@@ -58,15 +60,16 @@ from .synthetic._trend_results import HCW, Subsampled
 from .temporal._diagnostics_result import Diagnostics
 from .temporal._joint_result import JointTDiD
 from .temporal._result import TDiD
-from .temporal._robustness import pretrends_test, sensitivity, two_control_test
+from .temporal._robustness import sensitivity, two_control_test
 from .temporal._tdid import before_after, single_control, tdid
 
-# %% ../nbs/workshop/api.ipynb #6d748781
+# %% ../nbs/workshop/api.ipynb #7f5496a6
 _all_ = [
     Panel, read_panel, datasets, Gaps,
     estimate, estimator, RobustEstimate, Staggered, Backtest,
     Estimate, table, Table, Summary, Impact, Effect, ChiSquared, Comparison, Report, palette,
-    tdid, before_after, single_control, pretrends_test, two_control_test, sensitivity,
+    pretrends_test, PreTrends, Page,
+    tdid, before_after, single_control, two_control_test, sensitivity,
     TDiD, JointTDiD, Diagnostics,
     synth, crossfit, sdid, arco, placebo_in_time, leave_one_out,
     Refittable, Synthetic, HCW, Subsampled, Placebo, Conformal, CrossFit, SyntheticDiD, LeaveOneOut,

@@ -65,7 +65,7 @@ def test_every_public_estimator_is_held_to_the_contract():
 def test_the_common_arguments(name):
     parameters = inspect.signature(ESTIMATORS[name]).parameters
     assert list(parameters)[:3] == ["panel", "treated", "start"]
-    common = {"treatment", "treated_weights", "controls", "pre_end", "level", "covariates"}
+    common = {"treatment", "treated_weights", "controls", "pre_end", "end", "level", "covariates"}
     assert common | {"null", "alternative"} <= set(parameters)
 
 
@@ -77,6 +77,62 @@ def test_a_treatment_column_names_the_same_study(name, starts):
     assert by_column.to_frame().equals(ESTIMATORS[name](panel, start=starts).to_frame())
     assert by_column.att == pytest.approx(EFFECT, abs=1)
     assert set(by_column.by_cohort.index) == set(starts.values())
+
+
+@each_estimator
+@each_timing
+def test_a_column_of_starts_names_the_same_study(name, starts):
+    table = shops(starts).to_frame()
+    panel = ad.Panel(table.assign(first=table["shop"].map(starts)), "shop", "week", "sales")
+    by_column = ESTIMATORS[name](panel, start="first")
+    assert by_column.to_frame().equals(ESTIMATORS[name](panel, start=starts).to_frame())
+
+
+@each_estimator
+@each_timing
+def test_an_end_closes_the_window(name, starts):
+    sales = shops(starts).outcomes
+    sales.loc[41:, ["a", "b"]] -= EFFECT
+    stopped = ad.Panel.from_wide(sales)
+    fit = ESTIMATORS[name](stopped, start=starts, end=40)
+    cut = ESTIMATORS[name](stopped.select(end=40), start=starts)
+    np.testing.assert_allclose(fit.to_frame(), cut.to_frame())
+    each_its_own = ESTIMATORS[name](stopped, start=starts, end={"a": 38, "b": 40})
+    cells = 39 - starts["a"] + 41 - starts["b"]
+    assert each_its_own.total.att == pytest.approx(EFFECT * cells, rel=0.05)
+
+
+@each_estimator
+@each_timing
+def test_periods_that_are_masked_for_all_are_skipped(name, starts):
+    sales = shops(starts).outcomes
+    sales.loc[[10, 11, 12, 40], "a"] += 500
+    masked = ad.Panel.from_wide(sales).mask(start=10, end=12).mask(start=40, end=40)
+    fit = ESTIMATORS[name](masked, start=starts)
+    absent = ESTIMATORS[name](ad.Panel.from_wide(sales.drop([10, 11, 12, 40])), start=starts)
+    np.testing.assert_allclose(fit.to_frame(), absent.to_frame())
+    assert fit.att == pytest.approx(EFFECT, abs=1)
+    assert "10, 11, 12, 40" in " ".join(fit.notes)
+    assert "missing or skipped (2)" in " ".join(fit.total.warnings)
+
+
+@pytest.mark.parametrize("name", sorted(set(ESTIMATORS) - {"estimate"}))
+def test_the_papers_methods_refuse_any_other_hole(name):
+    starts = STARTS["one start"]
+    with pytest.raises(ad.InputError, match="missing for a in 10.*ad.estimate"):
+        ESTIMATORS[name](shops(starts).mask("a", 10, 10), start=starts)
+
+
+@each_estimator
+@each_timing
+def test_held_out_leads_show_an_effect_that_came_early(name, starts):
+    early = shops({unit: start - 2 for unit, start in starts.items()})
+    test = ad.pretrends_test(ESTIMATORS[name](early, start=starts, covariates="price"), leads=4)
+    leads = test.to_frame()
+    assert leads.index.tolist() == [-4, -3, -2, -1]
+    assert leads["att"].tolist() == pytest.approx([0, 0, EFFECT, EFFECT], abs=1.5)
+    assert (leads.loc[-2:, "ci_lower"] > 0).all()
+    assert test.pvalue < 0.01
 
 
 @each_estimator

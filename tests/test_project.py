@@ -22,7 +22,7 @@ from tools.outputs import Comparison, compare, keep_saved, same_text
 from tools.readme import readme_files
 
 LAYERS = ["base", "numerics", "methods", "data", "files", "results", "analysis"]
-LAYERS += ["temporal synthetic robust", "experiments", "simulation", "papers"]
+LAYERS += ["temporal synthetic robust", "experiments", "simulation", "reports", "papers"]
 each_notebook = pytest.mark.parametrize(
     "path", all_notebooks(), ids=lambda path: path.relative_to(NBS).as_posix()
 )

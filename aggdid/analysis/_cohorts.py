@@ -6,14 +6,13 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_GROUPS', 'NOISIER', 'FEWEST_CONTROLS', 'Error', 'Uncertainty', 'averages_of', 'naming', 'averaged',
-           'noise_doubts', 'ByCohort']
+__all__ = ['MOST_GROUPS', 'NOISIER', 'FEWEST_CONTROLS', 'Uncertainty', 'naming', 'averaged', 'noise_doubts', 'ByCohort']
 
-# %% ../../nbs/workshop/analysis/cohorts.ipynb #59f697f2
+# %% ../../nbs/workshop/analysis/cohorts.ipynb #41e2bcbf
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,24 +23,14 @@ from ..base._arguments import check_count
 from ..base._errors import InputError, listing
 from ..data._periods import label
 from ..data._study import Study
-from ..methods._cohorts import Averages, Student, averages, with_mean
+from ..methods._cohorts import Error, Student, with_mean
 from ..numerics._arrays import Floats
 from ..results._estimate import Estimate
 from ..results._hypothesis import NO_EFFECT, Hypothesis, require_noise
-from ..results._over_time import Cohort, event_times
+from ..results._over_time import Cohort, averages_of
 from ..results._staggered import Staggered, all_treated
 
-# %% ../../nbs/workshop/analysis/cohorts.ipynb #69507afc
-class Error(Protocol):
-    """The distribution of an estimate's error, which is as likely up as down."""
-
-    def pvalue(self, error: float) -> float:
-        """The probability of an error at least this large."""
-
-    def reach(self, level: float) -> float:
-        """The size of error that is exceeded with probability one minus the level."""
-
-
+# %% ../../nbs/workshop/analysis/cohorts.ipynb #f2ff5e4e
 class Uncertainty(NamedTuple):
     """A method's inference on the averages."""
 
@@ -66,19 +55,15 @@ class Uncertainty(NamedTuple):
         pairs = zip(estimates.tolist(), self.errors, strict=True)
         return [NO_EFFECT.interval(estimate, error.reach, level) for estimate, error in pairs]
 
-
-def averages_of(studies: list[Study]) -> Averages:
-    """The averages that are reported for these cohorts."""
-    sizes = np.array([study.unit_weights.sum() for study in studies])
-    return averages(sizes, [event_times(study)[study.pre :] for study in studies])
-
-# %% ../../nbs/workshop/analysis/cohorts.ipynb #ba12692c
+# %% ../../nbs/workshop/analysis/cohorts.ipynb #17839add
 @contextmanager
-def naming(study: Study) -> Iterator[None]:
-    """A context in which a refusal names the cohort."""
+def naming(study: Study, studies: list[Study]) -> Iterator[None]:
+    """A context in which a refusal names the cohort, if it is one of several."""
     try:
         yield
     except InputError as error:
+        if len(studies) == 1:
+            raise
         raise InputError(
             f"For the cohort of {label(study.start)} ({study.name}): {error} "
             "To leave out those units, use panel.select()."
@@ -94,14 +79,14 @@ def _cohort_doubts(fits: list[Estimate]) -> Iterator[str]:
     for doubt, concerned in starts.items():
         yield f"Starting in {listing(concerned)}: {doubt}"
 
-# %% ../../nbs/workshop/analysis/cohorts.ipynb #f3681c74
+# %% ../../nbs/workshop/analysis/cohorts.ipynb #5caf77eb
 def averaged(
     fits: list[Estimate], uncertainty: Uncertainty | None, hypothesis: Hypothesis
 ) -> Staggered:
     """One result from the cohorts' point estimates."""
     level = fits[0].level
     table = averages_of([fit._study for fit in fits])
-    numbers = [with_mean(fit._effects[fit._study.pre :, None]) for fit in fits]
+    numbers = [with_mean(fit._effects[fit._study.pre :, None], fit._study.presence) for fit in fits]
     estimates = table.of(numbers)[:, 0]
     att = float(estimates[0])
     shares = table.shares[0]
@@ -173,7 +158,7 @@ def noise_doubts(study: Study) -> list[str]:
         "each placebo by its own noise."
     ]
 
-# %% ../../nbs/workshop/analysis/cohorts.ipynb #510d029b
+# %% ../../nbs/workshop/analysis/cohorts.ipynb #c5cec3d2
 FEWEST_CONTROLS = 10  # An interval from placebos among fewer gets a warning.
 
 
@@ -192,10 +177,6 @@ class ByCohort(Method):
     def uses_placebos(self, staggered: bool) -> bool:
         return self.inference == "placebo"
 
-    def point(self, study: Study, level: float) -> Estimate:
-        """The result for one cohort, with no inference."""
-        raise NotImplementedError
-
     def effects(self, study: Study) -> Floats:
         """The effect in each treated period, which is all that a placebo needs."""
         raise NotImplementedError
@@ -209,7 +190,7 @@ class ByCohort(Method):
             )
         fits = []
         for study in studies:
-            with naming(study):
+            with naming(study, studies):
                 fits.append(self.point(study, level))
         uncertainty = self.uncertainty(fits) if self.inference else None
         return averaged(fits, uncertainty, hypothesis)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FEWEST_CONTROLS', 'LARGEST_RHO', 'CLEAR_SHIFT', 'LARGE_PART', 'Adjusted', 'adjust', 'covariate_doubts']
 
-# %% ../../nbs/workshop/analysis/covariates.ipynb #82979d93
+# %% ../../nbs/workshop/analysis/covariates.ipynb #29e13e41
 from collections.abc import Iterator
 from functools import reduce
 from typing import Any, NamedTuple
@@ -18,16 +18,16 @@ import numpy as np
 from ..base._errors import InputError, listing
 from ..data._grid import Grid
 from ..data._panel import panel_of
-from ..data._study import Study, mean_of_units, treated_in
+from ..data._study import Study, mean_of_present, treated_in
 from ..methods._projection import two_way_slopes
 from ..numerics._arrays import Floats, Ints, autocorrelation, centred, root_mean_square
 from ..results._over_time import Cohort
 from ..results._tables import number
 
-# %% ../../nbs/workshop/analysis/covariates.ipynb #0c22e75e
+# %% ../../nbs/workshop/analysis/covariates.ipynb #72a29dc0
 def _slopes_in(grid: Grid, rows: Ints, columns: Ints, names: list[Any]) -> Floats | None:
     covariates = [grid.block(rows, columns, name) for name in names]
-    return two_way_slopes(grid.block(rows, columns), covariates)
+    return two_way_slopes(grid.cells(rows, columns), covariates)
 
 
 def _fit_slopes(studies: list[Study], names: list[Any]) -> tuple[Floats, str]:
@@ -41,15 +41,23 @@ def _fit_slopes(studies: list[Study], names: list[Any]) -> tuple[Floats, str]:
 
     treated = treated_in(studies)
     before = reduce(np.intersect1d, [study.rows[: study.pre] for study in studies])
-    slopes = _slopes_in(grid, before, np.append(treated, controls), names)
+    columns = np.append(treated, controls)
+    slopes = _slopes_in(grid, before, columns, names)
     if slopes is not None:
         return slopes, "all units before the first start"
+    fixed = [name for name in names if _slopes_in(grid, before, columns, [name]) is None]
+    if fixed:
+        raise InputError(
+            f"The untreated cells can't give a slope for {listing(map(repr, fixed))}, which never "
+            "changes within a unit, or changes alike in all units. The unit and time fixed effects "
+            "already allow for that. Leave it out."
+        )
     raise InputError(
-        f"The untreated cells can't give a slope for each of {listing(names)}. One of them differs "
-        "only between units or only between periods, or repeats the others. Leave it out."
+        f"The untreated cells can't give a slope for each of {listing(map(repr, names))}, since "
+        "one of them is a combination of the others. Leave it out."
     )
 
-# %% ../../nbs/workshop/analysis/covariates.ipynb #8192aacb
+# %% ../../nbs/workshop/analysis/covariates.ipynb #098f6c2b
 class Adjusted(NamedTuple):
     """Studies without their covariates' part."""
 
@@ -69,16 +77,16 @@ def adjust(studies: list[Study], names: list[Any]) -> Adjusted:
     grid = studies[0].grid
     values = grid.values.copy()
     for study in studies:
-        columns = np.append(study.treated_columns, study.control_columns)
-        covariates = np.dstack([grid.block(study.rows, columns, name) for name in names])
-        values[np.ix_(study.rows, columns)] = grid.block(study.rows, columns) - covariates @ slopes
+        rows, columns = study.rows, study.columns
+        covariates = np.dstack([grid.block(rows, columns, name) for name in names])
+        values[np.ix_(rows, columns)] = grid.cells(rows, columns) - covariates @ slopes
 
     panel = panel_of(grid.contents._replace(values=values))
     adjusted = [study.in_panel(panel) for study in studies]
     note = f"The covariates' slopes are from {source}. The treatment must not affect them."
     return Adjusted(adjusted, dict(zip(names, slopes.tolist(), strict=True)), (note,))
 
-# %% ../../nbs/workshop/analysis/covariates.ipynb #16591a7b
+# %% ../../nbs/workshop/analysis/covariates.ipynb #10da73c8
 FEWEST_CONTROLS = 5
 LARGEST_RHO = 0.95
 
@@ -86,13 +94,13 @@ LARGEST_RHO = 0.95
 def _gaps_in(study: Study, name: Any) -> Floats:
     """A covariate minus the controls' mean: in the treated units, and then in each control."""
     grid = study.grid
-    treated = grid.block(study.rows, np.array(study.treated_columns), name)
-    controls = grid.covariate_block(study.rows, study.control_columns, name)
-    complete = controls[:, ~np.isnan(controls).any(axis=0)]
-    values = np.column_stack([mean_of_units(treated, study.weights), complete])
-    if complete.size == 0:
-        return values
-    return np.asarray(values - complete.mean(axis=1, keepdims=True))
+    values = grid.covariate_block(study.rows, study.columns, name)
+    values = values - mean_of_present(values[: study.pre].T)  # So that missing cells shift no mean
+    treated, controls = np.split(values, [len(study.treated_columns)], axis=1)
+    gaps = np.column_stack([mean_of_present(treated, study.weights), controls])
+    if controls.size:
+        gaps -= np.nan_to_num(mean_of_present(controls))[:, None]
+    return np.nan_to_num(gaps)
 
 
 def _shift_in(study: Study, name: Any) -> tuple[float, float]:

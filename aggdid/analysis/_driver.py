@@ -6,27 +6,38 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MANY_CELLS', 'Result', 'Method', 'Analysis', 'Call', 'call_of', 'issued']
+__all__ = ['MANY_CELLS', 'Arguments', 'Returned', 'MOST_WRITTEN', 'Result', 'Method', 'Analysis', 'Call', 'call_of', 'recorded',
+           'issued']
 
-# %% ../../nbs/workshop/analysis/driver.ipynb #45f762b7
-from collections.abc import Callable
+# %% ../../nbs/workshop/analysis/driver.ipynb #77a95173
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from functools import partial, wraps
+from itertools import islice
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
+
+import numpy as np
+import pandas as pd
 
 from ._covariates import adjust, covariate_doubts
+from ._leads import leads_by, room_for_leads, usual_leads
 from ._placebos import togetherness_doubts
 from ..base._arguments import as_variables, check_level
-from ..base._errors import InputError, warn
+from ..base._errors import InputError, listing, warn
 from ..base._progress import Progress
 from ..base._workers import one_algebra_thread
-from ..data._placebo_studies import in_place_of
-from ..data._study import Study
+from ..data._panel import Panel
+from ..data._periods import label
+from ..data._placebo_studies import held_out, in_place_of
+from ..data._study import Study, treated_in
+from ..methods._gap_forecast import FEWEST_PERIODS
 from ..results._estimate import Estimate, Refittable
 from ..results._hypothesis import NO_EFFECT, Hypothesis
+from ..results._over_time import Leads
 from ..results._tables import interval, number
 
-# %% ../../nbs/workshop/analysis/driver.ipynb #86381974
+# %% ../../nbs/workshop/analysis/driver.ipynb #57c156a2
 class Method:
     """How to fit a study. A subclass holds the options that don't concern the data."""
 
@@ -34,9 +45,25 @@ class Method:
         """The result for units that start together. Its doubts are kept, and not issued."""
         raise NotImplementedError
 
+    def point(self, study: Study, level: float) -> Estimate:
+        """The same, but it needs no inference."""
+        return self.fit(study, level, NO_EFFECT)
+
     def fit_several(self, studies: list[Study], level: float, hypothesis: Hypothesis) -> Estimate:
         """One result for several studies of the same panel, such as cohorts."""
         raise InputError("This method needs one start for all the treated units.")
+
+    def usable(self, studies: list[Study]) -> list[Study]:
+        """What the method can use of studies that have missing cells."""
+        return [study.completed() for study in studies]
+
+    def before_leads(self, study: Study) -> Study:
+        """The study whose last untreated periods may be held out."""
+        return study
+
+    def leads(self, studies: list[Study], level: float) -> Leads:
+        """The leads of studies whose last untreated periods are held out."""
+        return leads_by(partial(self.point, level=level), studies)
 
     def uses_placebos(self, staggered: bool) -> bool:
         """Whether the inference rests on controls that are cast as treated."""
@@ -50,7 +77,35 @@ class Method:
         """The method for placebos of these studies, which may share work among them."""
         return self
 
-# %% ../../nbs/workshop/analysis/driver.ipynb #4440e268
+# %% ../../nbs/workshop/analysis/driver.ipynb #fefcbd82
+def _about_missing(given: list[Study], used: list[Study]) -> Iterator[str]:
+    """A note that counts the studies' missing cells, and names what was left out for them."""
+    grid = given[0].grid
+    is_missing = np.zeros(grid.values.shape, dtype=bool)
+    skipped: set[int] = set()
+    for study, kept in zip(given, used, strict=True):
+        cells = np.ix_(study.rows, study.columns)
+        is_missing[cells] = np.isnan(grid.values[cells])
+        skipped.update(np.setdiff1d(study.rows, kept.rows).tolist())
+    if not is_missing.any():
+        return
+    after = sum(np.isnan(study.each_treated[study.pre :]).sum() for study in given)
+    of_treated = is_missing[:, treated_in(given)].sum()
+    note = (
+        f"Missing cells: {of_treated - after:,} of the treated before the start, {after:,} of the "
+        f"treated after it, and {is_missing.sum() - of_treated:,} of the controls."
+    )
+    if after:
+        note += " The effect is a mean over the treated cells that remain."
+    if skipped:
+        whose = " by some cohort" if len(given) > 1 else ""
+        note += f" Periods left out{whose}: {listing(map(label, grid.periods[sorted(skipped)]))}."
+    dropped = given[0].controls.difference(used[0].controls, sort=False)
+    if len(dropped):
+        note += f" Controls left out, for too few cells on one side: {listing(dropped)}."
+    yield note
+
+# %% ../../nbs/workshop/analysis/driver.ipynb #ef5977cf
 # On larger panels NumPy and SciPy would each start threads, which get in one another's way.
 MANY_CELLS = 5000
 
@@ -70,6 +125,10 @@ class Analysis:
 
     def run(self, studies: list[Study]) -> Any:
         """Steps 1 to 4. The result is whichever kind of `Estimate` the method gives."""
+        given = studies
+        has_gaps = not given[0].grid.is_complete
+        if has_gaps:
+            studies = self.method.usable(given)
         adjusted = adjust(studies, self.covariates)
         is_large = studies[0].donors.size > MANY_CELLS
         with one_algebra_thread if is_large else nullcontext():
@@ -81,6 +140,8 @@ class Analysis:
             result._put_back(studies[0].panel)
             result._slopes = adjusted.slopes
             result.notes += adjusted.notes
+        if has_gaps:
+            result.notes += tuple(_about_missing(given, studies))
         result._call = Call(self, studies)
         return result
 
@@ -89,7 +150,7 @@ class Analysis:
         with Progress("Fitting"):
             result = self.run(studies)
         if self.method.uses_placebos(staggered=len(studies) > 1):
-            result.warnings += tuple(togetherness_doubts(studies))
+            result.warnings += tuple(togetherness_doubts(result._call.studies))
         return issued(result, studies)
 
     @property
@@ -115,6 +176,30 @@ class Call(NamedTuple):
         """The same analysis, with a new weight for each treated column of the panel."""
         return self.analysis.run([study.reweighted(weights) for study in self.studies])
 
+    def leads(self, count: int | None) -> Leads:
+        """The method's errors in the last `count` untreated periods, if it doesn't see them."""
+        method = self.analysis.method
+        studies = [method.before_leads(study) for study in self.studies]
+        rooms = [room_for_leads(study) for study in studies]
+        count = count or min(usual_leads(studies), max(rooms))
+        if not 0 < count <= max(rooms):
+            remedy = f"Use leads={max(rooms)} or fewer." if max(rooms) else "Add earlier periods."
+            raise InputError(
+                f"Held-out leads must leave {FEWEST_PERIODS} untreated periods to fit on, and "
+                f"there are {max(rooms)} to spare. {remedy}"
+            )
+        pairs = zip(studies, rooms, strict=True)
+        studies = [held_out(study, min(count, room)) for study, room in pairs if room]
+        if not studies[0].grid.is_complete:
+            studies = method.usable(studies)
+        return self._replace(studies=studies).by_period()
+
+    def by_period(self) -> Leads:
+        """The effect at each event time, with an error even if the method has none of its own."""
+        with Progress("Effects by period"), one_algebra_thread:
+            adjusted = adjust(self.studies, self.analysis.covariates)
+            return self.analysis.method.leads(adjusted.studies, self.analysis.level)
+
     def with_options(self, **options: Any) -> Any:
         """The same analysis, with some of the method's options changed."""
         method: Any = self.analysis.method
@@ -126,6 +211,45 @@ def call_of(fit: object) -> Call:
     if not isinstance(fit, Refittable) or not isinstance(fit._call, Call):
         raise InputError("Pass the result of an estimator, such as ad.estimate or ad.synth.")
     return fit._call
+
+# %% ../../nbs/workshop/analysis/driver.ipynb #88176599
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+MOST_WRITTEN = 100  # Items of a list
+
+
+def _as_typed(value: Any) -> str:
+    """An argument, as it could be typed."""
+    if isinstance(value, Panel):
+        return "panel"
+    if isinstance(value, Mapping | pd.Series):
+        pairs = islice(value.items(), MOST_WRITTEN)
+        items = [f"{_as_typed(key)}: {_as_typed(item)}" for key, item in pairs]
+        return "{" + listing(items, len(value), MOST_WRITTEN) + "}"
+    if isinstance(value, list | tuple | pd.Index) or np.ndim(value) > 0:
+        text = listing(map(_as_typed, islice(value, MOST_WRITTEN)), len(value), MOST_WRITTEN)
+        return f"({text})" if isinstance(value, tuple) and len(value) > 1 else f"[{text}]"
+    if isinstance(value, pd.Timestamp | pd.Period):
+        return repr(label(value))
+    if callable(value):
+        return str(getattr(value, "__name__", type(value).__name__))
+    return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def recorded(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """An estimator that leaves the text of its call in its result."""
+
+    @wraps(function)
+    def recording(*given: Arguments.args, **named: Arguments.kwargs) -> Returned:
+        result: Any = function(*given, **named)
+        owner = function.__qualname__.rpartition(".")[0]
+        prefix = {"": "ad.", "Design": "plan."}.get(owner, "")
+        texts = [_as_typed(value) for value in given[owner == "Design" :]]
+        texts += [f"{key}={_as_typed(value)}" for key, value in named.items()]
+        result._written = f"{prefix}{function.__name__}({', '.join(texts)})"
+        return cast(Returned, result)
+
+    return recording
 
 # %% ../../nbs/workshop/analysis/driver.ipynb #0b91eaa9
 Result = TypeVar("Result", bound=Estimate)

@@ -8,15 +8,15 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Predict', 'FEWEST_PERIODS', 'Predicting', 'estimator']
 
-# %% ../../nbs/workshop/analysis/estimator.ipynb #aa291a01
+# %% ../../nbs/workshop/analysis/estimator.ipynb #03f2bf35
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._cohorts import ByCohort, Uncertainty, averages_of
-from ._driver import Analysis, Method
+from ._cohorts import ByCohort, Uncertainty
+from ._driver import Analysis, Method, recorded
 from ..base._arguments import check_choice
 from ..base._errors import InputError
 from ..data._assignment import Starts, UnitWeights, assign
@@ -29,6 +29,7 @@ from ..methods._robust_interval import distances_to, pooled_error
 from ..numerics._arrays import Floats, root_mean_square
 from ..results._estimate import Estimate, Refittable
 from ..results._hypothesis import Hypothesis, require_noise, require_test
+from ..results._over_time import averages_of
 
 # %% ../../nbs/workshop/analysis/estimator.ipynb #3f7e99fe
 Predict: TypeAlias = Callable[[Floats, Floats], Any]
@@ -119,7 +120,7 @@ class Predicting(ByCohort):
     def for_refits(self) -> Method:
         return replace(self, inference=None)
 
-# %% ../../nbs/workshop/analysis/estimator.ipynb #9cfb8679
+# %% ../../nbs/workshop/analysis/estimator.ipynb #470cfaf6
 def estimator(predict: Predict, name: str | None = None) -> Callable[..., Estimate]:
     """Make an estimator from a function that predicts the treated unit from the controls.
 
@@ -165,6 +166,7 @@ def estimator(predict: Predict, name: str | None = None) -> Callable[..., Estima
         treated_weights: UnitWeights | None = None,
         controls: Units | None = None,
         pre_end: Starts | None = None,
+        end: Starts | None = None,
         level: float = 0.95,
         covariates: Units = (),
         clusters: PerUnit | None = None,
@@ -181,10 +183,12 @@ def estimator(predict: Predict, name: str | None = None) -> Callable[..., Estima
         method = Predicting(
             predict=predict, name=title, inference=inference, draws=draws, seed=seed
         )
-        assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
+        assignment = assign(
+            panel, treated, start, treatment, pre_end, treated_weights, clusters, end
+        )
         analysis = Analysis(method, level, hypothesis, covariates)
         result: Estimate = analysis.report(assignment.cohorts(controls))
         return result
 
     estimate.__name__ = title
-    return estimate
+    return recorded(estimate)

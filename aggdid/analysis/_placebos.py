@@ -10,7 +10,7 @@ __all__ = ['Group', 'Outcome', 'TOO_FEW_CLUSTERS', 'RANDOM_GROUPS', 'NEARLY_ALL'
            'placebo_groups', 'groups_for_a_test', 'placebo_cohorts', 'each_placebo', 'fit_placebos',
            'togetherness_doubts']
 
-# %% ../../nbs/workshop/analysis/placebos.ipynb #a4e8b56d
+# %% ../../nbs/workshop/analysis/placebos.ipynb #4b542d84
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -19,7 +19,7 @@ import numpy as np
 from ..base._errors import InputError
 from ..base._progress import as_step, tracked
 from ..data._placebo_studies import by_cohort, groups_among
-from ..data._study import Study, treated_in
+from ..data._study import Study, mean_of_present, treated_in
 from ..numerics._arrays import centred, column_lengths
 
 # %% ../../nbs/workshop/analysis/placebos.ipynb #e477fabd
@@ -81,7 +81,7 @@ def fit_placebos(
 
     return each_placebo(groups, attempt)
 
-# %% ../../nbs/workshop/analysis/placebos.ipynb #ddc0a85d
+# %% ../../nbs/workshop/analysis/placebos.ipynb #c0d2a7e7
 RANDOM_GROUPS = 200
 NEARLY_ALL = 0.99
 MUCH_NOISIER = 1.5
@@ -99,8 +99,8 @@ def togetherness_doubts(studies: list[Study]) -> list[str]:
         return []
 
     columns = np.append(first.control_columns, treated)
-    changes = np.diff(first.grid.block(first.rows[: first.pre], columns), axis=0)
-    own = centred(changes - changes.mean(axis=1, keepdims=True))
+    changes = np.diff(first.grid.cells(first.rows[: first.pre], columns), axis=0)
+    own = centred(np.nan_to_num(changes - mean_of_present(changes)[:, None]))
     scaled = own / column_lengths(own)
     of_treated = np.sum(scaled[:, -len(treated) :].sum(axis=1) ** 2)
     of_groups = [np.sum(scaled[:, group].sum(axis=1) ** 2) for group in groups]

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['placebo_in_time', 'LeaveOneOut', 'leave_one_out']
+__all__ = ['placebo_in_time', 'LeaveOneOut', 'without_each', 'leave_one_out']
 
 # %% ../../nbs/workshop/analysis/refits.ipynb #d12b2fda
 from dataclasses import dataclass, replace
@@ -118,7 +118,7 @@ class LeaveOneOut(Comparison):
         ax.lines[-1].set_label("One donor left out")
         return legend(ax)
 
-# %% ../../nbs/workshop/analysis/refits.ipynb #0a0b77bc
+# %% ../../nbs/workshop/analysis/refits.ipynb #f10adf5c
 def _without(studies: list[Study], column: int) -> list[Study]:
     """The studies, without one column of the panel among their controls."""
     remaining = []
@@ -130,6 +130,22 @@ def _without(studies: list[Study], column: int) -> list[Study]:
 
 def _refit_without(call: Call, column: int) -> Any:
     return _for_refits(call).run(_without(call.studies, column))
+
+
+def without_each(fit: Estimate, most: int | None = None) -> Comparison:
+    """The refits without each donor that has weight, or without each of the `most` heaviest."""
+    call = call_of(fit)
+    study = fit._study
+    study.require("Leaving one out", controls=2)
+    weights = fit.weights.to_numpy()
+    used = np.flatnonzero(in_use(weights))
+    if len(used) == 0:
+        raise InputError(f"{fit.method} gave no donor any weight, so there is none to leave out.")
+    if most is not None:
+        used = used[np.argsort(-np.abs(weights[used]), kind="stable")[:most]]
+    donors = zip(study.controls[used], study.control_columns[used], strict=True)
+    jobs = {donor: partial(_refit_without, call, column) for donor, column in donors}
+    return attempt_all("Leaving one donor out", jobs, ["donor with weight"])
 
 
 def leave_one_out(fit: Refittable) -> LeaveOneOut:
@@ -153,13 +169,4 @@ def leave_one_out(fit: Refittable) -> LeaveOneOut:
     >>> effects.agg(["min", "max"]).round(1).to_dict()
     {'min': -20.5, 'max': -18.0}
     """
-    call = call_of(fit)
-    study = fit._study
-    study.require("Leaving one out", controls=2)
-    used = in_use(fit.weights.to_numpy())
-    if not used.any():
-        raise InputError(f"{fit.method} gave no donor any weight, so there is none to leave out.")
-    donors = zip(study.controls[used], study.control_columns[used], strict=True)
-    jobs = {donor: partial(_refit_without, call, column) for donor, column in donors}
-    comparison = attempt_all("Leaving one donor out", jobs, ["donor with weight"])
-    return LeaveOneOut(**vars(comparison), _original=fit)
+    return LeaveOneOut(**vars(without_each(fit)), _original=fit)

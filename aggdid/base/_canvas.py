@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PLAIN_POWERS', 'literal', 'canvas', 'legend', 'positions', 'time_canvas']
+__all__ = ['LONGEST_LABEL', 'PLAIN_POWERS', 'literal', 'tick_label', 'canvas', 'legend', 'positions', 'time_canvas']
 
 # %% ../../nbs/workshop/base/canvas.ipynb #326e658c
 import re
@@ -25,7 +25,16 @@ def literal(text: object) -> str:
     escaped = str(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
-# %% ../../nbs/workshop/base/canvas.ipynb #e2418871
+# %% ../../nbs/workshop/base/canvas.ipynb #e867ee28
+LONGEST_LABEL = 32  # Characters
+
+
+def tick_label(text: object) -> str:
+    """The same for a name beside an axis, which is cut short if it would crowd out the plot."""
+    name = str(text)
+    return literal(name if len(name) <= LONGEST_LABEL else f"{name[: LONGEST_LABEL - 1]}…")
+
+
 PLAIN_POWERS = (-5, 13)  # Numbers between these powers of ten are written out.
 
 

@@ -10,18 +10,21 @@ __all__ = ['Starts', 'UnitWeights', 'BY_UNIT', 'for_each', 'Assignment', 'Stradd
            'assign']
 
 # %% ../../nbs/workshop/data/assignment.ipynb #0615996e
+import math
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..base._arguments import check_number, check_ordered, rereadable
-from ..base._errors import InputError, listing
+from ..base._errors import InputError, listing, unknown
 from ._grid import Grid, Units, by_label
 from ._panel import Panel, grid_of
-from ._per_unit import PerUnit, per_unit
+from ._per_unit import PerUnit, constant_covariate, per_unit
 from ._periods import When, first_and_last_instant, label, span
+from ._reshape import find_column
 from aggdid.data._study import (
     Study,
     check_panel,
@@ -60,6 +63,55 @@ def for_each(
     if required and absent:
         raise InputError(f"{name} has no entry for {listing(absent)}.")
     return {column: entries.get(unit) for column, unit in zip(treated, units, strict=True)}
+
+# %% ../../nbs/workshop/data/assignment.ipynb #701e84a8
+def _names_a_column(grid: Grid, given: Any) -> bool:
+    """Whether an argument that takes a period was given the name of a covariate."""
+    if not isinstance(given, str) or find_column(given, grid.contents.covariates) is None:
+        return False
+    try:
+        grid.span(given, "The period")
+    except InputError:
+        return True
+    return False
+
+
+def _dates_in(panel: Panel, column: str, name: str) -> dict[Any, Any]:
+    """Each unit's one date in a column. Blanks make whole numbers into floats, which we undo."""
+    dates = {}
+    for unit, date in constant_covariate(panel, column, name).items():
+        if isinstance(date, float) and date.is_integer():
+            dates[unit] = int(date)
+        elif date != math.inf and str(date).strip():
+            dates[unit] = date
+    return dates
+
+
+def _starts_in(panel: Panel, column: str) -> tuple[dict[Any, Any], list[str]]:
+    """The start of each unit that is treated within the panel, and any doubt about them."""
+    grid = grid_of(panel)
+    starts = {}
+    zeros = []
+    for unit, start in _dates_in(panel, column, "start").items():
+        if start in (0, "0") and 0 not in grid.periods[1:].tolist():
+            zeros.append(unit)
+        elif grid.span(start, f"For {unit}, start")[0] < len(grid.periods):
+            starts[unit] = start
+    if not starts:
+        raise InputError(f"By start={column!r}, no unit is treated within the panel's periods.")
+    doubt = (
+        f"start={column!r} is 0 for {listing(zeros)}, which was taken to mean never treated. If "
+        "so, leave those cells blank. Leave out any unit that was always treated."
+    )
+    return starts, [doubt] if zeros else []
+
+
+def _stops(grid: Grid, end: Any, treated: list[int]) -> dict[int, int]:
+    """For each treated column, the row after the last that its study uses."""
+    stops = {}
+    for column, own_end in for_each(grid, treated, end, "end").items():
+        stops[column] = len(grid.periods) if own_end is None else grid.span(own_end, "end")[1]
+    return stops
 
 # %% ../../nbs/workshop/data/assignment.ipynb #778e6633
 def _mean_before(grid: Grid, covariate: str, windows: dict[int, range]) -> dict[Any, float]:
@@ -106,8 +158,10 @@ class Assignment(NamedTuple):
     weights: dict[int, float] | None
     delays: dict[int, int]  # The event time of each column's first treated row
     doubts: tuple[str, ...]  # About the starts, and cells that straddle them
-    start: Any  # These two arguments give another call the same dates.
+    start: Any  # These three arguments give another call the same dates.
     pre_end: Any
+    end: Any
+    stops: dict[int, int]  # The row after each column's last treated one
     weighted_by: str | None = None  # The covariate that gave the weights, if one did
     clusters: Ints | None = None  # For each column of the panel
 
@@ -119,32 +173,36 @@ class Assignment(NamedTuple):
         if self.weights is not None:
             treated = sorted(treated, key=self.weights.__getitem__, reverse=True)
             weights = np.array([self.weights[column] for column in treated])
-        study = study_of(self.panel, treated, donors, window, weights)
+        study = study_of(self.panel, treated, donors, window, weights, self.stops[treated[0]])
         study.doubts = self.doubts
         study.clusters = self.clusters
         study.weighted_by = self.weighted_by
         study.delay = self.delays[treated[0]]
         return study
 
+    def dates_of(self, column: int) -> tuple[int, ...]:
+        """What the units of a cohort share. An earlier cohort's sorts first."""
+        window = self.windows[column]
+        return window.stop, -self.delays[column], window.start, self.stops[column]
+
     def cohorts(self, controls: Units | None) -> list[Study]:
         """A study for each cohort, earliest first."""
-        members: dict[tuple[int, int, int], list[int]] = {}
-        for column, window in self.windows.items():
-            dates = (window.stop, -self.delays[column], window.start)
-            members.setdefault(dates, []).append(column)
+        members: dict[tuple[int, ...], list[int]] = {}
+        for column in self.windows:
+            members.setdefault(self.dates_of(column), []).append(column)
         controls = rereadable(controls)
         if len(members) > 1 and len(self.windows) == len(self.panel.units):
             raise InputError(
                 "Staggered starts need units that are never treated, and there are none. End the "
                 "panel before the last start with panel.select(end=...), and make those units "
-                "the controls."
+                "the controls. Or use a package such as pyfixest, which can do without them."
             )
         return [self.study(members[dates], controls) for dates in sorted(members)]
 
     @property
     def is_staggered(self) -> bool:
-        """Whether the treated units differ in their start or in their last untreated period."""
-        return not _start_together(self.windows) or len(set(self.delays.values())) > 1
+        """Whether the treated units differ in their start, their `pre_end` or their `end`."""
+        return len(set(map(self.dates_of, self.windows))) > 1
 
     def require_one_cohort(self, method: str) -> None:
         """Refuse treated units that don't all start together."""
@@ -161,9 +219,9 @@ class Assignment(NamedTuple):
             )
 
     def only_cohort(self, controls: Units | None, method: str) -> Study:
-        """The study, for a method that needs all the treated units to start together."""
+        """The study, for a method that needs complete data and one start."""
         self.require_one_cohort(method)
-        return self.study(list(self.windows), controls)
+        return self.study(list(self.windows), controls).completed()
 
     @property
     def treated(self) -> list[Any]:
@@ -244,10 +302,13 @@ def _named_starts(panel: Panel, treated: Units | None, start: Starts | None) -> 
     """Each treated column's start, from `treated` and `start`."""
     if treated is None and isinstance(start, BY_UNIT):
         treated = list(_entries(grid_of(panel), start, "start"))
+    if treated is None and isinstance(start, str) and start.isidentifier():
+        raise unknown("column, for start,", start, panel.covariates)
     if treated is None or start is None:
         raise InputError(
             "Say who is treated and when: with treated and start, with start={unit: period}, "
-            "or with treatment=, the name of a column of zeros and ones."
+            "with start= naming a column of first treated periods, or with treatment= naming a "
+            "column of zeros and ones."
         )
     columns = treated_columns(panel, treated)
     return for_each(grid_of(panel), columns, start, "start", required=True)
@@ -353,14 +414,14 @@ def _read_clusters(assignment: Assignment, given: PerUnit) -> Ints:
     """A number for the cluster of each of the panel's units."""
     panel = assignment.panel
     names = pd.Series(per_unit(panel, given, panel.units, "clusters"), dtype=object)
-    dates: dict[Any, tuple[int, int, int]] = {}
-    for column, window in assignment.windows.items():
-        own = (window.start, window.stop, assignment.delays[column])
+    dates: dict[Any, tuple[int, ...]] = {}
+    for column in assignment.windows:
+        own = assignment.dates_of(column)
         if dates.setdefault(names[column], own) != own:
             raise InputError(
-                f"The treated units of the cluster {names[column]!r} differ in their start or "
-                "pre_end. clusters names the groups in which the treatment was assigned, so split "
-                "that one."
+                f"The treated units of the cluster {names[column]!r} differ in their start, "
+                "pre_end or end. clusters names the groups in which the treatment was assigned, so "
+                "split that one."
             )
     return np.asarray(pd.factorize(names)[0])
 
@@ -373,17 +434,31 @@ def assign(
     pre_end: Starts | None = None,
     weights: UnitWeights | None = None,
     clusters: PerUnit | None = None,
+    end: Starts | None = None,
 ) -> Assignment:
     """Check the arguments that say who is treated, when, and with what weight."""
     check_panel(panel)
     grid = grid_of(panel)
+    about_column: list[str] = []
+    if _names_a_column(grid, start):
+        if treated is not None:
+            raise InputError(f"start={start!r} says who is treated, so leave out treated.")
+        start, about_column = _starts_in(panel, str(start))
+    if _names_a_column(grid, end):
+        ends = _dates_in(panel, str(end), "end")
+        is_over = {
+            unit: grid.span(date, "end")[1] < len(grid.periods) for unit, date in ends.items()
+        }
+        end = {unit: date for unit, date in ends.items() if is_over[unit]}
+
     last_zeros: dict[int, Any] = {}
     if treatment is None:
         starts = _named_starts(panel, treated, start)
     elif treated is None and start is None:
-        starts, last_zeros = read_treatment(grid, treatment)
+        starts, last_zeros = read_treatment(grid, treatment, partial(_stops, grid, end))
     else:
         raise InputError("treatment stands in for treated and start. Give it alone.")
+    stops = _stops(grid, end, list(starts))
 
     windows = {}
     delays = {}
@@ -392,6 +467,8 @@ def assign(
     for column, own_start in starts.items():
         windows[column] = transition_window(grid, [column], own_start, pre_ends[column])
         _, delays[column] = grid.locate_start(own_start)
+        if stops[column] <= windows[column].stop:
+            raise InputError(f"end must not come before the start of {grid.units[column]}.")
         if column in last_zeros:
             by_column = transition_window(grid, [column], own_start, last_zeros[column])
             if by_column.start < windows[column].start:
@@ -399,11 +476,11 @@ def assign(
                 left_out.append(_left_out(grid, column, by_column))
     straddling = _straddling_doubts(grid, windows, starts, pre_ends, treatment is not None)
     unknown_starts = [] if treatment is None else _unknown_starts(grid, windows)
-    doubts = (*straddling, *left_out, *unknown_starts)
+    doubts = (*about_column, *straddling, *left_out, *unknown_starts)
 
     if treatment is not None or isinstance(start, BY_UNIT):
         start, pre_end = _dates(grid, windows, delays)
-    assignment = Assignment(panel, windows, None, delays, doubts, start, pre_end)
+    assignment = Assignment(panel, windows, None, delays, doubts, start, pre_end, end, stops)
     if clusters is not None:
         assignment = assignment._replace(clusters=_read_clusters(assignment, clusters))
     if weights is None:

@@ -118,7 +118,7 @@ class Grid:
         self.periods = contents.periods
         self.units = contents.units
         self.position = {name: column for column, name in enumerate(self.units)}
-        self._complete = not np.isnan(self.values).any()
+        self.is_complete = not np.isnan(self.values).any()
 
     @cached_property
     def clock(self) -> Ints:
@@ -212,24 +212,39 @@ class Grid:
         cells = spread(self.covariate_column(covariate), places)
         return as_numbers(cells, self.periods[rows], self.units[columns], name=covariate)
 
+    def cells(self, rows: Ints, columns: Ints) -> Floats:
+        """The outcome in some cells, with NaN where it is missing."""
+        return self.values.take(rows, axis=0).take(columns, axis=1)
+
     def block(self, rows: Ints, columns: Ints, covariate: Hashable | None = None) -> Floats:
-        """The outcome or a covariate in the cells that an analysis uses, which must all be there."""
-        if covariate is None:
-            variable = self.contents.outcome
-            block = self.values.take(rows, axis=0).take(columns, axis=1)
-            if self._complete:
-                return block
-        else:
-            variable = covariate
-            block = self.covariate_block(rows, columns, covariate)
+        """The outcome, which must be in every cell; or a covariate, which must be beside it."""
+        block = self.cells(rows, columns)
+        if covariate is None and self.is_complete:
+            return block
         missing = np.isnan(block)
+        variable = self.contents.outcome
+        remedy = (
+            "This method needs complete data, and ad.estimate doesn't. Otherwise see panel.gaps(), "
+            "then use panel.select(), drop_incomplete() or interpolate()."
+        )
+        if covariate is not None:
+            block = self.covariate_block(rows, columns, covariate)
+            missing = np.isnan(block) & ~missing
+            variable = covariate
+            remedy = f"Use panel.select(), or panel.drop_incomplete(covariates={covariate!r})."
         if missing.any():
             where = name_cells(missing, self.periods[rows], self.units[columns])
-            if covariate is None:
-                remedy = (
-                    "See panel.gaps(), then use panel.select(), drop_incomplete() or interpolate()."
-                )
-            else:
-                remedy = f"Use panel.select(), or panel.drop_incomplete(covariates={covariate!r})."
             raise InputError(f"{variable!r} is missing for {where}. {remedy}")
         return block
+
+    def rows_between(self, start: When | None, end: When | None) -> Ints:
+        """The rows from `start` to `end`, both included. `None` is no limit."""
+        first = 0 if start is None else self.span(start, "start")[0]
+        stop = len(self.periods) if end is None else self.span(end, "end")[1]
+        return np.arange(first, stop)
+
+    def columns_or_all(self, units: Units | None) -> Ints:
+        """The positions of the argument `units`, which by default means all."""
+        if units is None:
+            return np.arange(len(self.units))
+        return np.array(self.columns(units, "units"), dtype=int)

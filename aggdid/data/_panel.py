@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Panel', 'grid_of', 'panel_of']
+__all__ = ['Panel', 'grid_of', 'panel_of', 'without_empty_periods']
 
 # %% ../../nbs/workshop/data/panel.ipynb #3113c14e
 from collections.abc import Hashable, Mapping
@@ -26,7 +26,7 @@ from ._declarations import declare
 from ._frames import from_long, from_wide
 from ._grid import Grid, Units
 from ._periods import When, label
-from ._repairs import Gaps, drop_incomplete, interpolate
+from ._repairs import Gaps, drop_incomplete, interpolate, mask
 from ._reshape import name_cells, spread
 
 if TYPE_CHECKING:
@@ -38,8 +38,9 @@ class Panel:
 
     A panel is the input to every method. This makes one from a long table; see `Panel.from_wide`
     for a wide one and `read_panel` for a file. It keeps its own copy of the data and never changes.
-    Cells may be missing, which stops only the analyses that use them. Any argument that names a
-    period, such as `start`, may be written as the table writes its periods.
+    Cells may be missing: `estimate` allows for that, and the other methods need the cells that
+    they use. Any argument that names a period, such as `start`, may be written as the table writes
+    its periods.
 
     Parameters
     ----------
@@ -312,23 +313,45 @@ class Panel:
         >>> ad.datasets.prop99().select(["California", "Utah"], start=1980, end=1995)
         Panel of packs per head: 2 units, 16 periods from 1980 to 1995
         """
-        grid = self._grid
-        if units is None:
-            columns = list(range(len(grid.units)))
-        else:
-            columns = grid.columns(units, "units")
-
-        first = 0
-        stop = len(grid.periods)
-        if start is not None:
-            first, _ = grid.span(start, "start")
-        if end is not None:
-            _, stop = grid.span(end, "end")
-
-        if first >= stop or not columns:
+        columns = self._grid.columns_or_all(units)
+        rows = self._grid.rows_between(start, end)
+        if len(rows) == 0 or len(columns) == 0:
             raise InputError(f"The selection is empty. It was taken from {self!r}.")
-        selected = grid.contents.take(np.arange(first, stop), np.array(columns))
-        return self._of(selected)
+        return self._of(self._grid.contents.take(rows, columns))
+
+    def mask(
+        self, units: Units | None = None, start: When | None = None, end: When | None = None
+    ) -> Panel:
+        """Blank the outcome where it shouldn't be used, as in an earlier campaign or an outage.
+
+        `estimate` treats those cells as missing. The other methods skip periods that are masked
+        for all their units, and refuse any other missing cell.
+
+        Parameters
+        ----------
+        units : label or list of labels, optional
+            The units to mask. By default, all.
+        start : period, optional
+            The first period to mask. By default, the panel's first.
+        end : period, optional
+            The last period to mask. By default, the panel's last.
+
+        Returns
+        -------
+        Panel
+            A new panel, with a note of what was masked. The covariates are unchanged.
+
+        Examples
+        --------
+        >>> ad.datasets.prop99().mask("Utah", 1975, 1977)
+        Panel of packs per head: 39 units, 31 periods from 1970 to 2000, 3 missing cells
+          Masked Utah from 1975 to 1977.
+        """
+        columns = self._grid.columns_or_all(units)
+        rows = self._grid.rows_between(start, end)
+        if len(rows) == 0 or len(columns) == 0:
+            raise InputError(f"These units and periods leave nothing to mask in {self!r}.")
+        return self._of(mask(self._grid.contents, rows, columns))
 
     def gaps(self) -> Gaps:
         """Report the missing cells and any uneven spacing of the periods.
@@ -483,3 +506,12 @@ def grid_of(panel: Panel) -> Grid:
 def panel_of(contents: Contents) -> Panel:
     """A panel that holds `contents`, which are not checked again."""
     return Panel._of(contents)
+
+
+def without_empty_periods(panel: Panel) -> Panel:
+    """The panel, without any period in which no unit has an outcome."""
+    grid = grid_of(panel)
+    is_empty = np.isnan(grid.values).all(axis=1)
+    if is_empty.all() or not is_empty.any():
+        return panel
+    return panel_of(grid.contents.take(np.flatnonzero(~is_empty), grid.columns_or_all(None)))

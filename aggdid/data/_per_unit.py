@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PerUnit', 'per_unit']
+__all__ = ['PerUnit', 'constant_covariate', 'per_unit']
 
 # %% ../../nbs/workshop/data/per_unit.ipynb #e12651f4
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ from ..numerics._arrays import Floats
 PerUnit: TypeAlias = "Mapping[Any, Any] | pd.Series[Any] | list[Any] | Floats | str"
 
 
-def _constant_covariate(panel: Panel, covariate: str, name: str) -> dict[Any, Any]:
+def constant_covariate(panel: Panel, covariate: str, name: str) -> dict[Any, Any]:
     """The covariate's one value, for each unit that has a value."""
     cells = panel.covariate(covariate)
     varying = cells.nunique() > 1
@@ -41,7 +41,7 @@ def _by_unit(panel: Panel, values: PerUnit, name: str) -> dict[Any, Any]:
     """The values as a dict, in whichever form they came."""
     count = len(panel.units)
     if isinstance(values, str):
-        return _constant_covariate(panel, values, name)
+        return constant_covariate(panel, values, name)
     if isinstance(values, list | tuple | np.ndarray) and len(values) == count:
         return dict(zip(panel.units, values, strict=True))
     if isinstance(values, Mapping | pd.Series):

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['MOST_DATES', 'groups_of_controls', 'groups_among', 'group_label', 'placebo_columns', 'on_other_units', 'by_cohort',
-           'in_place_of', 'at_earlier_dates', 'backdated']
+           'in_place_of', 'at_earlier_dates', 'held_out', 'backdated']
 
 # %% ../../nbs/workshop/data/placebo_studies.ipynb #430d8fa1
 import math
@@ -23,7 +23,7 @@ from ..base._errors import InputError, listing
 from ._grid import Units
 from ._panel import grid_of
 from ._periods import When, label
-from ._study import Study, transition_window
+from ._study import Study, mean_of_present, transition_window
 from ..numerics._arrays import Floats, Ints
 
 # %% ../../nbs/workshop/data/placebo_studies.ipynb #c9e230fc
@@ -52,7 +52,7 @@ def groups_among(
     With clusters, each group is made of whole untreated ones. There are none unless `spare`
     units or clusters would be left over.
     """
-    outcomes = study.grid.block(study.rows, columns)
+    outcomes = study.grid.cells(study.rows, columns)
     if study.clusters is None:
         if len(columns) < len(treated) + spare:
             return []
@@ -64,7 +64,7 @@ def groups_among(
     if len(members) < len(treated_labels) + spare:
         return []
     members = [own[np.lexsort(outcomes[:, own])] for own in members]  # So that names can't matter
-    means = np.column_stack([outcomes[:, own].mean(axis=1) for own in members])
+    means = np.column_stack([mean_of_present(outcomes[:, own]) for own in members])
     draws = groups_of_controls(means, len(treated_labels), most, seed, ordered)
     return [np.concatenate([members[cluster] for cluster in draw]).tolist() for draw in draws]
 
@@ -130,7 +130,7 @@ def in_place_of(studies: list[Study], placebo: Study) -> list[Study]:
         recast.append(dated.recast(group, controls))
     return recast
 
-# %% ../../nbs/workshop/data/placebo_studies.ipynb #2bd871a7
+# %% ../../nbs/workshop/data/placebo_studies.ipynb #e8cb967e
 MOST_DATES = 10
 
 
@@ -150,8 +150,14 @@ def at_earlier_dates(study: Study, reserved: int = 0) -> list[Study]:
         start = pre + skipped
         kept = np.append(np.arange(pre), np.arange(start, start + post))
         window = range(study.rows[pre], study.rows[start])
-        placebos.append(replace(study.keep(kept), window=window, pre=pre))
+        placebos.append(replace(study.keep(kept), window=window, pre=pre, is_backdated=True))
     return placebos
+
+
+def held_out(study: Study, count: int) -> Study:
+    """The untreated periods alone, with the last `count` of them cast as treated."""
+    untreated = study.keep(np.arange(study.pre))
+    return replace(untreated, pre=study.pre - count, is_backdated=True, skipped=0)
 
 
 def backdated(studies: list[Study], start: When) -> list[Study]:
@@ -159,7 +165,8 @@ def backdated(studies: list[Study], start: When) -> list[Study]:
     first = min(studies, key=lambda study: study.pre)
     last_untreated = max(study.rows[study.pre - 1] for study in studies)
     panel = first.panel.select(end=first.grid.periods[last_untreated])
-    pretended = transition_window(grid_of(panel), first.treated_columns, start).stop
+    row = transition_window(grid_of(panel), first.treated_columns, start).stop
+    pretended = int(first.rows.searchsorted(row))
     if pretended >= first.pre:
         raise InputError(
             f"start={label(start)} must be an untreated period of {first.name}, and the last of "
@@ -169,7 +176,8 @@ def backdated(studies: list[Study], start: When) -> list[Study]:
     moved = []
     for study in studies:
         pre = study.pre - (first.pre - pretended)
-        untreated = study.keep(np.arange(study.pre))
-        moved.append(replace(untreated, panel=panel, pre=pre, window=range(pre, pre), delay=0))
+        own_row = row if study is first else study.rows[pre]
+        untreated = replace(held_out(study, study.pre - pre), panel=panel)
+        moved.append(replace(untreated, window=range(own_row, own_row), delay=0))
     moved[studies.index(first)].delay = delay
     return moved

@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_NAMED', 'MOST_CELLS', 'NO_ROW', 'name_cells', 'repeated', 'find_column', 'column_named', 'check_size',
-           'label_order', 'unit_labels', 'lookalike_notes', 'Arranged', 'arrange', 'is_numeric', 'plain_values',
-           'spread', 'numbers_and_notes', 'as_numbers']
+__all__ = ['MOST_NAMED', 'MOST_CELLS', 'NO_ROW', 'SURVEY_ROWS', 'name_cells', 'repeated', 'find_column', 'column_named',
+           'check_size', 'label_order', 'unit_labels', 'lookalike_notes', 'Arranged', 'arrange', 'is_numeric',
+           'plain_values', 'spread', 'numbers_and_notes', 'as_numbers']
 
 # %% ../../nbs/workshop/data/reshape.ipynb #a5f03779
 import numbers
@@ -150,7 +150,7 @@ def _distinct_labels(column: pd.Series[Any]) -> tuple[Ints, pd.Index[Any]]:
         )
     return codes, pd.Index(labels, name=column.name)
 
-# %% ../../nbs/workshop/data/reshape.ipynb #27edbf6c
+# %% ../../nbs/workshop/data/reshape.ipynb #5da1ef9e
 NO_ROW = -1  # In place of a row's position, for a cell that the table lacks
 
 
@@ -162,6 +162,9 @@ class Arranged(NamedTuple):
     source: Ints
     notes: tuple[str, ...]
     period_names: PeriodNames
+
+
+SURVEY_ROWS = 3  # So many rows to a cell suggest that they are not aggregates.
 
 
 def arrange(
@@ -191,7 +194,13 @@ def arrange(
     if np.count_nonzero(source != NO_ROW) < len(cells):
         shared = np.bincount(cells, minlength=len(source)).reshape(shape) > 1
         where = name_cells(shared, periods, units)
-        raise InputError(f"There is more than one row for {where}. {advise(cells)}")
+        advice = advise(cells)
+        if len(cells) >= SURVEY_ROWS * np.count_nonzero(source != NO_ROW):
+            advice += (
+                " If the rows are people or firms, as in a survey, average them by unit and period, "
+                "or use a package such as pyfixest."
+            )
+        raise InputError(f"There is more than one row for {where}. {advice}")
     notes = (*notes, *lookalike_notes(units))
     written = period_names(labels, times, style)
     return Arranged(periods, units, source.reshape(shape), notes, written)

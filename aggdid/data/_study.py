@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['mean_of_units', 'Study', 'treated_in', 'weights_of', 'check_panel', 'treated_columns', 'control_columns',
-           'transition_window', 'study_of', 'prepare']
+__all__ = ['mean_of_units', 'mean_of_present', 'Study', 'treated_in', 'weights_of', 'check_panel', 'treated_columns',
+           'control_columns', 'transition_window', 'study_of', 'prepare']
 
 # %% ../../nbs/workshop/data/study.ipynb #9e4194e8
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ from ..base._errors import InputError, listing
 from ._grid import Grid, Units
 from ._panel import Panel, grid_of
 from ._periods import When, label
-from ..numerics._arrays import Floats, Ints
+from ..numerics._arrays import Bools, Floats, Ints
 
 # %% ../../nbs/workshop/data/study.ipynb #be954e93
 def mean_of_units(block: Floats, weights: Floats | None = None) -> Floats:
@@ -30,17 +30,26 @@ def mean_of_units(block: Floats, weights: Floats | None = None) -> Floats:
         return np.asarray(block.sum(axis=1) / block.shape[1])
     return np.asarray(block @ (weights / weights.sum()))
 
-# %% ../../nbs/workshop/data/study.ipynb #5078a3b9
+
+def mean_of_present(block: Floats, weights: Floats | None = None) -> Floats:
+    """The same, over the columns that have a value in each row; NaN if none has."""
+    is_present = ~np.isnan(block)
+    if is_present.all():
+        return mean_of_units(block, weights)
+    presence = mean_of_units(is_present.astype(float), weights)
+    return mean_of_units(np.nan_to_num(block), weights) / np.where(presence > 0, presence, np.nan)
+
+# %% ../../nbs/workshop/data/study.ipynb #e6434289
 @dataclass(eq=False)
 class Study:
-    """Outcomes in the pre-treatment periods and then the post-treatment periods."""
+    """Outcomes in the pre-treatment and then the post-treatment periods. NaN marks a missing cell."""
 
     panel: Panel
     treated_columns: list[int]
     control_columns: Ints
     rows: Ints  # The panel's rows that are used
     window: range  # The panel's rows in the transition window; `window.stop` is the first treated
-    observed: Floats  # The treated unit, or the mean of several
+    observed: Floats  # The treated unit, or the mean of those that have the period
     donors: Floats  # Periods down, controls across
     pre: int  # The number of pre-treatment periods
     weights: Floats | None = None  # Of the treated units, as given and largest first; or equal
@@ -48,6 +57,8 @@ class Study:
     doubts: tuple[str, ...] = ()  # About the start, and cells that straddle it
     clusters: Ints | None = None  # For each column of the panel, if treatment went by cluster
     delay: int = 0  # The event time of the first treated row: zero, unless the start is absent
+    is_backdated: bool = False  # Whether some untreated periods are cast as treated
+    skipped: int = 0  # The number of treated periods that were left out for their missing cells
 
     @property
     def grid(self) -> Grid:
@@ -70,6 +81,11 @@ class Study:
         return self.grid.periods[self.rows]
 
     @property
+    def times(self) -> Ints:
+        """Those periods as counts of steps, which jump where a period is left out."""
+        return self.grid.clock[self.rows]
+
+    @property
     def controls(self) -> pd.Index[Any]:
         """The labels of the controls."""
         return self.grid.units[self.control_columns]
@@ -84,7 +100,20 @@ class Study:
     @property
     def each_treated(self) -> Floats:
         """The treated units' own outcomes, with periods down and units across."""
-        return self.grid.block(self.rows, np.array(self.treated_columns))
+        return self.grid.cells(self.rows, np.array(self.treated_columns))
+
+    @property
+    def columns(self) -> Ints:
+        """The panel's columns that are used: the treated, and then the controls."""
+        return np.append(self.treated_columns, self.control_columns)
+
+    @property
+    def presence(self) -> Floats:
+        """In each post-treatment period, the share of the treated units' weight that is observed."""
+        if self.grid.is_complete:
+            return np.ones(self.post)
+        is_present = ~np.isnan(self.each_treated[self.pre :])
+        return mean_of_units(is_present.astype(float), self.weights)
 
     @property
     def unit_weights(self) -> Floats:
@@ -125,7 +154,7 @@ class Study:
         if treated:
             columns = [int(self.control_columns[control]) for control in treated]
             weights = self.weights_for(len(treated))
-            observed = mean_of_units(self.donors.take(treated, axis=1), weights)
+            observed = mean_of_present(self.donors.take(treated, axis=1), weights)
         else:
             columns = self.treated_columns
             weights = self.weights
@@ -143,6 +172,8 @@ class Study:
             weights=weights,
             clusters=self.clusters,
             delay=self.delay,
+            is_backdated=self.is_backdated,
+            skipped=self.skipped,
         )
 
     def recast(self, treated: list[int], controls: Ints) -> Study:
@@ -153,8 +184,8 @@ class Study:
             treated_columns=treated,
             control_columns=controls,
             weights=weights,
-            observed=mean_of_units(self.grid.block(self.rows, np.array(treated)), weights),
-            donors=self.grid.block(self.rows, controls),
+            observed=mean_of_present(self.grid.cells(self.rows, np.array(treated)), weights),
+            donors=self.grid.cells(self.rows, controls),
         )
 
     def reweighted(self, weights: dict[int, float]) -> Study:
@@ -166,6 +197,34 @@ class Study:
     def in_panel(self, panel: Panel) -> Study:
         """The same study of a panel that has the same units and periods, but other outcomes."""
         return replace(self, panel=panel).recast(self.treated_columns, self.control_columns)
+
+    def in_periods(self, is_usable: Bools) -> Study:
+        """The study without the periods that missing cells make unusable."""
+        if is_usable.all():
+            return self
+        study = self.keep(np.flatnonzero(is_usable))
+        if study.pre == 0 or study.post == 0:
+            side = "before" if study.pre == 0 else "after"
+            raise InputError(
+                f"The outcome is missing for {self.name}, or for all the controls, in every period "
+                f"{side} the start. See panel.gaps()."
+            )
+        study.skipped += self.post - study.post
+        return study
+
+    def completed(self) -> Study:
+        """The study without any period that all its units lack. No other cell may be missing."""
+        if self.grid.is_complete:
+            return self
+        is_empty = np.isnan(self.grid.cells(self.rows, self.columns)).all(axis=1)
+        self.grid.block(self.rows[~is_empty], self.columns)
+        return self.in_periods(np.asarray(~is_empty))
+
+    @property
+    def missing_after(self) -> int:
+        """The number of treated cells that no estimate covers."""
+        missing = np.isnan(self.each_treated[self.pre :]).sum()
+        return int(missing) + self.skipped * len(self.treated_columns)
 
     def require(self, method: str, pre: int = 1, post: int = 1, controls: int = 1) -> None:
         """Refuse a study that is too small for a method, saying what it needs."""
@@ -244,15 +303,20 @@ def transition_window(
 
 # %% ../../nbs/workshop/data/study.ipynb #209ef850
 def study_of(
-    panel: Panel, treated: list[int], controls: list[int], window: range, weights: Floats | None
+    panel: Panel,
+    treated: list[int],
+    controls: list[int],
+    window: range,
+    weights: Floats | None,
+    stop: int | None = None,
 ) -> Study:
-    """Pick out the data of these columns, outside the window."""
+    """Pick out the data of these columns, outside the window and before the row `stop`."""
     grid = grid_of(panel)
     pre_rows = np.arange(window.start)
-    post_rows = np.arange(window.stop, len(grid.periods))
+    post_rows = np.arange(window.stop, stop or len(grid.periods))
     rows = np.concatenate([pre_rows, post_rows])
     columns = np.array(treated + controls)
-    block = grid.block(rows, columns)
+    block = grid.cells(rows, columns)
 
     treated_count = len(treated)
     return Study(
@@ -261,7 +325,7 @@ def study_of(
         control_columns=columns[treated_count:],
         rows=rows,
         window=window,
-        observed=mean_of_units(block[:, :treated_count], weights),
+        observed=mean_of_present(block[:, :treated_count], weights),
         donors=block[:, treated_count:],
         pre=window.start,
         weights=weights,
@@ -276,10 +340,10 @@ def prepare(
     pre_end: When | None = None,
     weights: Floats | None = None,
 ) -> Study:
-    """The study of units that are named, and that start together."""
+    """The complete study of units that are named, and that start together."""
     targets = treated_columns(panel, treated)
     donors = control_columns(panel, targets, controls)
     window = transition_window(grid_of(panel), targets, start, pre_end)
     study = study_of(panel, targets, donors, window, weights)
     _, study.delay = study.grid.locate_start(start)
-    return study
+    return study.completed()

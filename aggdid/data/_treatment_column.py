@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['read_treatment']
 
 # %% ../../nbs/workshop/data/treatment_column.ipynb #374cd522
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,8 @@ def _statuses(grid: Grid, name: Hashable) -> Floats:
         where = name_cells(~allowed, grid.periods, grid.units, statuses)
         raise InputError(
             f"treatment={name!r} must be 0 or 1, or True or False, and it isn't for {where}. "
-            "If it holds each unit's first treated period, pass start={unit: period} instead."
+            f"If it holds each unit's first treated period, pass start={name!r} instead. For "
+            "doses, use a package such as diff-diff."
         )
     return statuses
 
@@ -54,7 +55,8 @@ def _check_course(grid: Grid, name: Hashable, statuses: Floats) -> None:
         where = name_cells(first_falls, grid.periods, grid.units)
         raise InputError(
             f"The treatment {name!r} switches off for {where}, and every method needs one that "
-            "stays on. Leave out those units, or end sooner, with panel.select()."
+            "stays on. If it stopped for good, name the last treated period with end=. For a "
+            "treatment that comes and goes, use a package such as diff-diff."
         )
     always = (statuses > 0).any(axis=0) & ~(statuses == 0).any(axis=0)
     if always.any():
@@ -80,12 +82,21 @@ def _check_known(grid: Grid, name: Hashable, statuses: Floats) -> None:
         )
 
 # %% ../../nbs/workshop/data/treatment_column.ipynb #9ae8f4a2
-def read_treatment(grid: Grid, name: Hashable) -> tuple[dict[int, Any], dict[int, Any]]:
-    """Each treated column's start, and its last untreated period if that is not the one before."""
+def read_treatment(
+    grid: Grid, name: Hashable, stops_of: Callable[[list[int]], dict[int, int]] | None = None
+) -> tuple[dict[int, Any], dict[int, Any]]:
+    """Each treated column's start, and its last untreated period if that is not the one before.
+
+    `stops_of` gives the row at which each treated column's study stops. Later rows don't matter.
+    """
     statuses = _statuses(grid, name)
+    treated = np.flatnonzero((statuses > 0).any(axis=0)).tolist()
+    if stops_of is not None:
+        statuses = statuses.copy()
+        for column, stop in stops_of(treated).items():
+            statuses[stop:, column] = 1
     _check_course(grid, name, statuses)
     _check_known(grid, name, statuses)
-    treated = np.flatnonzero((statuses > 0).any(axis=0)).tolist()
     if not treated:
         raise InputError(f"The treatment {name!r} is never 1, so no unit is treated.")
 

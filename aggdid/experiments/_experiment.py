@@ -8,15 +8,16 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FEWEST_UNTREATED', 'Blank', 'Experiment', 'corrected_gaps', 'two_sides', 'DesignMethod', 'standing_gap']
 
-# %% ../../nbs/workshop/experiments/experiment.ipynb #83345471
+# %% ../../nbs/workshop/experiments/experiment.ipynb #1630363b
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..analysis._driver import Method
+from ..analysis._leads import leads_by
 from ..base._canvas import positions
 from ..base._errors import InputError, warn, without_warnings
 from ..base.palette import BLUE, ORANGE
@@ -33,6 +34,7 @@ from ..results._backtest import Placebos, placebos_in_time
 from ..results._estimate import Estimate, weight_list
 from ..results._hypothesis import Hypothesis
 from ..results._impact import TreatedCells
+from ..results._over_time import Leads
 from ..results._tables import interval, number, percent, probability
 from ..robust._estimate import estimate
 
@@ -46,7 +48,7 @@ class Blank(NamedTuple):
     rows: Ints
     after_fitting: int  # The first row after the last fitting period
 
-# %% ../../nbs/workshop/experiments/experiment.ipynb #f6efb171
+# %% ../../nbs/workshop/experiments/experiment.ipynb #47dce4af
 @dataclass(kw_only=True, eq=False, repr=False)
 class Experiment(Estimate):
     """The result of a designed experiment, from `Design.analyze`.
@@ -100,16 +102,16 @@ class Experiment(Estimate):
     def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
         if units is not None:
             raise InputError("A design fixes its units, so it is backtested only at earlier dates.")
-        placebos = placebos_in_time(self._study, reserved=self._blank.after_fitting)
+        reserved = np.count_nonzero(self._study.rows < self._blank.after_fitting)
+        placebos = placebos_in_time(self._study, int(reserved))
         if not placebos:
             raise InputError("A design's backtest needs three or more blank periods after its fit.")
         return placebos
 
     def _by_estimate(self, weights: pd.Series[float] | None) -> Estimate:
-        """`ad.estimate` for the treated units, against all the complete units that may be controls."""
+        """`ad.estimate` for the treated units, against all the units that may be controls."""
         study = self._study
         grid = study.grid
-        is_complete = ~np.isnan(grid.values[study.rows]).any(axis=0)
         is_treated = grid.units.isin(self.treated_weights.index)
         is_allowed = grid.units.isin(self._unaffected)
         with without_warnings():
@@ -118,7 +120,7 @@ class Experiment(Estimate):
                 (self.treated_weights if weights is None else weights).index,
                 start=study.start,
                 pre_end=grid.periods[study.window.start - 1],
-                controls=grid.units[is_complete & is_allowed & ~is_treated],
+                controls=grid.units[is_allowed & ~is_treated],
                 treated_weights=weights,
                 level=self.level,
                 alternative=self.alternative,
@@ -198,8 +200,8 @@ class Experiment(Estimate):
         ]
 
     def _decorate(self, ax: Axes, kind: str) -> None:
-        times = positions(self._study.periods)
-        during = times[self._study.pre :]
+        times = positions(self._study.grid.periods)
+        during = times[self._study.rows[self._study.pre :]]
         rows = self._blank.rows
         for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
             shade = ax.axvspan(
@@ -243,7 +245,7 @@ def two_sides(
     )
     return replace(study, observed=study.each_treated @ treated.to_numpy())
 
-# %% ../../nbs/workshop/experiments/experiment.ipynb #dbb3a813
+# %% ../../nbs/workshop/experiments/experiment.ipynb #781ea242
 @dataclass
 class DesignMethod(Method):
     """A design's fixed weights, and one of its tests."""
@@ -257,16 +259,24 @@ class DesignMethod(Method):
     def fit(self, study: Study, level: float, hypothesis: Hypothesis) -> Experiment:
         return _experiment(self, study, level, self.test._replace(hypothesis=hypothesis))
 
+    def before_leads(self, study: Study) -> Study:
+        is_blank = np.isin(study.rows, self.blank.rows)
+        return study.keep(np.flatnonzero(is_blank | (study.rows >= study.window.stop)))
+
+    def leads(self, studies: list[Study], level: float) -> Leads:
+        return leads_by(partial(self.point, level=level), studies, placebos=False)
+
 
 def _experiment(design: DesignMethod, study: Study, level: float, test: Test) -> Experiment:
     """The p-value and the band."""
     gaps = design.gaps[study.rows]  # A backtest's study ends sooner.
-    periods = design.blank._replace(rows=design.blank.rows[design.blank.rows < study.pre])
+    blank = np.intersect1d(design.blank.rows, study.rows[: study.pre])
+    periods = design.blank._replace(rows=blank)
     evidence = Evidence(
-        blank=gaps[periods.rows],
+        blank=design.gaps[blank],
         during=gaps[study.pre :],
         times=study.grid.clock[np.append(periods.rows, study.rows[study.pre :])],
-        size=float(np.abs(study.observed[periods.rows]).max(initial=0)),
+        size=float(np.abs(study.observed[np.isin(study.rows, blank)]).max(initial=0)),
     )
     found = test.run(evidence, level)
     normal_gaps = np.append(np.full(study.pre, found.intercept), found.expected)

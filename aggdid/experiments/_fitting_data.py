@@ -23,7 +23,7 @@ from ..data._periods import When, label
 from ..data._study import check_panel
 from ..numerics._arrays import Floats, Ints
 
-# %% ../../nbs/workshop/experiments/fitting_data.ipynb #1e1c977a
+# %% ../../nbs/workshop/experiments/fitting_data.ipynb #3e284837
 def rows_of(panel: Panel, periods: Any, name: str) -> Ints:
     """The panel's rows for these periods, in order. A year stands for all the periods in it."""
     grid = grid_of(panel)
@@ -41,18 +41,25 @@ def rows_of(panel: Panel, periods: Any, name: str) -> Ints:
     return np.array(sorted(rows), dtype=np.intp)
 
 
+def _with_data(panel: Panel, rows: Ints) -> Ints:
+    """The rows, without any that is missing or masked for all the units. Some must remain."""
+    is_empty = np.isnan(grid_of(panel).values[rows]).all(axis=1)
+    return rows if is_empty.all() else rows[~is_empty]
+
+
 def chosen_rows(panel: Panel, fit_end: When | None, fit_periods: Any) -> Ints:
     """The rows to fit a new design on."""
     if (fit_end is None) == (fit_periods is None):
         raise InputError("Give the fitting periods as either fit_end or fit_periods.")
     if fit_end is not None:
-        return np.arange(grid_of(panel).locate(fit_end, "fit_end", last=True) + 1)
+        last = grid_of(panel).locate(fit_end, "fit_end", last=True)
+        return _with_data(panel, np.arange(last + 1))
     rows = rows_of(panel, fit_periods, "fit_periods")
     if len(rows) == 0:
         raise InputError("fit_periods is empty. Name at least one period.")
-    return rows
+    return _with_data(panel, rows)
 
-# %% ../../nbs/workshop/experiments/fitting_data.ipynb #e0b2fc73
+# %% ../../nbs/workshop/experiments/fitting_data.ipynb #e274ab90
 class Schedule(NamedTuple):
     """A design's periods, by their labels."""
 
@@ -72,7 +79,7 @@ class Schedule(NamedTuple):
         if first >= stop:
             needed = f"{label(self.fit_start)} to {label(self.fit_end)}"
             raise InputError(f"This needs the fitting periods, {needed}, in the panel.")
-        return np.arange(first, stop)
+        return _with_data(panel, np.arange(first, stop))
 
     def first_row_after(self, panel: Panel) -> int:
         """The panel's first row after `fit_end`."""
@@ -93,7 +100,7 @@ class Schedule(NamedTuple):
                 f"There are no blank periods after fit_end={label(self.fit_end)} and before the "
                 "experiment, and inference needs some. Design with an earlier fit_end."
             )
-        return rows
+        return _with_data(panel, rows)
 
 # %% ../../nbs/workshop/experiments/fitting_data.ipynb #f9f2d085
 def values_of(

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['UNINFORMATIVE_GAP', 'Design', 'schedule_of']
 
-# %% ../../nbs/workshop/experiments/plan.ipynb #9fd540f1
+# %% ../../nbs/workshop/experiments/plan.ipynb #d13d5048
 import os
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis._driver import Analysis, issued
+from ..analysis._driver import Analysis, issued, recorded
 from ..base._arguments import check_level
 from ..base._errors import InputError, listing, warn
 from ..data._panel import Panel, grid_of
@@ -55,7 +55,7 @@ from ..results._tables import Report, Summarised, Summary, number
 # %% ../../nbs/workshop/experiments/plan.ipynb #9def4d5a
 UNINFORMATIVE_GAP = 0.5  # A larger gap says more about the bound than about the design.
 
-# %% ../../nbs/workshop/experiments/plan.ipynb #422b5509
+# %% ../../nbs/workshop/experiments/plan.ipynb #3ed7f1b0
 @dataclass(kw_only=True, eq=False, repr=False)
 class Design(Summarised):
     """The units to treat, their weights, and the weights of their controls.
@@ -344,6 +344,7 @@ class Design(Summarised):
         warn([*self._revisions(panel), *self._mismatch(panel), *doubts])
         return duration
 
+    @recorded
     def analyze(
         self,
         panel: Panel,
@@ -423,7 +424,7 @@ class Design(Summarised):
         study = two_sides(panel, self.treated, self.control, start, pre_end)
         schedule = schedule_of(self)
         blank = schedule.blank_rows(panel, start)
-        blank = blank[blank < study.pre]
+        blank = np.intersect1d(blank, study.rows[: study.pre])
         if len(blank) == 0:
             raise InputError("pre_end leaves no blank periods. Choose a later one.")
         gaps = np.full(len(panel.periods), np.nan)

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['randomized']
 
-# %% ../../nbs/workshop/experiments/randomised.ipynb #dc8830e4
+# %% ../../nbs/workshop/experiments/randomised.ipynb #fbd19d38
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,7 @@ from ..base._canvas import canvas
 from ..base._errors import InputError, warn
 from ..base.palette import BLUE
 from ..data._grid import Units
-from ..data._panel import Panel, grid_of
+from ..data._panel import Panel, grid_of, without_empty_periods
 from ..data._periods import When
 from ..data._study import check_panel, prepare
 from ._fitting_data import predictors
@@ -62,7 +62,7 @@ def _draw(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.barh(bottom_up.index, bottom_up["rmse"], color=BLUE)
     return ax
 
-# %% ../../nbs/workshop/experiments/randomised.ipynb #f6c86210
+# %% ../../nbs/workshop/experiments/randomised.ipynb #d1232224
 def randomized(
     panel: Panel,
     count: int,
@@ -112,6 +112,7 @@ def randomized(
     check_count("count", count, least=1)
     check_count("draws", draws, least=2)
     check_count("seed", seed)
+    panel = without_empty_periods(panel)
     grid = grid_of(panel)
     if count >= len(grid.units):
         raise InputError(f"count={count} leaves none of the {len(grid.units)} units as a control.")

@@ -6,16 +6,16 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MEAN', 'Averages', 'averages', 'with_mean', 'combined_spread', 'Student']
+__all__ = ['MEAN', 'Averages', 'averages', 'with_mean', 'combined_spread', 'Error', 'Student']
 
-# %% ../../nbs/lessons/16-cohorts.ipynb #c731b2b2
-from typing import NamedTuple
+# %% ../../nbs/lessons/16-cohorts.ipynb #d91ff3ae
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..numerics._arrays import Floats, Ints
 
-# %% ../../nbs/lessons/16-cohorts.ipynb #519f0beb
+# %% ../../nbs/lessons/16-cohorts.ipynb #3c68b0a7
 MEAN = 0  # A cohort's numbers are its mean effect, and then its effect in each treated period.
 
 
@@ -40,12 +40,15 @@ class Averages(NamedTuple):
         return np.asarray(np.sqrt(self.shares**2 @ spreads**2))
 
 
-def averages(A: Floats, times: list[Ints]) -> Averages:
-    """The table for cohorts of sizes `A`, which are treated at these times since their starts."""
+def averages(A: list[Floats], times: list[Ints]) -> Averages:
+    """The table for cohorts that are treated at these `times` since their starts.
+
+    `A` has each cohort's size at each of its times. It varies only if cells are missing.
+    """
     cohorts = len(A)
-    T = np.array([len(own) for own in times])
+    cells = [own.sum() for own in A]
     event_times = np.unique(np.concatenate(times))
-    sizes = np.vstack([A * T, np.eye(cohorts), np.zeros((len(event_times), cohorts))])
+    sizes = np.vstack([cells, np.eye(cohorts), np.zeros((len(event_times), cohorts))])
     picks = np.full(sizes.shape, MEAN)
     for cohort, own in enumerate(times):
         rows = 1 + cohorts + event_times.searchsorted(own)
@@ -54,15 +57,26 @@ def averages(A: Floats, times: list[Ints]) -> Averages:
     return Averages(sizes / sizes.sum(axis=1, keepdims=True), picks, event_times)
 
 
-def with_mean(effects: Floats) -> Floats:
-    """A cohort's numbers, from its effects with periods down."""
-    return np.vstack([effects.mean(axis=0), effects])
+def with_mean(effects: Floats, sizes: Floats | None = None) -> Floats:
+    """A cohort's numbers, from its effects with periods down, and its size in each if that varies."""
+    mean = effects.mean(axis=0) if sizes is None else sizes @ effects / sizes.sum()
+    return np.vstack([mean, effects])
 
-# %% ../../nbs/lessons/16-cohorts.ipynb #eae93aa3
+# %% ../../nbs/lessons/16-cohorts.ipynb #151a944a
 def combined_spread(parts: Floats, correlations: Floats) -> float:
     """The root of (3). `parts` holds each cohort's share times its spread."""
     rho = np.maximum(correlations, 0.0)
     return float(np.sqrt(parts @ rho @ parts))
+
+
+class Error(Protocol):
+    """The distribution of an estimate's error, which is as likely up as down."""
+
+    def pvalue(self, error: float) -> float:
+        """The probability of an error at least this large."""
+
+    def reach(self, level: float) -> float:
+        """The size of error that is exceeded with probability one minus the level."""
 
 
 class Student(NamedTuple):

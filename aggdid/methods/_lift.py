@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['lift_of_level', 'effects_in_levels', 'own_effects']
+__all__ = ['lift_of_level', 'effects_in_levels', 'own_effects', 'band_shape']
 
 # %% ../../nbs/lessons/14-lift.ipynb #48c0eeac
 import math
@@ -34,3 +34,14 @@ def own_effects(logged: Floats, mean: Floats, effects: Floats) -> Floats:
     distances = logged - mean[:, None]
     usual = distances[:-post][-post:].mean(axis=0)  # In as many periods before the start
     return np.asarray(effects[:, None] + distances[-post:] - usual)
+
+# %% ../../nbs/lessons/14-lift.ipynb #4e13ffd3
+def band_shape(r: Floats, last: float) -> Floats:
+    """Equation (5) as a share of its last value, which should be `last`."""
+    independent = np.cumsum(r**2)
+    lasting = np.cumsum(r) ** 2
+    if not lasting[-1] > independent[-1]:  # There is one period, or no noise.
+        return np.arange(1, len(r) + 1) / len(r)
+    rho = np.clip((last**2 - independent[-1]) / (lasting[-1] - independent[-1]), 0, 1)
+    R = np.sqrt((1 - rho) * independent + rho * lasting)
+    return np.asarray(R / R[-1])

@@ -10,13 +10,13 @@ __all__ = ['NORMAL_QUARTILE', 'FEW_UNITS', 'FEWEST_PERIODS', 'MOST_SPIKES', 'ROU
            'BEYOND_THE_OTHERS', 'typical_size', 'standardised', 'far_out', 'running_median', 'departures', 'recurs',
            'usual_size', 'spikes', 'steps', 'jumps', 'breaks']
 
-# %% ../../nbs/lessons/39-outliers.ipynb #66ccad14
+# %% ../../nbs/lessons/39-outliers.ipynb #81d33bdf
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..numerics._arrays import Bools, Floats
+from ..numerics._arrays import Bools, Floats, Ints
 
 # %% ../../nbs/lessons/39-outliers.ipynb #0380f94f
 NORMAL_QUARTILE = 1.15  # The upper quartile of the size of a standard normal draw
@@ -39,7 +39,7 @@ def standardised(outcomes: Floats, pre: int) -> tuple[Floats, Floats, Floats]:
     common = [np.median(np.delete(z, unit, axis=1), axis=1) for unit in range(units)]
     return z, np.column_stack(common), c
 
-# %% ../../nbs/lessons/39-outliers.ipynb #9260ac35
+# %% ../../nbs/lessons/39-outliers.ipynb #e7dce059
 FEWEST_PERIODS = 8  # Before the treatment
 MOST_SPIKES = 3  # In one unit
 ROUNDING = 1e-9  # In units of z
@@ -61,11 +61,12 @@ def departures(series: Floats) -> Floats:
     return series - running_median(series, 5)
 
 
-def recurs(series: Floats, date: int, cycles: Sequence[int]) -> bool:
-    """Whether the value at `date` is part of a season."""
+def recurs(series: Floats, date: int, cycles: Sequence[int], times: Ints | None) -> bool:
+    """Whether the value in the row `date` is part of a season. `times` dates the rows."""
+    times = np.arange(len(series)) if times is None else times
     value = series[date]
     for cycle in cycles:
-        others = np.delete(series[date % cycle :: cycle], date // cycle)
+        others = series[((times - times[date]) % cycle == 0) & (times != times[date])]
         alike = others * value > np.maximum(others**2, value**2) / 3
         if alike.any() and alike.mean() >= 0.5:
             return True
@@ -78,7 +79,7 @@ def usual_size(changes: Floats, pre: int) -> Floats:
     return np.asarray(np.maximum(typical_size(changes[: pre - 1]), nearby))
 
 
-def spikes(before: Floats, cycles: Sequence[int] = ()) -> Floats:
+def spikes(before: Floats, cycles: Sequence[int] = (), times: Ints | None = None) -> Floats:
     """What to subtract from each pre-treatment cell, which is zero unless it is a spike."""
     if len(before) < FEWEST_PERIODS:
         return np.zeros(before.shape)
@@ -91,7 +92,7 @@ def spikes(before: Floats, cycles: Sequence[int] = ()) -> Floats:
     is_spike &= np.abs(departures(z)) > 2 * np.abs(departures(common))
     is_spike &= np.abs(excess) >= np.sort(np.abs(excess), axis=0)[-MOST_SPIKES]
     for date, unit in np.argwhere(is_spike):
-        is_spike[date, unit] = not recurs(excess[:, unit], date, cycles)
+        is_spike[date, unit] = not recurs(excess[:, unit], date, cycles, times)
     return np.asarray(is_spike * excess * c)
 
 # %% ../../nbs/lessons/39-outliers.ipynb #971fce9e
@@ -124,16 +125,18 @@ def jumps(controls: Floats, pre: int) -> Bools:
         has_jumped |= sizes > max(far_out(pre), BEYOND_THE_OTHERS * np.median(sizes))
     return has_jumped
 
-# %% ../../nbs/lessons/39-outliers.ipynb #1b98e7c3
-def breaks(treated: Floats, controls: Floats, pre: int, cycles: Sequence[int] = ()) -> list[int]:
+# %% ../../nbs/lessons/39-outliers.ipynb #f95ee12b
+def breaks(
+    treated: Floats, controls: Floats, pre: int, times: Ints, cycles: Sequence[int] = ()
+) -> list[int]:
     """The periods in which the gap between two series has a break."""
     if pre < FEWEST_PERIODS:
         return []
-    changes = np.diff(treated - controls)
+    changes = np.diff(treated - controls) / np.diff(times)
     usual = usual_size(changes[:, None], pre)[:, 0]
     is_break = np.abs(changes) > 2 * far_out(pre) * usual
     is_break &= usual > ROUNDING * np.abs(changes)  # A gap that seldom changes has no usual size.
     controls_moved = np.abs(np.diff(controls)) > 2 * np.abs(np.diff(treated))
     is_break[pre - 1 :] &= controls_moved[pre - 1 :]
     dates = np.flatnonzero(is_break).tolist()
-    return [date + 1 for date in dates if not recurs(changes, date, cycles)]
+    return [date + 1 for date in dates if not recurs(changes, date, cycles, times[1:])]

@@ -6,26 +6,40 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NOTHING_LEFT', 'within', 'two_way_slopes']
+__all__ = ['NOTHING_LEFT', 'two_way_fit', 'within', 'two_way_slopes']
 
 # %% ../../nbs/lessons/15-projection.ipynb #04274555
 import numpy as np
 
 from ..numerics._arrays import Floats
 
-# %% ../../nbs/lessons/15-projection.ipynb #bca5eb99
+# %% ../../nbs/lessons/15-projection.ipynb #7fc4ac6d
 NOTHING_LEFT = 1e-9  # As a share of a covariate's size
 
 
+def two_way_fit(table: Floats) -> Floats:
+    """In every cell, the unit's constant plus the period's, fitted to the cells that aren't NaN."""
+    present = (~np.isnan(table)).astype(float)
+    shares = present / np.maximum(present.sum(axis=0), 1)  # Of each cell in its unit's mean
+    unit_means = (shares * np.nan_to_num(table)).sum(axis=0)
+    system = np.diag(present.sum(axis=1)) - shares @ present.T
+    sums = np.nansum(table - unit_means, axis=1)
+    by_period = np.linalg.lstsq(system, sums, rcond=NOTHING_LEFT)[0]
+    return np.asarray(by_period[:, None] + unit_means - by_period @ shares)
+
+
 def within(table: Floats) -> Floats:
-    """Equation (2), for a table with periods down and units across."""
+    """Equation (2), for a table with periods down and units across. A missing cell gets zero."""
+    if np.isnan(table).any():
+        return np.nan_to_num(table - two_way_fit(table))
     less_units = table - table.mean(axis=0)
     return np.asarray(less_units - less_units.mean(axis=1, keepdims=True))
 
 
 def two_way_slopes(outcomes: Floats, covariates: list[Floats]) -> Floats | None:
     """The slope on each covariate, or `None` if these cells can't tell the slopes apart."""
-    sizes = np.array([np.linalg.norm(table) or 1.0 for table in covariates])
+    covariates = [np.where(np.isnan(outcomes), np.nan, table) for table in covariates]
+    sizes = np.array([np.linalg.norm(np.nan_to_num(table)) or 1.0 for table in covariates])
     Z = np.column_stack([within(table).ravel() for table in covariates]) / sizes
     slopes, _, _, singular_values = np.linalg.lstsq(Z, within(outcomes).ravel(), rcond=None)
     if np.count_nonzero(singular_values > NOTHING_LEFT) < len(covariates):

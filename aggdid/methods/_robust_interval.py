@@ -10,7 +10,7 @@ __all__ = ['MOST_CANDIDATES', 'TIED', 'SEASONS', 'KAPPAS', 'RATE_SPREADS', 'LEAS
            'EM_STEPS', 'HISTORY_COUNTS_FOR', 'NOISE_POWER', 'PLACEBOS_PER_DEGREE', 'LARGEST_ERROR', 'FEWEST_TO_COMPARE',
            'LEAST_SHARE', 'UNLIKE', 'Candidates', 'distances_to', 'recent_means', 'nearest', 'models_for', 'Series',
            'prepare_series', 'Regressions', 'spread_of_rates', 'halfway', 'regress', 'learned_priors', 'Average',
-           'average', 'pooled_error', 'is_unlike']
+           'average', 'scaled_errors', 'pooled_error', 'is_unlike']
 
 # %% ../../nbs/lessons/11-robust_interval.ipynb #8841c527
 from collections.abc import Sequence
@@ -231,7 +231,7 @@ def average(fit: Regressions, priors: Floats) -> Average:
     spreads = probabilities @ np.sqrt(fit.variances + (fit.effects - effects) ** 2)
     return Average(effects, spreads, median(fit.candidates.distances.tolist()), probabilities)
 
-# %% ../../nbs/lessons/11-robust_interval.ipynb #8025ed7e
+# %% ../../nbs/lessons/11-robust_interval.ipynb #992b59c3
 HISTORY_COUNTS_FOR = 4  # The number in (10)
 NOISE_POWER = 0.8
 PLACEBOS_PER_DEGREE = 3
@@ -241,12 +241,17 @@ LEAST_SHARE = 0.8  # Of the treated unit's own spread
 UNLIKE = 1.2
 
 
+def scaled_errors(errors: Floats, noise: Floats, power: float = NOISE_POWER) -> Floats:
+    """The placebos' errors at the treated unit's noise. `noise` has its level, and then theirs."""
+    within_range = min(noise[0], noise[1:].max(initial=0)) or noise[0]
+    return np.asarray(errors * (within_range / noise[1:]) ** power * noise[0] / within_range)
+
+
 def pooled_error(
     errors: Floats, noise: Floats, history: Student | None = None, power: float = NOISE_POWER
 ) -> Student:
-    """Equation (10). `noise` has the treated unit's level, and then each placebo's."""
-    within_range = min(noise[0], noise[1:].max(initial=0)) or noise[0]
-    E = np.abs(errors) * (within_range / noise[1:]) ** power * noise[0] / within_range
+    """Equation (10)."""
+    E = np.abs(scaled_errors(errors, noise, power))
     if len(E) >= FEWEST_TO_COMPARE and np.median(E) > 0:
         E = np.minimum(E, LARGEST_ERROR * np.median(E))
     df = len(E) / PLACEBOS_PER_DEGREE

@@ -10,7 +10,7 @@ __all__ = ['ENOUGH_UNITS', 'Placebos', 'COLUMNS', 'BAD_LUCK', 'FEWEST_TO_CONDEMN
            'placebos_of', 'Score', 'score', 'run_placebos', 'independent_trials', 'too_many_misses', 'Backtest',
            'backtest']
 
-# %% ../../nbs/workshop/results/backtest.ipynb #00feb7f7
+# %% ../../nbs/workshop/results/backtest.ipynb #e07a37fe
 import math
 import numbers
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..base._canvas import canvas, legend, literal
+from ..base._canvas import canvas, legend, literal, tick_label
 from ..base._errors import InputError, without_warnings
 from ..base._progress import as_step, tracked
 from ..base.palette import BLUE, DARK_GREY, RED
@@ -188,14 +188,14 @@ def _conclusion(table: pd.DataFrame, level: float, pvalue: float | None) -> str:
         sentences.append(f"{failed} more could not be run; the column `note` says why.")
     return " ".join(sentences)
 
-# %% ../../nbs/workshop/results/backtest.ipynb #d028e5c8
+# %% ../../nbs/workshop/results/backtest.ipynb #de7a858b
 MOST_LABELS = 60  # With more placebos, their names are left off.
 
 
 def _name(row: pd.Series[Any]) -> str:
     if row["kind"] == "date":
         return literal(f"from {label(row['start'])}")
-    return literal(row["unit"])
+    return tick_label(row["unit"])
 
 
 def _plot(outcome: object, att: float, table: pd.DataFrame, ax: Axes | None) -> Axes:

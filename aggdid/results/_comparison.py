@@ -6,14 +6,15 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['Estimates', 'Comparison', 'attempt_all', 'Table', 'table']
+__all__ = ['FAR_OUT', 'FEWEST_TO_TRIM', 'Estimates', 'Comparison', 'attempt_all', 'Table', 'table']
 
-# %% ../../nbs/workshop/results/comparison.ipynb #4f6c5f0d
-import math
+# %% ../../nbs/workshop/results/comparison.ipynb #b9c3a224
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ..base._arguments import check_count
@@ -41,7 +42,7 @@ from aggdid.results._tables import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/workshop/results/comparison.ipynb #9a09a537
+# %% ../../nbs/workshop/results/comparison.ipynb #17e8d519
 @dataclass(eq=False, repr=False)
 class Comparison(Summarised):
     """Estimates of one effect, side by side.
@@ -100,9 +101,9 @@ class Comparison(Summarised):
             return ""
         return f"(missed {report.misses} of {report.trials} placebos)"
 
-    def _line(self, key: Hashable) -> str:
+    def _line(self, key: Hashable, shared: list[str]) -> str:
         if key not in self.estimates:
-            return f"Not run. {self.failures[key]}"
+            return f"Not run. {_or_its_number(self.failures[key], shared)}"
         fit = self.estimates[key]
         parts = [number(fit.att)]
         if fit.ci is not None:
@@ -111,7 +112,8 @@ class Comparison(Summarised):
             parts.append(f"p {probability(fit.pvalue)}")
         if self._misses(key):
             parts.append(self._misses(key))
-        return "  ".join([*parts, *fit.warnings, *fit.notes])
+        parts += [_or_its_number(remark, shared) for remark in (*fit.warnings, *fit.notes)]
+        return "  ".join(parts)
 
     def summary(self) -> Summary:
         """The comparison in words.
@@ -119,15 +121,21 @@ class Comparison(Summarised):
         Returns
         -------
         Summary
-            A line for each way.
+            A line for each way. A remark that several share is given once, at the end.
         """
-        lines = [(heading(key), self._line(key)) for key in self._index]
+        remarks = Counter(self.failures.values())
+        for fit in self.estimates.values():
+            remarks.update([*fit.warnings, *fit.notes])
+        shared = [remark for remark, count in remarks.items() if count > 1]
+        lines = [(heading(key), self._line(key, shared)) for key in self._index]
+        lines += [(f"Remark {place}", remark) for place, remark in enumerate(shared, start=1)]
         return Summary._of(self.title, lines)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a forest plot.
 
-        A hollow marker has a warning, and an arrow marks an unbounded interval.
+        A hollow marker has a warning. An arrow marks an interval that is unbounded, or that lies
+        so far from the others that it would squash them.
 
         Parameters
         ----------
@@ -146,8 +154,10 @@ class Comparison(Summarised):
         count = len(self._index)
         ax = canvas(ax, xlabel, "", height=1 + 0.28 * count)
         ax.axvline(0, color=DARK_GREY, linewidth=0.8)
+        limits = _limits(list(self.estimates.values()))
         for row, key in enumerate(self._index):
-            _draw_row(ax, row, self.estimates.get(key))
+            _draw_row(ax, row, self.estimates.get(key), limits)
+        ax.locator_params(axis="x", nbins=5)
         ax.set_yticks(range(count), [literal(heading(key)) for key in self._index])
         ax.set_ylim(count - 0.5, -0.5)
         if self.backtests:
@@ -167,21 +177,50 @@ class Comparison(Summarised):
                 report = self.backtests[key]
                 ax.text(1.02, row, f"{report.misses} of {report.trials}", **style)
 
-# %% ../../nbs/workshop/results/comparison.ipynb #8941251f
-def _draw_row(ax: Axes, row: int, fit: Estimate | None) -> None:
+# %% ../../nbs/workshop/results/comparison.ipynb #5052eb89
+def _or_its_number(remark: str, shared: list[str]) -> str:
+    return f"See remark {shared.index(remark) + 1}." if remark in shared else remark
+
+
+FAR_OUT = 2  # Times the span of the typical interval and zero
+FEWEST_TO_TRIM = 5  # Estimates
+
+
+def _limits(fits: list[Estimate]) -> tuple[float, float]:
+    """The lowest and the highest number to draw."""
+    numbers = np.array([[fit.att, *(fit.ci or (fit.att, fit.att))] for fit in fits])
+    numbers = np.where(np.isfinite(numbers), numbers, numbers[:, :1])
+    typical = np.append(np.median(numbers, axis=0), 0)
+    margin = FAR_OUT * np.ptp(typical) if len(fits) >= FEWEST_TO_TRIM else np.inf
+    is_near = (typical.min() - margin <= numbers) & (numbers <= typical.max() + margin)
+    near = np.append(numbers[is_near], 0)
+    return near.min(), near.max()
+
+
+def _draw_row(ax: Axes, row: int, fit: Estimate | None, limits: tuple[float, float]) -> None:
     """One line of the forest plot."""
     across = ax.get_yaxis_transform()  # In which 0 is the left edge and 1 the right
     if fit is None:
         ax.text(0.01, row, "not run", color=DARK_GREY, va="center", transform=across)
         return
     lower, upper = fit.ci or (fit.att, fit.att)
-    ends = [end if math.isfinite(end) else fit.att for end in (lower, upper)]
-    ax.plot(ends, [row, row], color=BLUE)
-    ax.plot(fit.att, row, "o", color=BLUE, markerfacecolor="white" if fit.warnings else BLUE)
-    if math.isinf(lower):
-        ax.plot(0, row, "<", color=BLUE, clip_on=False, transform=across)
-    if math.isinf(upper):
-        ax.plot(1, row, ">", color=BLUE, clip_on=False, transform=across)
+    left, right = limits
+    ax.plot(np.clip([lower, upper], left, right), [row, row], color=BLUE)
+    if left <= fit.att <= right:
+        ax.plot(fit.att, row, "o", color=BLUE, markerfacecolor="white" if fit.warnings else BLUE)
+    else:
+        edge, side, points = (left, "left", 8) if fit.att < left else (right, "right", -8)
+        style: dict[str, Any] = {
+            "ha": side,
+            "va": "center",
+            "backgroundcolor": "white",
+            "size": "small",
+        }
+        ax.annotate(number(fit.att), (edge, row), (points, 0), textcoords="offset points", **style)
+    if lower < left:
+        ax.plot(left, row, "<", color=BLUE)
+    if upper > right:
+        ax.plot(right, row, ">", color=BLUE)
 
 # %% ../../nbs/workshop/results/comparison.ipynb #10a8ff2c
 def attempt_all(

@@ -6,20 +6,21 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE', 'weight_list', 'Repeatable', 'Estimate', 'Refittable']
+__all__ = ['NEGLIGIBLE', 'MOST_BARS', 'weight_list', 'plot_weights', 'Repeatable', 'Estimate', 'Refittable']
 
-# %% ../../nbs/workshop/results/estimate.ipynb #3fb603d3
+# %% ../../nbs/workshop/results/estimate.ipynb #d57139ce
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast
 
 import numpy as np
 import pandas as pd
 
-from ..base._arguments import check_choice, check_count
-from ..base._canvas import legend, literal
+from ..base._arguments import Location, check_choice, check_count
+from ..base._canvas import canvas, legend, literal, tick_label
 from ..base._errors import InputError, listing
-from ..base.palette import BLACK, BLUE
+from ..base.palette import BLACK, BLUE, DARK_GREY, RED
 from ..data._contents import omissions
 from ..data._grid import Units
 from ..data._panel import Panel
@@ -31,6 +32,7 @@ from ._hypothesis import ONE_SIDED
 from aggdid.results._impact import (
     Impact,
     TreatedCells,
+    cumulative_of,
     lift_of,
     plot_cumulative,
     return_of,
@@ -40,6 +42,7 @@ from aggdid.results._impact import (
 )
 from aggdid.results._over_time import (
     Cohort,
+    Leads,
     cohort_table,
     draw,
     event_table,
@@ -47,6 +50,7 @@ from aggdid.results._over_time import (
     study_canvas,
 )
 from aggdid.results._tables import (
+    Page,
     Summarised,
     Summary,
     interval,
@@ -59,7 +63,7 @@ from aggdid.results._tables import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/workshop/results/estimate.ipynb #19898505
+# %% ../../nbs/workshop/results/estimate.ipynb #5e6a0785
 NEGLIGIBLE = 0.0005  # A weight that would be shown as zero
 
 
@@ -69,7 +73,29 @@ def weight_list(weights: pd.Series[float]) -> str:
     largest_first = used.sort_values(key=lambda values: -values.abs(), kind="stable")
     return listing([f"{unit} ({weight:.3f})" for unit, weight in largest_first.items()], most=6)
 
-# %% ../../nbs/workshop/results/estimate.ipynb #407b2767
+
+MOST_BARS = 15
+
+
+def plot_weights(weights: pd.Series[float], method: str, ax: Axes | None) -> Axes:
+    """Draw the largest weights, and say what the others come to."""
+    used = weights[weights.abs() > 0]
+    if used.empty:
+        raise InputError(f"{method} gives no control a weight, so there are none to draw.")
+    used = used.sort_values(key=lambda values: -values.abs(), kind="stable")
+    shown = used.iloc[:MOST_BARS]
+    rest = used.iloc[MOST_BARS:]
+    xlabel = f"Weight (the other {len(rest):,} sum to {rest.sum():.2f})" if len(rest) else "Weight"
+    ax = canvas(ax, xlabel, "", height=1 + 0.2 * len(shown))
+    rows = np.arange(len(shown))
+    ax.barh(rows, shown, color=np.where(shown > 0, BLUE, RED))
+    ax.set_yticks(rows, [tick_label(unit) for unit in shown.index])
+    ax.locator_params(axis="x", nbins=5)
+    ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.axvline(0, color=DARK_GREY, linewidth=0.8)
+    return ax
+
+# %% ../../nbs/workshop/results/estimate.ipynb #53e2fbf4
 class Repeatable(Protocol):
     """The call that made a result, as the driver records it."""
 
@@ -78,6 +104,9 @@ class Repeatable(Protocol):
 
     def with_weights(self, weights: dict[int, float]) -> Any:
         """The same call, with a new weight for each treated column of the panel."""
+
+    def leads(self, count: int | None) -> Leads:
+        """The same call, with the last untreated periods held out."""
 
 
 class _NoStudy:
@@ -161,6 +190,9 @@ class Estimate(Summarised):
     _call: Repeatable | None = None
     _null_effect: float = 0.0  # The effect that `pvalue` tests
     _slopes: dict[Any, float] = field(default_factory=dict)  # By covariate
+    _written: str = ""  # The call, as it could be typed
+    # A report runs the other methods, which this layer can't import. `reports/report` sets this.
+    _write_report: ClassVar[Callable[[Estimate, Location | None], Page]]
 
     @property
     def _effects(self) -> Floats:
@@ -219,6 +251,11 @@ class Estimate(Summarised):
         band = getattr(self, "band", None)
         return self._bounds if band is None else band[["lower", "upper"]].to_numpy()
 
+    def _held_out(self, count: int | None) -> Leads:
+        """So many held-out leads, or the usual number."""
+        assert self._call is not None  # The driver records it in every result that has data.
+        return self._call.leads(count)
+
     def _treated_cells(self) -> TreatedCells:
         """What a lift is made from."""
         study = self._study
@@ -261,7 +298,8 @@ class Estimate(Summarised):
         """The effect by periods since the start, which is 0, and the number of `units` behind it.
 
         The effect is `att`. Where the method has an interval for a single period, that is
-        `ci_lower` to `ci_upper`, two-sided. Before the start, `att` is the error of the fit.
+        `ci_lower` to `ci_upper`, two-sided. Before the start, `att` is the in-sample error of the
+        fit, which is no test. `pretrends_test` gives held-out leads.
         """
         return event_table(self._cohorts(), self._event_bounds())
 
@@ -304,6 +342,14 @@ class Estimate(Summarised):
         -2.9
         """
         return return_of(self._summed_cells(), spend)
+
+    @property
+    def cumulative(self) -> pd.DataFrame:
+        """The `total` so far in each treated period, with its `lower` and `upper` bounds.
+
+        The last row is `total`. The earlier bounds are approximate, and each is for its own period.
+        """
+        return cumulative_of(self._summed_cells(), self._event_bounds())
 
     def _placebos(self, units: Units | None, draws: int, seed: int) -> Placebos:
         """The studies on which a backtest repeats the call."""
@@ -468,6 +514,50 @@ class Estimate(Summarised):
         filled = [(name, text) for name, text in self._column(digits).items() if text]
         return latex_table([("", self.method), *filled])
 
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        """The estimate as the package maketables reads it."""
+        [(att, se, pvalue, lower, upper, _)] = self.to_frame().to_numpy()
+        row = {"b": att, "se": se, "t": (att - self._null_effect) / se, "p": pvalue}
+        ends = f"ci{100 * self.level:g}"
+        return pd.DataFrame(row | {f"{ends}l": lower, f"{ends}u": upper}, index=["Effect"])
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return str(self._study.panel.outcome) if self._has_data else self.method
+
+    def __maketables_stat__(self, key: str) -> Any:
+        if key != "N" or not self._has_data:
+            return None
+        is_used = np.zeros(self._study.grid.values.shape, dtype=bool)
+        for study, *_ in self._cohorts():
+            is_used[np.ix_(study.rows, study.columns)] = True
+        return int(np.count_nonzero(is_used & ~np.isnan(self._study.grid.values)))
+
+    def report(self, path: Location | None = None) -> Page:
+        """One page that states the finding, draws it, and checks it.
+
+        The checks are placebos, pre-trends, leaving controls out, a backtest and other methods.
+        The page is one HTML file that loads nothing from the network.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            The file to save it in. By default it is not saved.
+
+        Returns
+        -------
+        Page
+            Jupyter displays it, and its `html` is the file's text.
+
+        Examples
+        --------
+        >>> fit = ad.sdid(ad.datasets.prop99(), "California", 1989)
+        >>> "California" in fit.report().html
+        True
+        """
+        return Estimate._write_report(self, path)
+
     def _more_plots(self) -> dict[str, Callable[[Axes | None], Axes]]:
         """The kinds of plot that a method adds."""
         return {}
@@ -475,7 +565,18 @@ class Estimate(Summarised):
     def _decorate(self, ax: Axes, kind: str) -> None:
         """Whatever a method adds to the plot."""
 
-    def plot(self, ax: Axes | None = None, kind: str = "paths") -> Axes:
+    def _plot_events(self, ax: Axes | None, count: int | None) -> Axes:
+        table = self.by_event_time
+        leads = None
+        if count is None:
+            with suppress(InputError):  # The history is too short, and the plot says "in-sample".
+                leads = self._held_out(None)
+        else:
+            check_count("leads", count)
+            leads = self._held_out(count) if count else None
+        return plot_events(table, leads, self._study.panel.outcome, self.level, ax)
+
+    def plot(self, ax: Axes | None = None, kind: str = "paths", leads: int | None = None) -> Axes:
         """Draw the estimate over time.
 
         Parameters
@@ -484,8 +585,11 @@ class Estimate(Summarised):
             Where to draw. By default, a new figure.
         kind : str, default "paths"
             "paths" draws the observed outcome and the counterfactual, and "effects" their
-            difference. "cumulative" adds that up to `total`, and "event" draws `by_event_time`.
-            Some methods add kinds of their own, which their result class lists.
+            difference. "cumulative" and "weights" draw those attributes, and "event" draws
+            `by_event_time`. Some methods add kinds of their own, which their result class lists.
+        leads : int, optional
+            For "event": how many held-out leads to draw, with their intervals. By default, as many
+            as `pretrends_test` takes, if the history allows. They need a second fit, and 0 skips it.
 
         Returns
         -------
@@ -498,13 +602,17 @@ class Estimate(Summarised):
         >>> ax = fit.plot(kind="effects")
         """
         more = self._more_plots()
-        check_choice("kind", kind, ["paths", "effects", "cumulative", "event", *more])
+        check_choice("kind", kind, ["paths", "effects", "cumulative", "event", "weights", *more])
+        if leads is not None and kind != "event":
+            raise InputError("leads applies only to kind='event'.")
         if kind in more:
             return more[kind](ax)
         if kind == "cumulative":
-            return plot_cumulative(self._summed_cells(), ax)
+            return plot_cumulative(self._summed_cells(), self._event_bounds(), ax)
         if kind == "event":
-            return plot_events(self.by_event_time, self._study.panel.outcome, self.level, ax)
+            return self._plot_events(ax, leads)
+        if kind == "weights":
+            return plot_weights(self.weights, self.method, ax)
 
         study = self._study
         predicted = self._counterfactual

@@ -7,15 +7,16 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['NO_INTERVAL', 'LIKE_A_LOGARITHM', 'FIT_ERRORS', 'ROUNDED_SHARES', 'UNNAMED_WEIGHTS', 'LARGE_CHANGE', 'Impact',
-           'TreatedCells', 'lift_of', 'sizes_of', 'with_weights_of', 'total_of', 'return_of', 'plot_cumulative']
+           'TreatedCells', 'lift_of', 'sizes_of', 'with_weights_of', 'total_of', 'return_of', 'cumulative_of',
+           'plot_cumulative']
 
-# %% ../../nbs/workshop/results/impact.ipynb #c8460616
+# %% ../../nbs/workshop/results/impact.ipynb #0fd755f9
 import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,19 +24,21 @@ import pandas as pd
 from ..base._arguments import check_number
 from ..base._canvas import legend, positions
 from ..base._errors import InputError, warn
-from ..base.palette import BLACK, BLUE
+from ..base.palette import BLACK
 from ..data._grid import Grid
-from ..data._study import weights_of
-from ..methods._lift import effects_in_levels, lift_of_level, own_effects
+from ..data._study import Study, mean_of_units, weights_of
+from ..methods._cohorts import Student
+from ..methods._lift import band_shape, effects_in_levels, lift_of_level, own_effects
+from ..methods._projection import two_way_fit
 from ..numerics._arrays import Floats, root_mean_square
 from ..numerics._tests import is_rounding
-from ._over_time import Cohort, study_canvas
+from ._over_time import Cohort, averages_of, draw_band, event_times, study_canvas
 from ._tables import Summarised, Summary, as_percentage, number, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/workshop/results/impact.ipynb #f775bfd5
+# %% ../../nbs/workshop/results/impact.ipynb #97f022f5
 NO_INTERVAL = "This fit has no interval for its mean effect. ad.estimate gives one."
 
 
@@ -81,6 +84,18 @@ class Impact(Summarised):
         show = as_percentage if self._is_share else partial(number, digits=digits)
         ends = "" if self.ci is None else f"[{show(self.ci[0])}, {show(self.ci[1])}]"
         return {"Effect": show(self.att), f"{percent(self.level)} interval": ends}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The figure as one row of numbers. Several rows can be concatenated.
+
+        Returns
+        -------
+        DataFrame
+            `att`, `ci_lower`, `ci_upper` and `level`, labelled by the figure's name.
+        """
+        lower, upper = self.ci or (None, None)
+        row = {"att": self.att, "ci_lower": lower, "ci_upper": upper, "level": self.level}
+        return pd.DataFrame(row, pd.Index([self.name], name="figure"), dtype=float)
 
     def summary(self) -> Summary:
         """The figure in words.
@@ -150,7 +165,7 @@ def _scale_doubts(cells: TreatedCells) -> tuple[str, ...]:
     )
     return warn([doubt])
 
-# %% ../../nbs/workshop/results/impact.ipynb #39c21e3d
+# %% ../../nbs/workshop/results/impact.ipynb #697dd451
 FIT_ERRORS = 2
 
 
@@ -160,7 +175,7 @@ def _observed_mean(cells: TreatedCells) -> float:
     paths = []
     fit_errors = []
     for study, effects, _, _ in cells.cohorts:
-        means.append(study.observed[study.pre :].mean())
+        means.append(np.average(study.observed[study.pre :], weights=study.presence))
         paths.append((study.observed - effects)[study.pre :])
         fit_errors.append(effects[: study.pre])
     observed = float(np.average(means, weights=[cohort.cells for cohort in cells.cohorts]))
@@ -245,7 +260,7 @@ def _summed_quantity(cells: TreatedCells) -> str:
         return cells.quantity
     return f"{cells.quantity} × {multiplier}"
 
-# %% ../../nbs/workshop/results/impact.ipynb #a3442a7e
+# %% ../../nbs/workshop/results/impact.ipynb #ec545cb4
 def _weights_by_column(cells: TreatedCells) -> dict[int, float]:
     weights: dict[int, float] = {}
     for study, *_ in cells.cohorts:
@@ -253,13 +268,20 @@ def _weights_by_column(cells: TreatedCells) -> dict[int, float]:
     return weights
 
 
+def _logged_units(study: Study) -> tuple[Floats, Floats]:
+    """The treated units' logarithms, and their sizes. A missing cell follows the other units."""
+    logged = study.each_treated
+    if np.isnan(logged).any():
+        logged = np.where(np.isnan(logged), two_way_fit(logged), logged)
+    return logged, study.unit_weights * np.exp(logged[study.pre :]).mean(axis=0)
+
+
 def sizes_of(cells: TreatedCells) -> dict[int, float]:
     """For each logged unit, its weight times its mean outcome after its start."""
-    sizes = _weights_by_column(cells)
+    sizes: dict[int, float] = {}
     for study, *_ in cells.cohorts:
-        means = np.exp(study.each_treated[study.pre :]).mean(axis=0)
-        for column, mean in zip(study.treated_columns, means, strict=True):
-            sizes[column] *= mean
+        _, own = _logged_units(study)
+        sizes.update(zip(study.treated_columns, own.tolist(), strict=True))
     return sizes
 
 
@@ -278,22 +300,28 @@ def with_weights_of(original: TreatedCells, refitted: TreatedCells) -> TreatedCe
     )
 
 
+def _summed_in_levels(study: Study, effects: Floats) -> Floats:
+    """The effect over all the units in each treated period, from the effects on a logged mean."""
+    logged, sizes = _logged_units(study)
+    is_present = ~np.isnan(study.each_treated)
+    mean = study.observed if is_present.all() else mean_of_units(logged, sizes)
+    with np.errstate(over="ignore"):
+        in_levels = effects_in_levels(logged[study.pre :], own_effects(logged, mean, effects))
+    return np.asarray(np.where(is_present[study.pre :], in_levels, 0.0) @ study.unit_weights)
+
+
 def _by_period(cells: TreatedCells, shift: float = 0.0) -> pd.Series[float]:
     """The effect in each treated row of the panel, over all units, if each were `shift` larger."""
     pieces = []
     for cohort in cells.cohorts:
         study = cohort.study
-        rows = study.rows[study.pre :]
         effects = cohort.effects[study.pre :]
-        effects = effects + (cohort.att - effects.mean())
+        effects = effects + (cohort.att - np.average(effects, weights=study.presence))
         if cells.logged:
-            logged = study.each_treated
-            own = own_effects(logged, study.observed, effects + shift)
-            with np.errstate(over="ignore"):
-                sums: Floats = effects_in_levels(logged[study.pre :], own) @ study.unit_weights
+            sums = _summed_in_levels(study, effects + shift)
         else:
-            sums = cohort.size * (effects + shift)
-        pieces.append(pd.Series(sums, index=rows))
+            sums = cohort.size * study.presence * (effects + shift)
+        pieces.append(pd.Series(sums, index=study.rows[study.pre :]))
     return pd.concat(pieces).groupby(level=0).sum()
 
 
@@ -303,7 +331,7 @@ def _total_at(cells: TreatedCells, effect: float) -> float:
         return effect
     return float(_by_period(cells, effect - cells.att).sum())
 
-# %% ../../nbs/workshop/results/impact.ipynb #f01b333c
+# %% ../../nbs/workshop/results/impact.ipynb #20674be0
 def _what_is_summed(cells: TreatedCells) -> str:
     studies = [cohort.study for cohort in cells.cohorts]
     units = sum(len(study.treated_columns) for study in studies)
@@ -331,7 +359,8 @@ def _growth_of_weights(cells: TreatedCells, name: str) -> float:
     for study, *_ in cells.cohorts:
         treated = np.array(study.treated_columns)
         values = study.grid.covariate_block(study.rows[study.pre :], treated, name)
-        later += np.where(np.isnan(values), study.unit_weights, values).sum()
+        values = np.where(np.isnan(values), study.unit_weights, values)
+        later += values[~np.isnan(study.each_treated[study.pre :])].sum()
     return later / sum(cohort.cells for cohort in cells.cohorts)
 
 
@@ -348,6 +377,12 @@ def _total_doubts(cells: TreatedCells) -> Iterator[str]:
             f"This total uses the mean of {multiplier!r} before the treatment, and in the treated "
             f"periods it is {growth:.2f} times that. Unless the treatment changed it, give each "
             "unit's later mean as treated_weights."
+        )
+    missing = sum(cohort.study.missing_after for cohort in cells.cohorts)
+    if missing:
+        yield (
+            f"This total leaves out the effect in the treated cells that are missing or skipped "
+            f"({missing:,}). For a return, leave out what was spent in them too."
         )
     if cells.grid.contents.averaged:
         yield (
@@ -382,20 +417,43 @@ def return_of(cells: TreatedCells, spend: float) -> Impact:
         estimand=f"The total over a spend of {number(spend)}. {total.estimand}",
     )
 
-# %% ../../nbs/workshop/results/impact.ipynb #72fed3ce
-def plot_cumulative(cells: TreatedCells, ax: Axes | None) -> Axes:
-    """Draw the total as it builds up."""
+# %% ../../nbs/workshop/results/impact.ipynb #f438dd66
+def _half_widths(cells: TreatedCells, bounds: Floats | None) -> Floats:
+    """Roughly, the half-width for the effect over all the units in each treated row."""
+    times = averages_of([cohort.study for cohort in cells.cohorts]).event_times
+    pieces = []
+    for cohort in cells.cohorts:
+        study = cohort.study
+        if bounds is not None and np.isfinite(bounds).all():
+            own = np.ptp(bounds, axis=1)[times.searchsorted(event_times(study)[study.pre :])] / 2
+        else:
+            own = np.full(study.post, Student(cohort.effects[: study.pre].std()).reach(cells.level))
+        pieces.append(pd.Series(cohort.size * study.presence * own, study.rows[study.pre :]))
+    return pd.concat(pieces).groupby(level=0).sum().to_numpy()
+
+
+def cumulative_of(cells: TreatedCells, bounds: Floats | None) -> pd.DataFrame:
+    """The total so far. `bounds` has the ends of any intervals, by the time since the start."""
     total = total_of(cells)
-    first = min((cohort.study for cohort in cells.cohorts), key=lambda study: study.window.stop)
     running = _by_period(cells).cumsum()
-    times = positions(cells.grid.periods)[running.index]
+    running.iloc[-1] = total.att  # They differ only by rounding.
+    table = pd.DataFrame({"total": running, "lower": np.nan, "upper": np.nan})
+    if cells.ci is not None and total.ci is not None:
+        half_width = min(abs(end - cells.att) for end in cells.ci)
+        count = sum(cohort.cells for cohort in cells.cohorts)
+        shape = band_shape(_half_widths(cells, bounds), last=count * half_width)
+        for name, end in zip(["lower", "upper"], total.ci, strict=True):
+            table[name] = running - shape * total.att + shape * end
+    return table.set_axis(cells.grid.periods[running.index])
+
+
+def plot_cumulative(cells: TreatedCells, bounds: Floats | None, ax: Axes | None) -> Axes:
+    """Draw the total as it builds up."""
+    table = cumulative_of(cells, bounds)
+    first = min((cohort.study for cohort in cells.cohorts), key=lambda study: study.window.stop)
+    times = positions(table.index)
     ax = study_canvas(ax, first, f"Cumulative effect on {_summed_quantity(cells)}", zero=True)
-    ax.plot(times, running.to_numpy(), ".-", color=BLACK, label="Effect so far")
-    if total.ci is not None:
-        bottom, top = ax.get_ylim()  # An unbounded interval runs to the edge.
-        lower = total.ci[0] if math.isfinite(total.ci[0]) else bottom
-        upper = total.ci[1] if math.isfinite(total.ci[1]) else top
-        name = f"{percent(cells.level)} interval of the total"
-        bar: dict[str, Any] = {"linewidth": 4, "alpha": 0.4, "solid_capstyle": "butt"}
-        ax.plot(times[[-1, -1]], [lower, upper], color=BLUE, label=name, **bar)
+    ax.plot(times, table["total"].to_numpy(), ".-", color=BLACK, label="Effect so far")
+    if cells.ci is not None:
+        draw_band(ax, table, cells.level)
     return legend(ax)

@@ -6,24 +6,28 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_COUNTS', 'study_canvas', 'draw', 'Cohort', 'event_times', 'cohort_table', 'event_table', 'plot_events']
+__all__ = ['MOST_COUNTS', 'study_canvas', 'draw', 'draw_band', 'Cohort', 'event_times', 'averages_of', 'cohort_table',
+           'event_table', 'Leads', 'plot_events']
 
-# %% ../../nbs/workshop/results/over_time.ipynb #006cb6c8
+# %% ../../nbs/workshop/results/over_time.ipynb #3e1b9570
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..base._canvas import canvas, legend, positions, time_canvas
-from ..base.palette import BLUE, DARK_GREY, GREY
+from ..base.palette import BLUE, DARK_GREY, GREY, RED
 from ..data._study import Study
+from ..methods._cohorts import Averages, Error, averages
 from ..numerics._arrays import Floats, Ints
+from ._hypothesis import NO_EFFECT, Hypothesis
 from ._tables import percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/workshop/results/over_time.ipynb #aa566b4b
+# %% ../../nbs/workshop/results/over_time.ipynb #97440db9
 def study_canvas(ax: Axes | None, study: Study, ylabel: object, zero: bool = False) -> Axes:
     """A canvas that marks the start and any transition window, and the `zero` line if asked."""
     periods = study.grid.periods
@@ -47,7 +51,20 @@ def draw(ax: Axes, study: Study, values: Floats, **style: Any) -> None:
         style.setdefault("marker", ".")
     ax.plot(positions(study.grid.periods), padded, **style)
 
-# %% ../../nbs/workshop/results/over_time.ipynb #372de5d7
+
+def draw_band(ax: Axes, band: pd.DataFrame, level: float) -> None:
+    """Shade from `lower` to `upper` in each period. An unbounded end runs to the edge."""
+    times = positions(band.index)
+    ends = band[["lower", "upper"]].to_numpy()
+    limits = np.append(ends[np.isfinite(ends)], ax.get_ylim())
+    lower, upper = np.clip(ends, limits.min(), limits.max()).T
+    name = f"{percent(level)} band"
+    if len(band) == 1:  # A lone period has no area to fill.
+        ax.vlines(times, lower, upper, color=BLUE, alpha=0.3, linewidth=4, label=name)
+    else:
+        ax.fill_between(times, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label=name)
+
+# %% ../../nbs/workshop/results/over_time.ipynb #05a9945c
 class Cohort(NamedTuple):
     """Treated units that start together, and their estimate."""
 
@@ -63,8 +80,8 @@ class Cohort(NamedTuple):
 
     @property
     def cells(self) -> float:
-        """The same for the treated cells."""
-        return self.size * self.study.post
+        """The same for the treated cells that aren't missing."""
+        return self.size * float(self.study.presence.sum())
 
 
 def event_times(study: Study) -> Ints:
@@ -72,7 +89,13 @@ def event_times(study: Study) -> Ints:
     clock = study.grid.event_clock
     return np.asarray(clock[study.rows] - clock[study.window.stop] + study.delay)
 
-# %% ../../nbs/workshop/results/over_time.ipynb #883a3064
+
+def averages_of(studies: list[Study]) -> Averages:
+    """The averages that are reported for these cohorts."""
+    sizes = [study.unit_weights.sum() * study.presence for study in studies]
+    return averages(sizes, [event_times(study)[study.pre :] for study in studies])
+
+# %% ../../nbs/workshop/results/over_time.ipynb #afb024ca
 def cohort_table(cohorts: list[Cohort]) -> pd.DataFrame:
     """A row for each cohort."""
     all_cells = sum(cohort.cells for cohort in cohorts)
@@ -97,11 +120,9 @@ def event_table(cohorts: list[Cohort], bounds: Floats | None) -> pd.DataFrame:
     """A row for each event time. `bounds` has the two ends of the interval at each from zero."""
     pieces = []
     for cohort in cohorts:
-        columns = {
-            "sum": cohort.size * cohort.effects,
-            "size": cohort.size,
-            "units": len(cohort.study.treated_columns),
-        }
+        is_present = ~np.isnan(cohort.study.each_treated)
+        sizes = is_present @ cohort.study.unit_weights
+        columns = {"sum": sizes * cohort.effects, "size": sizes, "units": is_present.sum(axis=1)}
         pieces.append(pd.DataFrame(columns, index=event_times(cohort.study)))
     sums = pd.concat(pieces).groupby(level=0).sum().rename_axis("event_time")
     table = pd.DataFrame(
@@ -111,7 +132,46 @@ def event_table(cohorts: list[Cohort], bounds: Floats | None) -> pd.DataFrame:
         table.loc[table.index >= 0, ["ci_lower", "ci_upper"]] = bounds
     return table.assign(units=sums["units"])
 
-# %% ../../nbs/workshop/results/over_time.ipynb #c7d5685d
+# %% ../../nbs/workshop/results/over_time.ipynb #6ff02ce5
+class Leads(NamedTuple):
+    """The mean effect at each event time, with its error. In held-out periods these are leads."""
+
+    studies: list[Study]
+    event_times: Ints
+    estimates: Floats
+    errors: Sequence[Error]
+    placebos: Floats  # Each one's mean effect, scaled to the treated units' noise
+    inference: str
+
+    @classmethod
+    def of(
+        cls,
+        studies: list[Study],
+        estimates: Floats,
+        errors: Sequence[Error],
+        placebos: Floats,
+        inference: str,
+    ) -> Leads:
+        """The leads, from the estimates and the errors of all the studies' averages."""
+        times = averages_of(studies).event_times
+        by_time = slice(-len(times), None)
+        return cls(studies, times, estimates[by_time], errors[by_time], placebos, inference)
+
+    def to_frame(self, level: float, hypothesis: Hypothesis = NO_EFFECT) -> pd.DataFrame:
+        """A row for each lead."""
+        rows = []
+        for lead, error in zip(self.estimates.tolist(), self.errors, strict=True):
+            pvalue = hypothesis.pvalue(lead, error.pvalue(lead - hypothesis.effect))
+            rows.append([lead, *hypothesis.interval(lead, error.reach, level), pvalue])
+        times = pd.Index(self.event_times, name="event_time")
+        table = pd.DataFrame(rows, times, ["att", "ci_lower", "ci_upper", "pvalue"])
+        units = np.zeros(len(times), dtype=int)
+        for study in self.studies:
+            own = self.event_times.searchsorted(event_times(study)[study.pre :])
+            units[own] += (~np.isnan(study.each_treated[study.pre :])).sum(axis=1)
+        return table.assign(units=units)
+
+# %% ../../nbs/workshop/results/over_time.ipynb #743d4fb8
 MOST_COUNTS = 25  # Along the top of the plot
 
 
@@ -125,25 +185,35 @@ def _count_units(ax: Axes, units: pd.Series[int]) -> None:
     top.spines["top"].set_visible(False)
 
 
-def plot_events(table: pd.DataFrame, outcome: object, level: float, ax: Axes | None) -> Axes:
-    """Draw an event study."""
+def _draw_points(ax: Axes, table: pd.DataFrame, colour: str, name: str, level: float) -> None:
+    """Draw estimates by event time, with any intervals."""
+    if table["ci_lower"].notna().any():
+        name += f", with {percent(level)} interval"
+        ends = table[["att", "ci_lower", "ci_upper"]].to_numpy()
+        finite = ends[np.isfinite(ends)]  # An unbounded interval is drawn as far as any other.
+        _, lower, upper = np.clip(ends, finite.min(), finite.max()).T
+        # These are lines and not `vlines`, which the legend would not keep clear of.
+        ax.plot([table.index, table.index], [lower, upper], color=colour, alpha=0.5)
+    ax.plot(table["att"], "o", color=colour, markersize=4, label=name)
+
+
+def plot_events(
+    table: pd.DataFrame, leads: Leads | None, outcome: object, level: float, ax: Axes | None
+) -> Axes:
+    """Draw an event study, with any held-out leads in place of the fit's own errors."""
     from matplotlib.ticker import MaxNLocator
 
     ax = canvas(ax, "Periods since the start", f"Effect on {outcome}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.axhline(0, color=DARK_GREY, linewidth=0.8)
     ax.axvline(-0.5, color=DARK_GREY, linestyle=":")
-    before = table[table.index < 0]
-    after = table[table.index >= 0]
-    ax.plot(before["att"], "o", color=DARK_GREY, markersize=4, fillstyle="none", label="Fit before")
-    ax.plot(after["att"], "o", color=BLUE, markersize=4, label="Effect")
-    if after["ci_lower"].notna().any():
-        ends = after[["att", "ci_lower", "ci_upper"]].to_numpy()
-        finite = ends[np.isfinite(ends)]  # An unbounded interval is drawn as far as any other.
-        _, lower, upper = np.clip(ends, finite.min(), finite.max()).T
-        # These are lines and not `vlines`, which the legend would not keep clear of.
-        bars = ax.plot([after.index, after.index], [lower, upper], color=BLUE, alpha=0.5)
-        bars[0].set_label(f"{percent(level)} interval")
+    first_unfitted = 0 if leads is None else leads.event_times[0]
+    fitted = table.loc[table.index < first_unfitted, "att"]
+    hollow: dict[str, Any] = {"color": DARK_GREY, "markersize": 4, "fillstyle": "none"}
+    ax.plot(fitted, "o", label="In-sample fit, which is no test", **hollow)
+    if leads is not None:
+        _draw_points(ax, leads.to_frame(level), RED, "Held-out lead", level)
+    _draw_points(ax, table[table.index >= 0], BLUE, "Effect", level)
     if table["units"].nunique() > 1:
         _count_units(ax, table["units"])
     return legend(ax)

@@ -8,9 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Staggered', 'all_treated']
 
-# %% ../../nbs/workshop/results/staggered.ipynb #1789b537
+# %% ../../nbs/workshop/results/staggered.ipynb #77548fee
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import label
 from ..data._placebo_studies import on_other_units, placebo_columns
-from ..data._study import Study, mean_of_units, weights_of
+from ..data._study import Study, treated_in, weights_of
 from ..numerics._arrays import Floats, root_mean_square
 from ._backtest import Placebos
 from ._estimate import Refittable
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 def _range_of(counts: list[int]) -> str:
     return str(counts[0]) if len(set(counts)) == 1 else f"{min(counts)} to {max(counts)}"
 
-# %% ../../nbs/workshop/results/staggered.ipynb #f6c13fda
+# %% ../../nbs/workshop/results/staggered.ipynb #f884b68e
 @dataclass(kw_only=True, eq=False, repr=False)
 class Staggered(Refittable):
     """The mean effect over the treated cells of units that start at different times.
@@ -126,15 +126,17 @@ class Staggered(Refittable):
             [observed] = [line for line in ax.lines if line.get_linestyle() == "-"][-1:]
             observed.set_label("Mean of the treated units")
 
-    def plot(self, ax: Axes | None = None, kind: str = "event") -> Axes:
+    def plot(self, ax: Axes | None = None, kind: str = "event", leads: int | None = None) -> Axes:
         """Draw the estimate.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
             Where to draw. By default, a new figure.
-        kind : {"event", "paths", "effects", "cumulative"}, default "event"
-            "event" draws `by_event_time`. The others are in calendar time, as for any `Estimate`.
+        kind : {"event", "paths", "effects", "cumulative", "weights"}, default "event"
+            "event" draws `by_event_time`. The others are as for any `Estimate`.
+        leads : int, optional
+            For "event": how many held-out leads to draw, as for any `Estimate`.
 
         Returns
         -------
@@ -147,18 +149,26 @@ class Staggered(Refittable):
         >>> fit.plot().get_xlabel()
         'Periods since the start'
         """
-        return super().plot(ax, kind)
+        return super().plot(ax, kind, leads)
 
-# %% ../../nbs/workshop/results/staggered.ipynb #39cb9597
+# %% ../../nbs/workshop/results/staggered.ipynb #3397b4ec
 def all_treated(cohorts: list[Cohort]) -> tuple[Study, Floats]:
     """The study of all the treated units' mean, from the first start, and its counterfactual."""
     first = cohorts[0].study
-    rows = reduce(np.intersect1d, [cohort.study.rows for cohort in cohorts])
-    treated = [column for cohort in cohorts for column in cohort.study.treated_columns]
-    weights = weights_of([cohort.study for cohort in cohorts])
-    shared = replace(first.keep(np.flatnonzero(np.isin(first.rows, rows))), weights=weights)
-    study = shared.recast(treated, first.control_columns)
+    every_row = np.arange(len(first.grid.periods))
+    sums = np.zeros(len(every_row))
+    sizes = np.zeros(len(every_row))
+    is_left_out = np.zeros(len(every_row), dtype=bool)  # By a cohort that has outcomes there
+    for own, effects, _, _ in cohorts:
+        is_present = ~np.isnan(own.grid.cells(every_row, np.array(own.treated_columns)))
+        own_sizes = is_present @ own.unit_weights
+        sums[own.rows] += own_sizes[own.rows] * effects
+        sizes[own.rows] += own_sizes[own.rows]
+        is_left_out |= (own_sizes > 0) & ~np.isin(every_row, own.rows)
 
-    effects = [cohort.effects[np.isin(cohort.study.rows, rows)] for cohort in cohorts]
-    sizes = np.array([cohort.size for cohort in cohorts])
-    return study, study.observed - mean_of_units(np.column_stack(effects), sizes)
+    rows = every_row[(sizes > 0) & ~is_left_out]
+    studies = [cohort.study for cohort in cohorts]
+    pre = int(np.count_nonzero(rows <= first.rows[first.pre - 1]))
+    shared = replace(first, rows=rows, pre=pre, weights=weights_of(studies))
+    study = shared.recast(treated_in(studies), first.control_columns)
+    return study, study.observed - sums[rows] / sizes[rows]

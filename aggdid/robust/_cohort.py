@@ -6,25 +6,30 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FEWEST_CYCLES', 'ROUNDING', 'MOST_TEACHERS', 'within_limits', 'cycles_of', 'Shortlists', 'Cohort']
+__all__ = ['FEWEST_CYCLES', 'ROUNDING', 'MOST_TEACHERS', 'MOST_MISSING', 'within_limits', 'cycles_of', 'fillable', 'Shortlists',
+           'Filling', 'Cohort']
 
-# %% ../../nbs/workshop/robust/cohort.ipynb #57b9fdc8
-from typing import Any
+# %% ../../nbs/workshop/robust/cohort.ipynb #02da256d
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis._cohorts import naming
 from ..analysis._placebos import Group
 from ..base._arguments import as_list, check_choice, check_count
-from ..base._errors import InputError
+from ..base._errors import InputError, listing
 from ..base._memory import require_memory
 from ..data._calendar import cycles
 from ..data._placebo_studies import groups_among
 from ..data._study import Study
+from ..methods._cohorts import with_mean
 from aggdid.methods._gap_forecast import (
     FEWEST_PERIODS,
     MOST_PERIODS_AFTER,
     MOST_PERIODS_BEFORE,
+    GapModel,
 )
+from ..methods._missing_cells import fill, filling_error, kriging, rough_fill, share_of_noise
 from ..methods._outliers import spikes
 from aggdid.methods._robust_interval import (
     MOST_CANDIDATES,
@@ -38,7 +43,7 @@ from aggdid.methods._robust_interval import (
     recent_means,
     regress,
 )
-from ..numerics._arrays import Floats, Ints
+from ..numerics._arrays import Bools, Floats, Ints
 from ..numerics._tests import is_rounding
 
 # %% ../../nbs/workshop/robust/cohort.ipynb #ff62b55d
@@ -75,6 +80,47 @@ def cycles_of(study: Study, season: Any) -> list[int]:
             )
     return lengths
 
+# %% ../../nbs/workshop/robust/cohort.ipynb #b672f634
+def _with_both_sides(study: Study) -> Study:
+    """The study without the periods that have no treated unit, or no control."""
+    study.require("ad.estimate")
+    study = study.in_periods(~np.isnan(study.observed) & ~np.isnan(study.donors).all(axis=1))
+    return within_limits(study)
+
+
+def _too_sparse(block: Floats, pre: int, after: int) -> Bools:
+    """Which columns have too few cells before the start, or fewer than `after` later."""
+    is_seen = ~np.isnan(block)
+    return np.asarray(
+        (is_seen[:pre].sum(axis=0) < FEWEST_PERIODS) | (is_seen[pre:].sum(axis=0) < after)
+    )
+
+
+def fillable(studies: list[Study]) -> list[Study]:
+    """The periods and the controls that can be used. The studies go on sharing their controls."""
+    kept = []
+    is_sparse = np.zeros(len(studies[0].control_columns), dtype=bool)
+    for study in studies:
+        with naming(study, studies):
+            kept.append(_with_both_sides(study))
+        is_sparse |= _too_sparse(kept[-1].donors, kept[-1].pre, after=1)
+    needs = f"{FEWEST_PERIODS} or more outcomes before the start, and one after it"
+    if is_sparse.all():
+        raise InputError(f"ad.estimate needs a control that has {needs}. See panel.gaps().")
+    if is_sparse.any():
+        dropped = np.flatnonzero(is_sparse).tolist()
+        return fillable([study.among_controls(treated=[], dropped=dropped) for study in studies])
+
+    for study in kept:
+        lacking = _too_sparse(study.each_treated, study.pre, after=0 if study.is_backdated else 1)
+        if lacking.any():
+            units = listing(study.grid.units[study.treated_columns][lacking])
+            raise InputError(
+                f"ad.estimate needs each treated unit to have {needs}, in periods that a control "
+                f"has too. Leave out {units} with panel.select(), or see panel.gaps()."
+            )
+    return kept
+
 # %% ../../nbs/workshop/robust/cohort.ipynb #65209abf
 ROUNDING = 1e-8  # As a share of the terms of the sum
 
@@ -109,10 +155,18 @@ class Shortlists:
         furthest = np.partition(distinct, MOST_CANDIDATES - 1)[MOST_CANDIDATES - 1]
         return np.asarray(controls[squared_distances - doubt <= furthest])
 
-# %% ../../nbs/workshop/robust/cohort.ipynb #d053a4b6
+# %% ../../nbs/workshop/robust/cohort.ipynb #2ec0dc57
 MOST_TEACHERS = 50  # The controls, or clusters of them, from which the priors are learned
+MOST_MISSING = 0.5  # The share of a placebo's cells, on each side of the start
 
-# %% ../../nbs/workshop/robust/cohort.ipynb #4083cb29
+# %% ../../nbs/workshop/robust/cohort.ipynb #08508a60
+class Filling(NamedTuple):
+    """What missing cells do to the error of the mean effect, and then of each period's."""
+
+    factors: Floats  # By which the treated units' own holes multiply it
+    added: Floats  # The error of the filling itself
+
+
 class Cohort:
     """A study's units, ready to be fitted; and the priors that its controls teach."""
 
@@ -120,29 +174,73 @@ class Cohort:
         self.study = study
         self.cycles = cycles_of(study, season)
         models = models_for(self.cycles)
-        self.columns = np.append(study.treated_columns, study.control_columns)
+        self.columns = study.columns
         self.places = np.full(len(study.grid.units), -1)  # Of the panel's columns in our arrays
         self.places[self.columns] = np.arange(len(self.columns))
+        self.outcomes = np.column_stack([study.each_treated, study.donors])
+        self.before = self.outcomes[: study.pre]
+        self.is_missing = np.isnan(self.outcomes)
+        self.is_complete = not self.is_missing.any()
+        columns_held = len(self.columns) + (0 if self.is_complete else len(study.rows))
         require_memory(
-            len(models) * len(self.columns) * (study.pre + 3 * study.post),
+            len(models) * columns_held * (study.pre + 3 * study.post),
             f"ad.estimate on {len(self.columns):,} units and {len(study.rows):,} periods",
             "Name fewer controls with controls=, or use longer periods with panel.aggregate().",
         )
 
-        self.outcomes = np.column_stack([study.each_treated, study.donors])
-        self.before = self.outcomes[: study.pre]
-        excess = spikes(self.before, self.cycles)
-        self.before -= excess
-        dates, places = np.nonzero(excess)
-        self.spikes = np.column_stack([study.rows[dates], self.columns[places]])
-
-        times = study.grid.clock[study.rows]
+        self.spikes = self._remove_spikes()
         rescale = study.grid.contents.scale == "level"  # The size of a logarithm means nothing.
-        self.series = prepare_series(self.outcomes, times, study.pre, models, rescale)
+        self._fill_variances = None if self.is_complete else self._fill(models, rescale)
+        self.series = prepare_series(self.outcomes, study.times, study.pre, models, rescale)
         self._shortlists = Shortlists(self.before, rescale)
         self._taught = self._teachers()
         fits = [fit for fit in self._taught.values() if fit is not None]
         self.priors = learned_priors(models, fits)
+
+    def _remove_spikes(self) -> Ints:
+        """Mend the spikes, and return the row and the column in the panel of each."""
+        study = self.study
+        times = study.times[: study.pre]
+        rough = rough_fill(self.before, self.places[study.control_columns], times)
+        excess = spikes(rough, self.cycles, times) * ~self.is_missing[: study.pre]
+        self.before -= excess
+        dates, places = np.nonzero(excess)
+        return np.column_stack([study.rows[dates], self.columns[places]])
+
+    def _fill(self, models: list[GapModel], rescale: bool) -> Floats:
+        """Fill the missing cells, and return the variances that this adds."""
+        study = self.study
+        known = self.outcomes.copy()
+        known[study.pre :, self.places[study.treated_columns]] = np.nan
+        controls = self.places[study.control_columns]
+        gap_models = kriging(models, study.times, study.pre)
+        filled = fill(known, self.is_missing, controls, study.times, gap_models, rescale)
+        self.outcomes[self.is_missing] = filled.outcomes[self.is_missing]
+        return filled.variances
+
+    def allow_for_filling(
+        self, study: Study, treated: Average, by_place: Floats
+    ) -> tuple[Average, Filling]:
+        """The treated units' result with all their noise, and what else their error needs.
+
+        `by_place` has the weight of each control, and zero for the treated.
+        """
+        if self._fill_variances is None:
+            return treated, Filling(np.ones(1 + study.post), np.zeros(1 + study.post))
+        own = self.places[study.treated_columns]
+        shares = study.unit_weights / study.unit_weights.sum()
+        q = share_of_noise(self.before[:, own], self.is_missing[:, own], shares)
+        calmer = float(np.sqrt(q[: study.pre].mean()))
+        noisier = treated._replace(
+            spreads=treated.spreads / calmer, distance=treated.distance / calmer
+        )
+        q_after, s = with_mean(np.column_stack([q[study.pre :], study.presence])).T
+
+        weights = by_place.copy()
+        weights[own] = shares
+        fewest = (~np.isnan(study.donors)).sum(axis=1).min()
+        added = filling_error(weights, self._fill_variances, fewest)
+        return noisier, Filling(np.sqrt(q_after) / s, added / s)
 
     def regress(
         self, treated: Ints, weights: Floats | None, controls: Ints, is_placebo: bool
@@ -162,6 +260,10 @@ class Cohort:
 
     def _regress_placebo(self, own: Group, group: Group) -> Regressions | None:
         controls = self.study.control_columns
+        if not self.is_complete:
+            sides = np.split(self.is_missing[:, self.places[controls[own]]], [self.study.pre])
+            if max(side.mean() for side in sides) > MOST_MISSING:
+                return None
         weights = self.study.weights_for(len(own))
         return self.regress(controls[own], weights, np.delete(controls, group), is_placebo=True)
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['ASSUMPTIONS', 'RobustEstimate', 'RobustMethod', 'estimate']
 
-# %% ../../nbs/workshop/robust/estimate.ipynb #6bc841a5
+# %% ../../nbs/workshop/robust/estimate.ipynb #6f47d45b
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, overload
@@ -17,10 +17,8 @@ import numpy as np
 import pandas as pd
 
 from ..analysis._cohorts import averaged
-from ..analysis._driver import Analysis, Method
+from ..analysis._driver import Analysis, Method, recorded
 from ..base._arguments import check_count
-from ..base._canvas import positions
-from ..base.palette import BLUE
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
@@ -33,20 +31,27 @@ from ..methods._gap_forecast import MODELS
 from ..numerics._arrays import Ints
 from ..results._estimate import Refittable
 from ..results._hypothesis import Hypothesis
+from ..results._over_time import Leads, averages_of, draw_band
 from ..results._staggered import Staggered
-from ..results._tables import percent
+from ._cohort import fillable
 from aggdid.robust._fitting import (
     CohortFit,
     Fitting,
     Shared,
     point_estimate,
 )
-from ._uncertainty import HISTORY, PLACEBOS, RobustError, errors_of, uncertainty_of
+from aggdid.robust._uncertainty import (
+    HISTORY,
+    PLACEBOS,
+    RobustError,
+    errors_of,
+    uncertainty_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/workshop/robust/estimate.ipynb #05169aca
+# %% ../../nbs/workshop/robust/estimate.ipynb #7c54a4d2
 ASSUMPTIONS = {
     HISTORY: "Untreated, the gap to the controls would have gone on moving as it did before",
     PLACEBOS: "For its noise level, the treated unit is no harder to predict than the controls",
@@ -91,7 +96,7 @@ class RobustEstimate(Refittable):
         They are two-sided whatever the `alternative`.
         """
         rows = []
-        for effect, error in zip(self._fit.treated.effects[1:], self._errors[1:], strict=True):
+        for effect, error in zip(self._fit.effects[1:], self._errors[1:], strict=True):
             reach = error.reach(self.level)
             rows.append([effect, effect - reach, effect + reach, error.pvalue(effect)])
         periods = self._study.periods[self._study.pre :]
@@ -137,20 +142,12 @@ class RobustEstimate(Refittable):
 
     def _decorate(self, ax: Axes, kind: str) -> None:
         band = self.band
-        lower = band["lower"]
-        upper = band["upper"]
         if kind == "paths":
             observed = self._study.observed[self._study.pre :]
-            lower = observed - band["upper"]
-            upper = observed - band["lower"]
-        name = f"{percent(self.level)} band"
-        times = positions(band.index)
-        if len(band) == 1:  # A lone period has no area to fill.
-            ax.vlines(times, lower, upper, color=BLUE, alpha=0.3, linewidth=4, label=name)
-        else:
-            ax.fill_between(times, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label=name)
+            band = band.assign(lower=observed - band["upper"], upper=observed - band["lower"])
+        draw_band(ax, band, self.level)
 
-# %% ../../nbs/workshop/robust/estimate.ipynb #408c4e13
+# %% ../../nbs/workshop/robust/estimate.ipynb #e74a9c7e
 @dataclass
 class RobustMethod(Method):
     """The recommended method."""
@@ -159,6 +156,9 @@ class RobustMethod(Method):
     draws: int
     seed: int
     shared: Shared | None = None
+
+    def usable(self, studies: list[Study]) -> list[Study]:
+        return fillable(studies)
 
     def uses_placebos(self, staggered: bool) -> bool:
         return True
@@ -186,6 +186,15 @@ class RobustMethod(Method):
             _groups=groups,
         )
 
+    def leads(self, studies: list[Study], level: float) -> Leads:
+        fits, groups = self._fit_cohorts(studies)
+        errors = errors_of(fits)
+        used = [fit.study for fit in fits]
+        effects = [fit.effects[:, None] for fit in fits]
+        inference = uncertainty_of(errors, len(groups), level).inference
+        estimates = averages_of(used).of(effects)[:, 0]
+        return Leads.of(used, estimates, errors, errors[MEAN].placebos, inference)
+
     def fit_several(self, studies: list[Study], level: float, hypothesis: Hypothesis) -> Staggered:
         fits, groups = self._fit_cohorts(studies)
         points = [point_estimate(fit, level) for fit in fits]
@@ -199,8 +208,9 @@ def estimate(
     panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> RobustEstimate | Staggered: ...
 
-# %% ../../nbs/workshop/robust/estimate.ipynb #7e3cd225
-def estimate(  # type: ignore[misc]
+# %% ../../nbs/workshop/robust/estimate.ipynb #96ef1bb2
+@recorded  # type: ignore[misc]
+def estimate(
     panel: Panel,
     treated: Units | None = None,
     start: Starts | None = None,
@@ -209,6 +219,7 @@ def estimate(  # type: ignore[misc]
     treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: Starts | None = None,
+    end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
     clusters: PerUnit | None = None,
@@ -230,12 +241,14 @@ def estimate(  # type: ignore[misc]
     ----------
     panel : Panel
         The data. They need four pre-treatment periods, and the latest 1,000 are used. There may
-        be up to 2,000 after the treatment.
+        be up to 2,000 after the treatment. Cells may be missing: the interval allows for that, and
+        the effect is the mean over the treated cells that remain.
     treated : label or list of labels
         The treated unit, or several, which are averaged.
-    start : period or dict
-        The first treated period, or a dict of them by unit, which can do without `treated`.
-        Units that start at different times are each compared with those never treated.
+    start : period, dict or label
+        The first treated period, or a dict of them by unit, or a column of them that is blank for
+        the never treated. The last two need no `treated`. Units that start at different times are
+        each compared with those never treated.
     treatment : label, optional
         A column that is 1 or True in the treated cells, in place of `treated` and `start`.
     treated_weights : dict, Series, list or label, optional
@@ -247,6 +260,9 @@ def estimate(  # type: ignore[misc]
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out. A dict gives each treated unit its own.
+    end : period, dict or label, optional
+        The last treated period to use, if the treatment stopped. A dict or a column gives each
+        treated unit its own. By default, the panel's last.
     level : float, default 0.95
         The confidence level.
     covariates : label or list of labels, optional
@@ -289,6 +305,6 @@ def estimate(  # type: ignore[misc]
     analysis = Analysis(
         RobustMethod(season, draws, seed), level, Hypothesis(null, alternative), covariates
     )
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters, end)
     result: RobustEstimate | Staggered = analysis.report(assignment.cohorts(controls))
     return result

@@ -8,9 +8,8 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['Prepared', 'FEWEST_TO_SHARE', 'LARGEST_SHARE_TREATED', 'CohortFit', 'Fitting', 'Shared', 'point_estimate']
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #e32ef3ac
+# %% ../../nbs/workshop/robust/fitting.ipynb #347c39a0
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
 from functools import cache
 from typing import Any, NamedTuple, cast
 
@@ -24,24 +23,24 @@ from ..data._periods import label
 from ..data._placebo_studies import by_cohort
 from ..data._reshape import name_cells
 from ..data._study import Study, mean_of_units, treated_in
-from ..methods._cohorts import MEAN
+from ..methods._cohorts import MEAN, with_mean
 from aggdid.methods._gap_forecast import (
     AMPLE_PERIODS,
 )
+from ..methods._missing_cells import rough_fill
 from ..methods._outliers import breaks, jumps
 from aggdid.methods._robust_interval import (
     Average,
     Candidates,
     average,
-    distances_to,
 )
 from ..numerics._arrays import Bools, Floats, Ints
 from ..numerics._tests import is_rounding
 from ..results._estimate import Estimate
 from ..results._hypothesis import NO_NOISE_REMEDY
-from ._cohort import Cohort, within_limits
+from ._cohort import Cohort, Filling, within_limits
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #8661904a
+# %% ../../nbs/workshop/robust/fitting.ipynb #7503255a
 def _no_noise(study: Study, culprit: str) -> InputError:
     return InputError(
         f"Before the treatment {study.name} moves exactly with {culprit}, which leaves no "
@@ -52,8 +51,11 @@ def _no_noise(study: Study, culprit: str) -> InputError:
 def _copies(study: Study) -> Bools:
     """Which controls move exactly with the treated unit before the treatment."""
     before = study.observed[: study.pre]
-    distances = distances_to(study.donors[: study.pre], before)
+    gaps = before[:, None] - study.donors[: study.pre]
+    distances = np.nanmax(gaps, axis=0) - np.nanmin(gaps, axis=0)
     is_copy: Bools = is_rounding(distances, np.abs(before).max())
+    if not study.grid.is_complete:  # A few cells can agree by chance.
+        is_copy &= np.isnan(gaps).mean(axis=0) < 0.5
     if is_copy.all() or (is_copy.any() and np.ptp(before) == 0):
         raise _no_noise(study, listing(study.controls[is_copy]))
     return is_copy
@@ -83,20 +85,20 @@ def _about_spikes(cells: Ints, studies: list[Study]) -> Iterator[str]:
             "the start: either would be counted as an effect."
         )
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #b61f5ba8
+# %% ../../nbs/workshop/robust/fitting.ipynb #3f4438d3
 def _about_breaks(
     study: Study, cohort: Cohort, treated: Floats, controls: Ints, found: Candidates
 ) -> Iterator[str]:
     """Faults that remain in the gap, and that may ruin the estimate."""
     guess = cohort.outcomes[:, found.columns] @ (found.multipliers * found.first_guess)
-    dates = breaks(treated, guess, study.pre, cohort.cycles)
+    dates = breaks(treated, guess, study.pre, study.times, cohort.cycles)
     earlier = [label(study.periods[date]) for date in dates if date < study.pre]
     later = [label(study.periods[date]) for date in dates if date >= study.pre]
     if earlier:
         yield (
             f"Before the start, the gap between {study.name} and its controls breaks in "
             f"{listing(earlier)}, as at an outage. That can ruin the estimate. Mend the data, or "
-            "leave those periods out with pre_end= or panel.select(start=...)."
+            "blank those cells with panel.mask()."
         )
     if later:
         first = dates[len(earlier)]
@@ -108,7 +110,7 @@ def _about_breaks(
             "out any that closed or lost data."
         )
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #f22bede6
+# %% ../../nbs/workshop/robust/fitting.ipynb #14a983a8
 class CohortFit(NamedTuple):
     """One cohort's result, and its placebos'."""
 
@@ -118,6 +120,7 @@ class CohortFit(NamedTuple):
     gap: Floats  # Before the treatment, between the treated unit and the weighted controls
     mixture: Floats  # Those weighted controls
     intercept: float  # The level from which the gap's forecast starts
+    filling: Filling
     doubts: list[str]
     notes: list[str]
 
@@ -126,10 +129,18 @@ class CohortFit(NamedTuple):
         """The treated unit's result."""
         return self.units[0]
 
+    @property
+    def effects(self) -> Floats:
+        """The mean effect on the treated cells that aren't missing, and then each period's."""
+        return np.asarray(self.treated.effects / with_mean(self.study.presence[:, None])[:, 0])
+
 
 def _jumping(studies: list[Study]) -> Bools:
     """Which controls jump after a start. At least half remain."""
-    for_each = np.array([jumps(study.donors, study.pre) for study in studies])
+    every = np.arange(len(studies[0].control_columns))
+    for_each = np.array(
+        [jumps(rough_fill(each.donors, every, each.times), each.pre) for each in studies]
+    )
     has_jumped = for_each.any(axis=0)
     return np.asarray(for_each[0] if has_jumped.mean() > 0.5 else has_jumped)
 
@@ -150,7 +161,7 @@ def _about_controls(study: Study, jumped: Ints) -> Iterator[str]:
             "any in the other controls. Each was left out. Check whether the treatment reached it."
         )
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #0b95d379
+# %% ../../nbs/workshop/robust/fitting.ipynb #1613e2b4
 def _fit_treated(study: Study, cohort: Cohort, jumped: Ints) -> CohortFit:
     """The result for the treated units alone, in terms of the study's own controls."""
     places = cohort.places[study.control_columns]
@@ -164,7 +175,7 @@ def _fit_treated(study: Study, cohort: Cohort, jumped: Ints) -> CohortFit:
 
     found = fit.candidates
     by_candidate = unit.probabilities @ fit.weights * found.multipliers
-    by_place = np.bincount(found.columns, by_candidate, minlength=len(cohort.columns))
+    by_place: Any = np.bincount(found.columns, by_candidate, minlength=len(cohort.columns))
     weights = np.where(places >= 0, by_place[places], 0.0)
     mixture = cohort.outcomes @ by_place
     treated = mean_of_units(cohort.outcomes[:, cohort.places[columns]], study.weights)
@@ -176,12 +187,19 @@ def _fit_treated(study: Study, cohort: Cohort, jumped: Ints) -> CohortFit:
     gap = treated - mixture
     first_forecast = gap[pre] - unit.effects[1]
     intercept = gap[:pre].mean() if unit.has_season else first_forecast
-    return CohortFit(study, [unit], weights, gap[:pre], mixture[:pre], intercept, doubts, notes)
+    if not cohort.is_complete:  # The paths are of the units that each period has.
+        each = study.each_treated
+        filled = np.where(np.isnan(each), cohort.outcomes[:, cohort.places[columns]], each)
+        mixture += study.observed - mean_of_units(filled, study.weights)
+    unit, filling = cohort.allow_for_filling(study, unit, by_place)
+    return CohortFit(
+        study, [unit], weights, gap[:pre], mixture[:pre], intercept, filling, doubts, notes
+    )
 
 # %% ../../nbs/workshop/robust/fitting.ipynb #649b1a83
 Prepared = tuple[Cohort, list[Average | None]]  # With the result of each placebo
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #20fe86df
+# %% ../../nbs/workshop/robust/fitting.ipynb #9662db0b
 class Fitting:
     """What the cohorts of one call share: their controls, and the groups that are placebos."""
 
@@ -191,24 +209,21 @@ class Fitting:
         studies = []
         copies = []
         for study in given:
-            with self._naming(study):
+            with naming(study, given):
                 studies.append(within_limits(study))
                 copies.append(_copies(studies[-1]))
         has_jumped = _jumping(studies)
         left_out = np.flatnonzero(np.any([has_jumped, *copies], axis=0)).tolist()
         self.jumped = given[0].control_columns[has_jumped]
         self.steady = [study.among_controls(treated=[], dropped=left_out) for study in studies]
-        with self._naming(given[0]):
+        with naming(given[0], given):
             self.steady[0].require("Without its copies and the controls that jump, ad.estimate")
         self.controls = self.steady[0].control_columns
         self.groups = placebo_groups(self.steady, draws, seed)
 
-    def _naming(self, study: Study) -> Any:
-        return naming(study) if len(self.given) > 1 else nullcontext()
-
     def prepare(self, place: int) -> Prepared:
         """One cohort, and its share of each placebo."""
-        with self._naming(self.steady[place]):
+        with naming(self.steady[place], self.given):
             cohort = Cohort(self.steady[place], self.season)
         placebos = []
         for group in tracked(self.groups, "Placebos"):
@@ -235,7 +250,7 @@ class Fitting:
         cells = []
         for place in tracked(range(len(studies)), "Cohorts"):
             cohort, own = prepared(place)
-            with self._naming(studies[place]):
+            with naming(studies[place], studies):
                 fits.append(_fit_treated(within_limits(studies[place]), cohort, self.jumped))
             placebos.append(own)
             cells.append(cohort.spikes)
@@ -249,7 +264,7 @@ class Fitting:
                 fit.doubts[:0] = about_spikes
         return fits, [self.controls[self.groups[draw]] for draw in usable]
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #77127706
+# %% ../../nbs/workshop/robust/fitting.ipynb #faf1bbe6
 FEWEST_TO_SHARE = 50  # Placebos
 LARGEST_SHARE_TREATED = 0.25  # Of the controls
 
@@ -262,7 +277,7 @@ class Shared:
         self.prepared = cache(fitting.prepare)
 
     def serves(self, studies: list[Study]) -> bool:
-        """Whether these studies cast some of many controls as treated, at the real dates."""
+        """Whether these studies cast a few complete controls as treated, at the real dates."""
         fitting = self.fitting
         treated = treated_in(studies)
         pairs = zip(studies, fitting.given, strict=True)
@@ -271,17 +286,18 @@ class Shared:
             and len(treated) <= LARGEST_SHARE_TREATED * len(fitting.controls)
             and bool(np.isin(treated, fitting.controls).all())
             and all(np.array_equal(study.rows, real.rows) for study, real in pairs)
+            and not any(np.isnan(study.each_treated).any() for study in studies)
         )
 
-# %% ../../nbs/workshop/robust/fitting.ipynb #f0980ad7
+# %% ../../nbs/workshop/robust/fitting.ipynb #2f3b3472
 def point_estimate(fit: CohortFit, level: float) -> Estimate:
     """One cohort's result, with no inference."""
     study = fit.study
     intercept = float(fit.intercept)
-    after = study.observed[study.pre :] - fit.treated.effects[1:]
+    after = study.observed[study.pre :] - fit.effects[1:]
     return Estimate(
         method="Robust estimate",
-        att=float(fit.treated.effects[MEAN]),
+        att=float(fit.effects[MEAN]),
         level=level,
         intercept=intercept,
         notes=tuple(fit.notes),

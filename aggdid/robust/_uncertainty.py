@@ -8,19 +8,26 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['HISTORY', 'PLACEBOS', 'FEWEST_CHANGES', 'RobustError', 'errors_of', 'uncertainty_of']
 
-# %% ../../nbs/workshop/robust/uncertainty.ipynb #c2188f23
+# %% ../../nbs/workshop/robust/uncertainty.ipynb #08fe2a58
+import math
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..analysis._cohorts import Uncertainty, averages_of
+from ..analysis._cohorts import Uncertainty
 from ..methods._cohorts import MEAN, Student, combined_spread
-from ..methods._robust_interval import HISTORY_COUNTS_FOR, is_unlike, pooled_error
+from aggdid.methods._robust_interval import (
+    HISTORY_COUNTS_FOR,
+    is_unlike,
+    pooled_error,
+    scaled_errors,
+)
 from ..numerics._arrays import Floats
+from ..results._over_time import averages_of
 from ._fitting import CohortFit
 
-# %% ../../nbs/workshop/robust/uncertainty.ipynb #14fb4d0d
+# %% ../../nbs/workshop/robust/uncertainty.ipynb #672be21e
 HISTORY = "own history"
 PLACEBOS = "placebos"
 
@@ -32,6 +39,7 @@ class RobustError(NamedTuple):
     pooled: Student
     unlike: bool
     own_season: bool
+    placebos: Floats  # Their errors, scaled to the treated unit's noise
 
     @property
     def _deciding(self) -> list[Student]:
@@ -51,7 +59,7 @@ class RobustError(NamedTuple):
         is_wider = self.reach(level) > self.pooled.reach(level)
         return HISTORY if has_no_placebos or is_wider else PLACEBOS
 
-# %% ../../nbs/workshop/robust/uncertainty.ipynb #3ece855c
+# %% ../../nbs/workshop/robust/uncertainty.ipynb #2fce41e2
 FEWEST_CHANGES = 3
 
 
@@ -72,11 +80,21 @@ def _has_own_season(fit: CohortFit) -> bool:
     return seasonal[0] and sum(seasonal) < len(seasonal) / 2
 
 
+def _as_columns(fit: CohortFit, numbers: list[Floats]) -> Floats:
+    """Each unit's errors or spreads as a column, enlarged for the treated cells that are missing."""
+    return np.asarray(np.transpose(numbers) * fit.filling.factors[:, None])
+
+
+def _widened(error: Student, by: float) -> Student:
+    return error._replace(scale=math.hypot(error.scale, by))
+
+
 def errors_of(fits: list[CohortFit]) -> list[RobustError]:
     """The error of each average. In each array the treated units are the first column."""
     table = averages_of([fit.study for fit in fits])
-    estimates = table.of([np.transpose([unit.effects for unit in fit.units]) for fit in fits])
-    parts = table.parts([np.transpose([unit.spreads for unit in fit.units]) for fit in fits])
+    estimates = table.of([_as_columns(fit, [unit.effects for unit in fit.units]) for fit in fits])
+    parts = table.parts([_as_columns(fit, [unit.spreads for unit in fit.units]) for fit in fits])
+    filling = table.of([fit.filling.added[:, None] for fit in fits])[:, 0]
     spreads = np.sqrt((parts**2).sum(axis=1))
     distances = table.spreads_of(np.array([[unit.distance for unit in fit.units] for fit in fits]))
     noise = np.sqrt(spreads * distances)
@@ -89,7 +107,10 @@ def errors_of(fits: list[CohortFit]) -> list[RobustError]:
     for row in range(len(estimates)):
         history = Student(combined_spread(parts[row, :, 0], rho), df)
         pooled = pooled_error(estimates[row, 1:], noise[row], history)
-        errors.append(RobustError(history, pooled, bool(unlike[row]), own_season))
+        history = _widened(history, filling[row])
+        pooled = _widened(pooled, filling[row])
+        placebos = scaled_errors(estimates[row, 1:], noise[row])
+        errors.append(RobustError(history, pooled, bool(unlike[row]), own_season, placebos))
     return errors
 
 # %% ../../nbs/workshop/robust/uncertainty.ipynb #b94e134e

@@ -130,7 +130,7 @@ def _backtests(
                 reports[name] = backtest(repeat, placebos, studies[0], fit)
     return reports
 
-# %% ../../nbs/workshop/simulation/compare.ipynb #fff1bac6
+# %% ../../nbs/workshop/simulation/compare.ipynb #38a27fb1
 def compare(
     panel: Panel,
     treated: Units | None = None,
@@ -140,6 +140,7 @@ def compare(
     treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: Starts | None = None,
+    end: Starts | None = None,
     level: float = 0.95,
     clusters: PerUnit | None = None,
     methods: Iterable[str] | Estimators | None = None,
@@ -158,8 +159,9 @@ def compare(
         The data.
     treated : label or list of labels
         The treated unit, or several.
-    start : period or dict
-        The first treated period, or a dict of them by unit, which can do without `treated`.
+    start : period, dict or label
+        The first treated period, or a dict of them by unit, or a column of them that is blank for
+        the never treated. The last two need no `treated`.
     treatment : label, optional
         A column that is 1 or True in the treated cells, in place of `treated` and `start`.
     treated_weights : dict, Series, list or label, optional
@@ -170,6 +172,9 @@ def compare(
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out. A dict gives each treated unit its own.
+    end : period, dict or label, optional
+        The last treated period to use, if the treatment stopped. A dict or a column gives each
+        treated unit its own. By default, the panel's last.
     level : float, default 0.95
         The confidence level.
     clusters : dict, Series, list or label, optional
@@ -205,13 +210,15 @@ def compare(
     """
     check_level(level)
     # A mistake in the shared arguments is no method's fault, so it is raised here.
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters, end)
     studies = assignment.cohorts(controls)
     if treatment is not None:  # The methods get its dates, and so can't doubt the column.
         warn(assignment.doubts)
     shared = {"controls": studies[0].controls, "pre_end": assignment.pre_end, "level": level}
     if treated_weights is not None:
         shared["treated_weights"] = assignment.weights_by_unit
+    if end is not None:
+        shared["end"] = assignment.end
     estimators = choose_estimators(methods, seed)
     jobs = {}
     for name, estimator in estimators.items():

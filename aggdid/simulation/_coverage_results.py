@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['coverage_results']
+__all__ = ['STUDIES', 'coverage_results']
 
 # %% ../../nbs/workshop/simulation/coverage_results.ipynb #59ef3323
 from importlib import resources
@@ -15,17 +15,21 @@ import pandas as pd
 
 from ..base._arguments import check_choice
 
-# %% ../../nbs/workshop/simulation/coverage_results.ipynb #a742a1c5
+# %% ../../nbs/workshop/simulation/coverage_results.ipynb #72e923ea
+STUDIES = ["panels", "processes", "staggered", "experiments", "ridge", "missing", "pretrends"]
+
+
 def coverage_results(study: str = "panels") -> pd.DataFrame:
     """How often each method's interval held, as measured for this release.
 
     Parameters
     ----------
-    study : {"panels", "processes", "staggered", "experiments", "ridge"}, default "panels"
+    study : str, default "panels"
         "panels" casts untreated units of 28 real panels as treated. "processes" runs
         `estimate` beside each paper's method on that paper's simulations. "staggered" casts groups
         of units as three cohorts. "experiments" runs both tests of a design on eight of the panels,
-        and "ridge" measures the error of designs.
+        and "ridge" measures the error of designs. "missing" removes 5% of the panels' cells, and
+        "pretrends" runs `pretrends_test` on their placebos.
 
     Returns
     -------
@@ -44,7 +48,10 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
         (`power_as_planned`). For "ridge", the `error` of each `method` in each `panel`, relative to
         that of the design with no ridge. For "staggered", a row for each `panel`, `setting` and
         `method`, with the `coverage` at 90% of the mean effect, and that `by_cohort` and
-        `by_event_time`.
+        `by_event_time`. For "missing", a row for each `panel`, `setting` and `pattern`, with the
+        `coverage`, the `complete_coverage`, and the `length` and `score` relative to the complete
+        panel's. For "pretrends", a row for each `panel`, `method` and `setting`, with the share
+        rejected by each test, and the coverage of the cumulative `band` halfway.
 
     Examples
     --------
@@ -53,6 +60,6 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
     >>> coverage[["Robust estimate", "ArCo"]].round(2).tolist()
     [0.9, 0.37]
     """
-    check_choice("study", study, ["panels", "processes", "staggered", "experiments", "ridge"])
+    check_choice("study", study, STUDIES)
     with resources.files("aggdid.simulation").joinpath(f"coverage_{study}.csv").open("rb") as file:
         return pd.read_csv(file)

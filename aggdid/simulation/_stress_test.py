@@ -69,7 +69,7 @@ def backtest(placebos: Placebos, estimator: Estimator, level: float) -> pd.DataF
     """A row for each placebo, as in a `Backtest`."""
     return run_placebos(partial(_on_placebo, estimator), placebos, level)
 
-# %% ../../nbs/workshop/simulation/stress_test.ipynb #d5594747
+# %% ../../nbs/workshop/simulation/stress_test.ipynb #bbb6b061
 FEWEST_PERIODS = 8  # Pre-treatment periods that a calibration needs
 FEWEST_CONTROLS = 2  # A backtest needs one to cast as treated, and one to compare it with.
 FEWEST_DRAWS = (
@@ -85,8 +85,7 @@ def _controls_in_order(study: Study) -> Study:
 
 def _model_of(study: Study) -> FactorModel:
     """The model, fitted to a study's untreated cells."""
-    clock = study.grid.clock[study.rows]
-    return fit_factor_model(study.observed[: study.pre], study.donors, clock)
+    return fit_factor_model(study.observed[: study.pre], study.donors, study.times)
 
 # %% ../../nbs/workshop/simulation/stress_test.ipynb #7e39483e
 ABSENT = Metric(value=np.nan, mc_error=np.nan, reps=0)

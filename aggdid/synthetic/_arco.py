@@ -8,12 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FEWEST_PERIODS', 'FEWEST_TO_TRUST', 'ArcoMethod', 'arco']
 
-# %% ../../nbs/workshop/synthetic/arco.ipynb #4b200824
+# %% ../../nbs/workshop/synthetic/arco.ipynb #25de4723
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, overload
 
-from ..analysis._driver import Analysis
+from ..analysis._driver import Analysis, recorded
 from ..base._arguments import check_choice
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
@@ -69,14 +69,15 @@ class ArcoMethod(WeightingMethod):
             inference=f"Normal, with HAC errors on each side (hac={self.hac!r})",
         )
 
-# %% ../../nbs/workshop/synthetic/arco.ipynb #14dae5a3
+# %% ../../nbs/workshop/synthetic/arco.ipynb #897c474c
 @overload
 def arco(panel: Panel, treated: Units, start: When, **options: Any) -> Synthetic: ...
 @overload
 def arco(
     panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> Synthetic | Staggered: ...
-def arco(  # type: ignore[misc]
+@recorded  # type: ignore[misc]
+def arco(
     panel: Panel,
     treated: Units | None = None,
     start: Starts | None = None,
@@ -85,6 +86,7 @@ def arco(  # type: ignore[misc]
     treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: Starts | None = None,
+    end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
     clusters: PerUnit | None = None,
@@ -107,9 +109,10 @@ def arco(  # type: ignore[misc]
         The data.
     treated : label or list of labels
         The treated unit, or several, which are averaged.
-    start : period or dict
-        The first treated period, or a dict of them by unit, which can do without `treated`.
-        Units that start at different times are each compared with those never treated.
+    start : period, dict or label
+        The first treated period, or a dict of them by unit, or a column of them that is blank for
+        the never treated. The last two need no `treated`. Units that start at different times are
+        each compared with those never treated.
     treatment : label, optional
         A column that is 1 or True in the treated cells, in place of `treated` and `start`.
     treated_weights : dict, Series, list or label, optional
@@ -120,6 +123,9 @@ def arco(  # type: ignore[misc]
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out. A dict gives each treated unit its own.
+    end : period, dict or label, optional
+        The last treated period to use, if the treatment stopped. A dict or a column gives each
+        treated unit its own. By default, the panel's last.
     level : float, default 0.95
         The confidence level.
     covariates : label or list of labels, optional
@@ -163,6 +169,6 @@ def arco(  # type: ignore[misc]
     weights = WeightOptions("lasso", penalty=penalty)
     method = ArcoMethod(weights=weights, hac=hac, draws=draws, seed=seed)
     analysis = Analysis(method, level, Hypothesis(null, alternative), covariates)
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters, end)
     result: Synthetic | Staggered = analysis.report(assignment.cohorts(controls))
     return result

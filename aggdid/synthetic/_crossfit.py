@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['SPARE_PERIODS', 'INDISTINCT', 'MOST_FOLDS_SHOWN', 'SHORTEST_BLOCK', 'read_regressors', 'check_regressors', 'CrossFit',
            'CrossFitMethod', 'crossfit']
 
-# %% ../../nbs/workshop/synthetic/crossfit.ipynb #ab4a539d
+# %% ../../nbs/workshop/synthetic/crossfit.ipynb #461fe498
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis._cohorts import ByCohort
-from ..analysis._driver import Analysis, call_of
+from ..analysis._driver import Analysis, call_of, recorded
 from ..base._arguments import as_list, as_variables, check_choice, check_count
 from ..base._canvas import canvas, legend
 from ..base._errors import InputError, listing
@@ -364,8 +364,9 @@ def crossfit(
     panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> CrossFit | Staggered: ...
 
-# %% ../../nbs/workshop/synthetic/crossfit.ipynb #da26ac17
-def crossfit(  # type: ignore[misc]
+# %% ../../nbs/workshop/synthetic/crossfit.ipynb #c590fe65
+@recorded  # type: ignore[misc]
+def crossfit(
     panel: Panel,
     treated: Units | None = None,
     start: Starts | None = None,
@@ -374,6 +375,7 @@ def crossfit(  # type: ignore[misc]
     treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: Starts | None = None,
+    end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
     clusters: PerUnit | None = None,
@@ -410,9 +412,10 @@ def crossfit(  # type: ignore[misc]
         The data.
     treated : label or list of labels
         The treated unit, or several, which are averaged.
-    start : period or dict
-        The first treated period, or a dict of them by unit, which can do without `treated`.
-        Units that start at different times are each compared with those never treated.
+    start : period, dict or label
+        The first treated period, or a dict of them by unit, or a column of them that is blank for
+        the never treated. The last two need no `treated`. Units that start at different times are
+        each compared with those never treated.
     treatment : label, optional
         A column that is 1 or True in the treated cells, in place of `treated` and `start`.
     treated_weights : dict, Series, list or label, optional
@@ -423,6 +426,9 @@ def crossfit(  # type: ignore[misc]
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out. A dict gives each treated unit its own.
+    end : period, dict or label, optional
+        The last treated period to use, if the treatment stopped. A dict or a column gives each
+        treated unit its own. By default, the panel's last.
     level : float, default 0.95
         The confidence level.
     covariates : label or list of labels, optional
@@ -517,6 +523,6 @@ def crossfit(  # type: ignore[misc]
     )
     fitting = CrossFitMethod(options=options, draws=draws, seed=seed)
     analysis = Analysis(fitting, level, Hypothesis(null, alternative), covariates)
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters, end)
     result: CrossFit | Staggered = analysis.report(assignment.cohorts(controls))
     return result

@@ -22,7 +22,7 @@ from ..data._study import Study
 from ..methods._predictors import Predictor, Tuning
 from ..numerics._arrays import Floats, Ints
 
-# %% ../../nbs/workshop/synthetic/predictor_lists.ipynb #69cec6f4
+# %% ../../nbs/workshop/synthetic/predictor_lists.ipynb #18bdc4f1
 def _split(entry: Any) -> tuple[Any, list[When]]:
     """An entry's name, and the periods that it gives: none, one or two."""
     if isinstance(entry, tuple | list) and 1 <= len(entry) <= 3:
@@ -31,20 +31,26 @@ def _split(entry: Any) -> tuple[Any, list[When]]:
     return entry, []
 
 
-def _rows_between(study: Study, name: Hashable, ends: list[When]) -> range:
-    """The rows from the first of `ends` to the last, or all the pre-treatment ones."""
+def _rows_between(study: Study, name: Hashable, ends: list[When]) -> tuple[Ints, bool]:
+    """The study's untreated rows from the first of `ends` to the last, and whether more follow."""
     if not ends:
-        return range(study.pre)
+        return np.arange(study.pre), False
     first, _ = study.grid.span(ends[0], f"The period of {name}")
     _, stop = study.grid.span(ends[-1], f"The period of {name}")
-    return range(first, stop)
+    before = study.rows[: study.pre]
+    rows = np.flatnonzero((first <= before) & (before < stop))
+    if not study.is_backdated:
+        return rows, stop > study.window.start
+    if first > before[-1]:  # All of it is too late, so we take as many of the latest periods.
+        return np.arange(study.pre)[-max(stop - first, 1) :], True
+    return rows, stop > before[-1] + 1
 
-# %% ../../nbs/workshop/synthetic/predictor_lists.ipynb #eb02d461
+# %% ../../nbs/workshop/synthetic/predictor_lists.ipynb #e4acfa23
 def _covariate_predictor(study: Study, title: str, covariate: Hashable, rows: Ints) -> Predictor:
     """The mean over `rows` for the treated units together, then for each donor."""
     columns = np.append(study.treated_columns, study.control_columns)
     units = study.grid.units[columns]
-    cells = study.grid.covariate_block(rows, columns, covariate)
+    cells = study.grid.covariate_block(study.rows[rows], columns, covariate)
     recorded = ~np.isnan(cells).all(axis=1)
     if not recorded.any():
         raise InputError(f"The predictor {title} has no values in those periods.")
@@ -71,7 +77,13 @@ def _covariate_predictor(study: Study, title: str, covariate: Hashable, rows: In
     )
     return Predictor(title, rows[recorded], values, note)
 
-# %% ../../nbs/workshop/synthetic/predictor_lists.ipynb #ba60aacc
+# %% ../../nbs/workshop/synthetic/predictor_lists.ipynb #0160975d
+def _is_recorded(study: Study, covariate: Hashable, rows: Ints) -> bool:
+    """Whether every unit has the covariate in some of these rows of the study."""
+    cells = study.grid.covariate_block(study.rows[rows], study.columns, covariate)
+    return not np.isnan(cells).all(axis=0).any()
+
+
 def _read_entry(study: Study, entry: Any) -> Predictor:
     """Check one entry, and average it if it is a covariate."""
     name, ends = _split(entry)
@@ -79,20 +91,28 @@ def _read_entry(study: Study, entry: Any) -> Predictor:
     if not isinstance(name, Hashable) or name not in variables:
         raise unknown("predictor", name, variables)
 
-    stretch = _rows_between(study, name, ends)
+    rows, runs_over = _rows_between(study, name, ends)
     dates = " to ".join(map(label, ends))
     title = f"{name!s} {dates}".strip()
-    if stretch.stop > study.pre:
+    if runs_over and not study.is_backdated:
         raise InputError(
             f"The predictor {title} reaches past the pre-treatment periods. Shorten it."
         )
-
-    rows = np.arange(stretch.start, stretch.stop)
     if not len(rows):
         raise InputError(f"The predictor {title} has no values in those periods.")
+
     if name == study.panel.outcome:
-        return Predictor(title, rows, values=None)
-    return _covariate_predictor(study, title, name, rows)
+        predictor = Predictor(title, rows, values=None)
+    elif study.is_backdated and not _is_recorded(study, name, rows):
+        note = f"The predictor {title} was left out, since it is lacking before the earlier start."
+        return Predictor(title, rows, np.zeros(1 + len(study.control_columns)), note)
+    else:
+        predictor = _covariate_predictor(study, title, name, rows)
+    if not runs_over:
+        return predictor
+    first, last = map(label, study.periods[rows[[0, -1]]])
+    note = f"The predictor {title} passes the earlier start, so {first} to {last} was used."
+    return predictor._replace(note=note)
 
 
 def read_predictors(study: Study, entries: Iterable[Any]) -> list[Predictor]:
@@ -140,16 +160,16 @@ def read_importance(predictor_weights: Any, predictors: list[Predictor]) -> Floa
         )
     return np.array(values, dtype=float)
 
-# %% ../../nbs/workshop/synthetic/predictor_lists.ipynb #d4e323cc
+# %% ../../nbs/workshop/synthetic/predictor_lists.ipynb #3d7b93a1
 def _validation_rows(study: Study, validation: Any) -> Ints:
     if not isinstance(validation, tuple | list) or len(validation) != 2:
         raise InputError(
             f"validation must be a pair of periods, (first, last); got {validation!r}."
         )
-    stretch = _rows_between(study, "validation", list(validation))
-    if not stretch or stretch.stop > study.pre:
+    rows, runs_over = _rows_between(study, "validation", list(validation))
+    if len(rows) == 0 or (runs_over and not study.is_backdated):
         raise InputError("validation must run forwards, and end before the treatment.")
-    return np.arange(stretch.start, stretch.stop)
+    return rows
 
 
 def read_tuning(study: Study, main: list[Predictor], training: Any, validation: Any) -> Tuning:

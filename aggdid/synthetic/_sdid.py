@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['FEWEST_PLACEBOS', 'FEWEST_TO_RESAMPLE', 'ALL_THE_WEIGHT', 'SyntheticDiD', 'SdidMethod', 'sdid']
 
-# %% ../../nbs/workshop/synthetic/sdid.ipynb #7dbace2a
+# %% ../../nbs/workshop/synthetic/sdid.ipynb #43396ff9
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis._cohorts import ByCohort, noise_doubts
-from ..analysis._driver import Analysis
+from ..analysis._driver import Analysis, recorded
 from aggdid.analysis._placebos import (
     each_placebo,
     groups_for_a_test,
@@ -85,11 +85,11 @@ class SyntheticDiD(Refittable):
         time_weights = weight_list(self.time_weights.rename(label))
         return [*super()._details(), ("Time weights", time_weights)]
 
-# %% ../../nbs/workshop/synthetic/sdid.ipynb #b6e3ed5c
+# %% ../../nbs/workshop/synthetic/sdid.ipynb #849641d6
 def _fit_study(study: Study) -> TwoWayFit:
     """Fit a study."""
     pre = study.pre
-    changes = one_period_changes(study.donors[:pre], study.grid.clock[:pre])
+    changes = one_period_changes(study.donors[:pre], study.times[:pre])
     if len(changes) < 2:
         raise InputError(
             "Synthetic DiD needs 2 or more changes between consecutive pre-treatment periods "
@@ -122,7 +122,7 @@ def _point_estimate(level: float, study: Study) -> SyntheticDiD:
         _placebo_effects=np.empty(0),
     )
 
-# %% ../../nbs/workshop/synthetic/sdid.ipynb #ebe203c7
+# %% ../../nbs/workshop/synthetic/sdid.ipynb #466fb6d1
 FEWEST_PLACEBOS = 10  # A standard error from fewer gets a warning.
 
 
@@ -130,7 +130,7 @@ def _placebo_effects(point: SyntheticDiD, draws: int, seed: int) -> Floats:
     """The estimate for each placebo."""
     study = point._study
     outcomes = np.ascontiguousarray(study.donors)
-    consecutive = np.diff(study.grid.clock[: study.pre]) == 1
+    consecutive = np.diff(study.times[: study.pre]) == 1
 
     def effect_of(group: list[int]) -> float:
         # Losing a few donors barely moves the time weights, so the kernel starts from ours.
@@ -267,8 +267,9 @@ def sdid(
     panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> SyntheticDiD | Staggered: ...
 
-# %% ../../nbs/workshop/synthetic/sdid.ipynb #8397c62f
-def sdid(  # type: ignore[misc]
+# %% ../../nbs/workshop/synthetic/sdid.ipynb #01bdcd42
+@recorded  # type: ignore[misc]
+def sdid(
     panel: Panel,
     treated: Units | None = None,
     start: Starts | None = None,
@@ -277,6 +278,7 @@ def sdid(  # type: ignore[misc]
     treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: Starts | None = None,
+    end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
     clusters: PerUnit | None = None,
@@ -297,9 +299,10 @@ def sdid(  # type: ignore[misc]
         The data.
     treated : label or list of labels
         The treated unit, or several, which are averaged.
-    start : period or dict
-        The first treated period, or a dict of them by unit, which can do without `treated`.
-        Units that start at different times are each compared with those never treated.
+    start : period, dict or label
+        The first treated period, or a dict of them by unit, or a column of them that is blank for
+        the never treated. The last two need no `treated`. Units that start at different times are
+        each compared with those never treated.
     treatment : label, optional
         A column that is 1 or True in the treated cells, in place of `treated` and `start`.
     treated_weights : dict, Series, list or label, optional
@@ -310,6 +313,9 @@ def sdid(  # type: ignore[misc]
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out. A dict gives each treated unit its own.
+    end : period, dict or label, optional
+        The last treated period to use, if the treatment stopped. A dict or a column gives each
+        treated unit its own. By default, the panel's last.
     level : float, default 0.95
         The confidence level.
     covariates : label or list of labels, optional
@@ -350,6 +356,6 @@ def sdid(  # type: ignore[misc]
     require_test(hypothesis, inference)
     method = SdidMethod(inference=inference, draws=draws, seed=seed)
     analysis = Analysis(method, level, hypothesis, covariates)
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters, end)
     result: SyntheticDiD | Staggered = analysis.report(assignment.cohorts(controls))
     return result

@@ -8,12 +8,12 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['SynthMethod', 'synth']
 
-# %% ../../nbs/workshop/synthetic/synth.ipynb #a7a83af5
+# %% ../../nbs/workshop/synthetic/synth.ipynb #c86e4558
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, overload
 
-from ..analysis._driver import Analysis
+from ..analysis._driver import Analysis, recorded
 from ..base._arguments import check_choice
 from ..base._errors import InputError
 from ..data._assignment import Starts, UnitWeights, assign
@@ -94,8 +94,9 @@ def synth(
     panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> Synthetic | Staggered: ...
 
-# %% ../../nbs/workshop/synthetic/synth.ipynb #73746b6c
-def synth(  # type: ignore[misc]
+# %% ../../nbs/workshop/synthetic/synth.ipynb #06a4b368
+@recorded  # type: ignore[misc]
+def synth(
     panel: Panel,
     treated: Units | None = None,
     start: Starts | None = None,
@@ -104,6 +105,7 @@ def synth(  # type: ignore[misc]
     treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: Starts | None = None,
+    end: Starts | None = None,
     level: float = 0.95,
     covariates: Units = (),
     clusters: PerUnit | None = None,
@@ -136,9 +138,10 @@ def synth(  # type: ignore[misc]
         The data.
     treated : label or list of labels
         The treated unit, or several, which are averaged.
-    start : period or dict
-        The first treated period, or a dict of them by unit, which can do without `treated`.
-        Units that start at different times are each compared with those never treated.
+    start : period, dict or label
+        The first treated period, or a dict of them by unit, or a column of them that is blank for
+        the never treated. The last two need no `treated`. Units that start at different times are
+        each compared with those never treated.
     treatment : label, optional
         A column that is 1 or True in the treated cells, in place of `treated` and `start`.
     treated_weights : dict, Series, list or label, optional
@@ -149,6 +152,9 @@ def synth(  # type: ignore[misc]
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out. A dict gives each treated unit its own.
+    end : period, dict or label, optional
+        The last treated period to use, if the treatment stopped. A dict or a column gives each
+        treated unit its own. By default, the panel's last.
     level : float, default 0.95
         The confidence level.
     covariates : label or list of labels, optional
@@ -280,6 +286,6 @@ def synth(  # type: ignore[misc]
         seed=seed,
     )
     analysis = Analysis(fitting, level, hypothesis, covariates)
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters, end)
     result: Synthetic | Staggered = analysis.report(assignment.cohorts(controls))
     return result

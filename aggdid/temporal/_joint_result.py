@@ -237,15 +237,15 @@ def _mean_counterfactual(fits: list[Fitted], shares: Floats, rows: Ints) -> Floa
         paths.append(fit.counterfactual[shared])
     return np.asarray(shares @ paths)
 
-# %% ../../nbs/workshop/temporal/joint_result.ipynb #31dd7016
+# %% ../../nbs/workshop/temporal/joint_result.ipynb #bb854175
 def _shared_study(studies: list[Study], controls: Ints) -> Study:
     """The study of the treated units' mean."""
     before = reduce(np.intersect1d, [study.rows[: study.pre] for study in studies])
     after = reduce(np.intersect1d, [study.rows[study.pre :] for study in studies])
     if len(before) == 0 or len(after) == 0:
         raise InputError(
-            "The treated units' weights share no period on one side. "
-            "Analyse the units one at a time."
+            "The treated units share no untreated period, or no treated one, that has weight. "
+            "Analyse them one at a time, or use ad.estimate."
         )
     rows = np.append(before, after)
     treated = [study.treated_columns[0] for study in studies]

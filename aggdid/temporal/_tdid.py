@@ -8,14 +8,14 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['TDiDMethod', 'tdid', 'before_after', 'single_control']
 
-# %% ../../nbs/workshop/temporal/tdid.ipynb #2d2ed8ca
+# %% ../../nbs/workshop/temporal/tdid.ipynb #8930b2b5
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, overload
 
 import numpy as np
 
-from ..analysis._driver import Analysis, Method
+from ..analysis._driver import Analysis, Method, recorded
 from ..base._arguments import as_variables, check_choice, check_ordered, rereadable
 from ..base._errors import InputError
 from ..data._assignment import Assignment, Starts, UnitWeights, assign, for_each
@@ -24,12 +24,14 @@ from ..data._panel import Panel, grid_of
 from ..data._periods import When
 from ..data._study import Study, control_columns
 from ..methods._regression import Specification
+from ..results._estimate import Estimate
 from ..results._hypothesis import Hypothesis
+from ._fitting import fit_study
 from ._joint_result import JointTDiD, join
 from ._options import Options, Scheme, read_control_weights
 from ._result import TDiD, estimate
 
-# %% ../../nbs/workshop/temporal/tdid.ipynb #c825143c
+# %% ../../nbs/workshop/temporal/tdid.ipynb #ad48cdce
 @dataclass
 class TDiDMethod(Method):
     """The T-DiD regression. Several treated units are fitted one by one, and then joined."""
@@ -45,6 +47,18 @@ class TDiDMethod(Method):
             study.require(self.title)
         options = replace(self.options, level=level, hypothesis=hypothesis)
         return estimate(study, options, self.title, self.baseline)
+
+    def point(self, study: Study, level: float) -> Estimate:
+        fitted = fit_study(
+            study, replace(self.options, post_weights="uniform", slope=None), self.baseline
+        )
+        return Estimate(
+            method=self.title,
+            att=fitted.pooled.att,
+            level=level,
+            _study=fitted.used,
+            _counterfactual=fitted.counterfactual,
+        )
 
     def fit_several(self, studies: list[Study], level: float, hypothesis: Hypothesis) -> JointTDiD:
         alone = Analysis(self, level, hypothesis)
@@ -82,8 +96,9 @@ def tdid(
     panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> TDiD | JointTDiD: ...
 
-# %% ../../nbs/workshop/temporal/tdid.ipynb #fb01c626
-def tdid(  # type: ignore[misc]
+# %% ../../nbs/workshop/temporal/tdid.ipynb #b73bb32d
+@recorded  # type: ignore[misc]
+def tdid(
     panel: Panel,
     treated: Units | None = None,
     start: Starts | None = None,
@@ -92,6 +107,7 @@ def tdid(  # type: ignore[misc]
     treated_weights: UnitWeights | None = None,
     controls: Units | Mapping[Any, Units] | None = None,
     pre_end: Starts | None = None,
+    end: Starts | None = None,
     level: float = 0.95,
     lags: int = 0,
     difference: bool = False,
@@ -121,8 +137,9 @@ def tdid(  # type: ignore[misc]
         The data.
     treated : label or list of labels
         The treated unit, or several. Each of several gets its own estimate, and those are averaged.
-    start : period or dict
-        The first treated period, or a dict of them by unit, which can do without `treated`.
+    start : period, dict or label
+        The first treated period, or a dict of them by unit, or a column of them that is blank for
+        the never treated. The last two need no `treated`.
     treatment : label, optional
         A column that is 1 or True in the treated cells, in place of `treated` and `start`.
     treated_weights : dict, Series, list or label, optional
@@ -134,6 +151,9 @@ def tdid(  # type: ignore[misc]
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out. A dict gives each treated unit its own.
+    end : period, dict or label, optional
+        The last treated period to use, if the treatment stopped. A dict or a column gives each
+        treated unit its own. By default, the panel's last.
     level : float, default 0.95
         The confidence level.
     lags : int, default 0
@@ -189,7 +209,7 @@ def tdid(  # type: ignore[misc]
     (-26.7, 5.5)
     """
     check_choice("average", average, ["units", "cells"])
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, end=end)
     if isinstance(control_weights, list | tuple | np.ndarray):
         check_ordered(controls, "controls")
     spec = Specification(
@@ -208,7 +228,7 @@ def tdid(  # type: ignore[misc]
     result: TDiD | JointTDiD = analysis.report(list(studies.values()))
     return result
 
-# %% ../../nbs/workshop/temporal/tdid.ipynb #2a10e567
+# %% ../../nbs/workshop/temporal/tdid.ipynb #a80eff58
 def _mean_or_each(assignment: Assignment, controls: Units | None) -> list[Study]:
     """The study of the treated units' mean or, if their starts differ, one for each unit."""
     if not assignment.is_staggered:
@@ -223,7 +243,8 @@ def before_after(panel: Panel, treated: Units, start: When, **options: Any) -> T
 def before_after(
     panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> TDiD | JointTDiD: ...
-def before_after(  # type: ignore[misc]
+@recorded  # type: ignore[misc]
+def before_after(
     panel: Panel,
     treated: Units | None = None,
     start: Starts | None = None,
@@ -232,6 +253,7 @@ def before_after(  # type: ignore[misc]
     treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: Starts | None = None,
+    end: Starts | None = None,
     level: float = 0.95,
     lags: int = 0,
     difference: bool = False,
@@ -255,9 +277,10 @@ def before_after(  # type: ignore[misc]
         The data.
     treated : label or list of labels
         The treated unit, or several, which are averaged.
-    start : period or dict
-        The first treated period, or a dict of them by unit. Units that start at different times
-        are fitted one by one, and averaged over their treated cells.
+    start : period, dict or label
+        The first treated period, or a dict of them by unit, or a column of them that is blank for
+        the never treated. The last two need no `treated`. Units that start at different times are
+        fitted one by one, and averaged over their treated cells.
     treatment : label, optional
         A column that is 1 or True in the treated cells, in place of `treated` and `start`.
     treated_weights : dict, Series, list or label, optional
@@ -268,6 +291,9 @@ def before_after(  # type: ignore[misc]
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out.
+    end : period, dict or label, optional
+        The last treated period to use, if the treatment stopped. A dict or a column gives each
+        treated unit its own. By default, the panel's last.
     level : float, default 0.95
         The confidence level.
     lags : int, default 0
@@ -306,7 +332,7 @@ def before_after(  # type: ignore[misc]
     >>> round(fit.att, 1)
     -55.9
     """
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, end=end)
     if controls is not None:
         control_columns(panel, list(assignment.windows), controls)  # Only to check them
     options = Options(
@@ -321,14 +347,15 @@ def before_after(  # type: ignore[misc]
     result: TDiD | JointTDiD = analysis.report(_mean_or_each(assignment, controls=[]))
     return result
 
-# %% ../../nbs/workshop/temporal/tdid.ipynb #ccad56f3
+# %% ../../nbs/workshop/temporal/tdid.ipynb #a6a33b7d
 @overload
 def single_control(panel: Panel, treated: Units, start: When, **options: Any) -> TDiD: ...
 @overload
 def single_control(
     panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> TDiD | JointTDiD: ...
-def single_control(  # type: ignore[misc]
+@recorded  # type: ignore[misc]
+def single_control(
     panel: Panel,
     treated: Units | None = None,
     start: Starts | None = None,
@@ -337,6 +364,7 @@ def single_control(  # type: ignore[misc]
     treated_weights: UnitWeights | None = None,
     controls: Units | None = None,
     pre_end: Starts | None = None,
+    end: Starts | None = None,
     level: float = 0.95,
     lags: int = 0,
     difference: bool = False,
@@ -358,9 +386,10 @@ def single_control(  # type: ignore[misc]
         The data.
     treated : label or list of labels
         The treated unit, or several, which are averaged.
-    start : period or dict
-        The first treated period, or a dict of them by unit. Units that start at different times
-        are fitted one by one, and averaged over their treated cells.
+    start : period, dict or label
+        The first treated period, or a dict of them by unit, or a column of them that is blank for
+        the never treated. The last two need no `treated`. Units that start at different times are
+        fitted one by one, and averaged over their treated cells.
     treatment : label, optional
         A column that is 1 or True in the treated cells, in place of `treated` and `start`.
     treated_weights : dict, Series, list or label, optional
@@ -371,6 +400,9 @@ def single_control(  # type: ignore[misc]
     pre_end : period or dict, optional
         The last untreated period; by default the one before `start`. Periods between the two are
         left out of the paths. The estimate doesn't depend on it.
+    end : period, dict or label, optional
+        The last treated period to use, if the treatment stopped. A dict or a column gives each
+        treated unit its own. By default, the panel's last.
     level : float, default 0.95
         The confidence level.
     lags : int, default 0
@@ -405,7 +437,7 @@ def single_control(  # type: ignore[misc]
     >>> round(fit.att, 1)
     -25.4
     """
-    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights)
+    assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, end=end)
     studies = _mean_or_each(assignment, controls)
     count = len(studies[0].control_columns)
     if count != 1:

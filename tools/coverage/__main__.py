@@ -1,6 +1,7 @@
 """Measure every interval's coverage on real panels and on the papers' processes, and store it.
 
 Usage: python -m tools.coverage [panels] [processes] [staggered] [experiments] [ridge]
+                                [missing] [pretrends]
 """
 
 import sys
@@ -18,7 +19,9 @@ from tools.coverage.experiment_study import (
     measure_errors,
     measure_tests,
 )
+from tools.coverage.missing_study import measure_missing
 from tools.coverage.placebo_study import METHODS, SETTINGS, placebo_records, summarise, yardstick
+from tools.coverage.pretrend_study import measure_pretrends
 from tools.coverage.price_study import REPS, cases, compare_on
 from tools.coverage.real_panels import FIRST_PANELS, PANELS, TUNING
 from tools.coverage.staggered_study import measure_staggered
@@ -81,6 +84,8 @@ STUDIES = {
     "panels": on_panels,
     "processes": on_processes,
     "staggered": partial(by_panel, measure_staggered, list(FIRST_PANELS)),
+    "missing": partial(by_panel, measure_missing, list(PANELS)),
+    "pretrends": partial(by_panel, measure_pretrends, list(PANELS)),
     "experiments": partial(by_panel, measure_tests, EXPERIMENT_PANELS),
     "ridge": partial(by_panel, measure_errors, [*SIMULATED, *EXPERIMENT_PANELS]),
 }
