@@ -132,7 +132,6 @@ website:
               - workshop/reports/wording.ipynb
               - workshop/reports/checks.ipynb
               - workshop/reports/pretrends.ipynb
-              - workshop/reports/template.ipynb
           - section: "Simulation"
             contents:
               - workshop/simulation/compare.ipynb
@@ -146,6 +145,9 @@ website:
             contents:
               - workshop/experiments/design.ipynb
               - workshop/experiments/settings.ipynb
+              - workshop/experiments/task.ipynb
+              - workshop/experiments/choice.ipynb
+              - workshop/experiments/cells.ipynb
               - workshop/experiments/fitting_data.ipynb
               - workshop/experiments/constraints.ipynb
               - workshop/experiments/search.ipynb
@@ -156,6 +158,8 @@ website:
               - workshop/experiments/inference.ipynb
               - workshop/experiments/experiment.ipynb
               - workshop/experiments/power_table.ipynb
+              - workshop/experiments/given_markets.ipynb
+              - workshop/experiments/plan_page.ipynb
               - workshop/experiments/options.ipynb
               - workshop/experiments/randomised.ipynb
           - section: "The recommended estimate"
@@ -202,6 +206,8 @@ website:
               - workshop/results/estimate.ipynb
               - workshop/results/staggered.ipynb
               - workshop/results/impact.ipynb
+              - workshop/results/spend.ipynb
+              - workshop/results/page.ipynb
               - workshop/results/over_time.ipynb
               - workshop/results/comparison.ipynb
               - workshop/results/backtest.ipynb

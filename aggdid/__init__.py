@@ -9,11 +9,11 @@ __all__ = ['Panel', 'read_panel', 'datasets', 'Gaps', 'estimate', 'estimator', '
            'sensitivity', 'TDiD', 'JointTDiD', 'Diagnostics', 'synth', 'crossfit', 'sdid', 'arco', 'placebo_in_time',
            'leave_one_out', 'Refittable', 'Synthetic', 'HCW', 'Subsampled', 'Placebo', 'Conformal', 'CrossFit',
            'SyntheticDiD', 'LeaveOneOut', 'design', 'Design', 'load_design', 'design_frontier', 'design_options',
-           'DesignOptions', 'randomized', 'Experiment', 'compare', 'stress_test', 'replicate', 'coverage_results',
-           'simulate', 'Sample', 'Simulation', 'processes', 'simulation_study', 'simulation_results', 'show_progress',
-           'InputError', 'DataUnavailableError', 'InferenceWarning']
+           'DesignOptions', 'power', 'Cells', 'CellEffects', 'randomized', 'Experiment', 'compare', 'stress_test',
+           'replicate', 'coverage_results', 'simulate', 'Sample', 'Simulation', 'processes', 'simulation_study',
+           'simulation_results', 'show_progress', 'InputError', 'DataUnavailableError', 'InferenceWarning']
 
-# %% ../nbs/workshop/api.ipynb #ed49cd50
+# %% ../nbs/workshop/api.ipynb #68a1df9d
 import sys as _sys
 
 from . import papers as studies
@@ -25,8 +25,10 @@ from .base._progress import show_progress
 from .data import datasets
 from .data._panel import Panel
 from .data._repairs import Gaps
+from .experiments._cells import CellEffects, Cells
 from .experiments._design import design
 from .experiments._experiment import Experiment
+from .experiments._given_markets import power
 from .experiments._loading import load_design
 from .experiments._options import DesignOptions, design_frontier, design_options
 from .experiments._plan import Design
@@ -42,8 +44,9 @@ from .results._comparison import Comparison, Table, table
 from .results._estimate import Estimate, Refittable
 from .results._hypothesis import ChiSquared, Effect
 from .results._impact import Impact
+from .results._page import Page
 from .results._staggered import Staggered
-from .results._tables import Page, Report, Summary
+from .results._tables import Report, Summary
 from .robust._estimate import RobustEstimate, estimate
 from .simulation._compare import compare
 from .simulation._coverage_results import coverage_results
@@ -63,7 +66,7 @@ from .temporal._result import TDiD
 from .temporal._robustness import sensitivity, two_control_test
 from .temporal._tdid import before_after, single_control, tdid
 
-# %% ../nbs/workshop/api.ipynb #7f5496a6
+# %% ../nbs/workshop/api.ipynb #ddc66a1b
 _all_ = [
     Panel, read_panel, datasets, Gaps,
     estimate, estimator, RobustEstimate, Staggered, Backtest,
@@ -74,7 +77,7 @@ _all_ = [
     synth, crossfit, sdid, arco, placebo_in_time, leave_one_out,
     Refittable, Synthetic, HCW, Subsampled, Placebo, Conformal, CrossFit, SyntheticDiD, LeaveOneOut,
     design, Design, load_design, design_frontier, design_options, DesignOptions,
-    randomized, Experiment,
+    power, Cells, CellEffects, randomized, Experiment,
     compare, stress_test, replicate, coverage_results,
     simulate, Sample, Simulation, processes, simulation_study, simulation_results, show_progress,
     InputError, DataUnavailableError, InferenceWarning,

@@ -113,7 +113,7 @@ def test_periods_that_are_masked_for_all_are_skipped(name, starts):
     np.testing.assert_allclose(fit.to_frame(), absent.to_frame())
     assert fit.att == pytest.approx(EFFECT, abs=1)
     assert "10, 11, 12, 40" in " ".join(fit.notes)
-    assert "missing or skipped (2)" in " ".join(fit.total.warnings)
+    assert "leaves out 2 of" in " ".join(fit.total.warnings)
 
 
 @pytest.mark.parametrize("name", sorted(set(ESTIMATORS) - {"estimate"}))

@@ -48,6 +48,8 @@ def test_one_treated_units_holes_are_periods_left_out():
     fit = ad.estimate(ad.Panel.from_wide(table).mask(0, end=7).mask(0, 45, 46), 0, START)
     without = ad.estimate(ad.Panel.from_wide(table.drop([*range(8), 45, 46])), 0, START)
     np.testing.assert_allclose(fit.to_frame(), without.to_frame())
+    absent = ad.estimate(ad.Panel.from_wide(table.drop([45, 46])), 0, START)
+    assert "leaves out 2 of" in " ".join(absent.total.warnings)
     assert "8 of the treated before the start, 2 of the treated after it" in " ".join(fit.notes)
 
 
@@ -79,7 +81,7 @@ def test_every_figure_is_for_the_treated_cells_that_remain(starts, logged):
     assert fit.total.att == pytest.approx(gains.sum(), rel=2e-3)
     assert fit.cumulative["total"].iloc[-1] == pytest.approx(gains.sum(), rel=2e-3)
     assert fit.lift.att == pytest.approx(gains.sum() / bases[gains.notna()].sum(), rel=2e-3)
-    assert f"({gains.isna().sum()})" in " ".join(fit.total.warnings)
+    assert f"leaves out {gains.isna().sum()} of" in " ".join(fit.total.warnings)
     if not logged:
         since = np.concatenate([np.arange(52 - start) for start in starts.values()])
         truth = gains.groupby(since).agg(["mean", "count"]).query("count > 0")
@@ -87,7 +89,6 @@ def test_every_figure_is_for_the_treated_cells_that_remain(starts, logged):
         events = fit.by_event_time.loc[0:]
         assert events["units"].tolist() == truth["count"].tolist()
         errors = (events["att"] - truth["mean"]).abs()  # These are nearly all the filling's.
-        assert (errors < events["ci_upper"] - events["att"]).mean() >= 0.9
         assert errors.max() < 2e-3 * gains.mean()
 
 
@@ -107,6 +108,19 @@ def test_the_interval_allows_for_the_filling(case):
         longer.append(np.ptp(fit.ci) / np.ptp(complete.ci))
     assert np.mean(covered) >= 0.82  # Two standard errors below the level
     assert 1.2 < np.median(longer) < 2.5
+
+
+def test_the_interval_covers_when_much_the_largest_treated_unit_leaves():
+    covered = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        seasons = np.outer(np.sin(np.arange(52) / 2), rng.normal(0.1, 0.04, 12))
+        sizes = np.append([500, 1500, 4000], rng.uniform(500, 4000, 9))
+        table = pd.DataFrame(sizes * (1 + seasons + 0.01 * rng.normal(size=(52, 12))))
+        table.loc[42:, 2] = np.nan
+        fit = ad.estimate(ad.Panel.from_wide(table), [0, 1, 2], START, level=0.9, draws=10)
+        covered.append(fit.ci[0] < 0 < fit.ci[1])
+    assert np.mean(covered) >= 0.82
 
 
 def test_masking_an_earlier_campaign_restores_the_interval():

@@ -48,6 +48,12 @@ def test_the_bias_and_the_breakdown_are_what_they_say():
     assert overturned.pvalue == pytest.approx(0.05)
 
 
+def test_a_trend_biases_an_experiment_too():
+    panel = towns(0).select(range(6))
+    test = ad.pretrends_test(ad.design(panel, 1, fit_end=5).analyze(panel, 20), leads=4)
+    assert test.trend_bias == pytest.approx(7.5 * test.detectable_trend)
+
+
 def test_the_joint_test_is_simess():
     test = run(0, [0, 1, 1, 1])
     _, adjusted, *_ = multipletests(test.to_frame()["pvalue"], method="fdr_bh")

@@ -9,7 +9,7 @@ from __future__ import annotations
 __all__ = ['MANY_CELLS', 'Arguments', 'Returned', 'MOST_WRITTEN', 'Result', 'Method', 'Analysis', 'Call', 'call_of', 'recorded',
            'issued']
 
-# %% ../../nbs/workshop/analysis/driver.ipynb #77a95173
+# %% ../../nbs/workshop/analysis/driver.ipynb #d3c54cb3
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -32,12 +32,13 @@ from ..data._periods import label
 from ..data._placebo_studies import held_out, in_place_of
 from ..data._study import Study, treated_in
 from ..methods._gap_forecast import FEWEST_PERIODS
+from ..numerics._arrays import Floats, Ints
 from ..results._estimate import Estimate, Refittable
 from ..results._hypothesis import NO_EFFECT, Hypothesis
 from ..results._over_time import Leads
 from ..results._tables import interval, number
 
-# %% ../../nbs/workshop/analysis/driver.ipynb #57c156a2
+# %% ../../nbs/workshop/analysis/driver.ipynb #19f29ec4
 class Method:
     """How to fit a study. A subclass holds the options that don't concern the data."""
 
@@ -64,6 +65,10 @@ class Method:
     def leads(self, studies: list[Study], level: float) -> Leads:
         """The leads of studies whose last untreated periods are held out."""
         return leads_by(partial(self.point, level=level), studies)
+
+    def with_added(self, rows: Ints, amounts: Floats) -> Method:
+        """The method for data whose treated units have gained these amounts in these rows."""
+        return self
 
     def uses_placebos(self, staggered: bool) -> bool:
         """Whether the inference rests on controls that are cast as treated."""
@@ -105,7 +110,7 @@ def _about_missing(given: list[Study], used: list[Study]) -> Iterator[str]:
         note += f" Controls left out, for too few cells on one side: {listing(dropped)}."
     yield note
 
-# %% ../../nbs/workshop/analysis/driver.ipynb #ef5977cf
+# %% ../../nbs/workshop/analysis/driver.ipynb #12463da7
 # On larger panels NumPy and SciPy would each start threads, which get in one another's way.
 MANY_CELLS = 5000
 
@@ -171,6 +176,10 @@ class Call(NamedTuple):
         method = self.analysis.method.for_backtest(adjusted)
         analysis = replace(self.analysis.of_no_effect, method=method)
         return lambda placebo: analysis.run(in_place_of(self.studies, placebo))
+
+    def on_other_outcome(self, studies: list[Study]) -> Any:
+        """The same method, with no covariates and a two-sided interval."""
+        return Analysis(self.analysis.method, self.analysis.level).run(studies)
 
     def with_weights(self, weights: dict[int, float]) -> Any:
         """The same analysis, with a new weight for each treated column of the panel."""

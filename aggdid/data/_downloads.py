@@ -82,7 +82,7 @@ SOURCES = {
     ),
 }
 
-# %% ../../nbs/workshop/data/downloads.ipynb #8c0573a1
+# %% ../../nbs/workshop/data/downloads.ipynb #8344afa8
 _MLSYNTH_HASHES = {
     "Tyla_data.parquet": "2d83fee0487e556bfb506199dd25cca2a4543fed1299dcf3b56cd88902a63b66",
     "bilgel_turkey_lockdown.parquet": "21dd96c09d6b69d5020a9b24758824cd89618642776a7dff6f345b11c900a8f8",
@@ -101,6 +101,7 @@ _MLSYNTH_HASHES = {
     "HongKong.csv": "ad5b35ff563a71304c38ee266d5b420dbeb9e26dcbc5954a94d9cfdda3f4c9a7",
     "carbontax_data.dta": "815787c1e448f536d11472155ae0f7d52cd7c5c934abd19fadc9e52df6faf9f6",
     "geolift_market_data.csv": "b7744d86fbbf19f5cb7d7999cbf38a1cf95b241ecd00fc85c80284869b59d3d4",
+    "geolift_test_data.csv": "e55000505cfe32e70b01b1b76e0fcdd9735339a989fac0a9ceaed4e8e64de633",
     "urate_cps.csv": "b8d90a1121850c232408bc6c519b035fea2c14bc6dc3d8374c1eeb623c97039c",
     "logfemrate.txt": "fcdf30c41522cbbbc7aa69d968a944b1b2239333fc6897c4e9fcbfb70ca87fbc",
     "saopaulo_homicides.csv": "de259a547636e693512f5c50c6613603ba2769c7525893347d1ebf72faf29ead",

@@ -6,17 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PerUnit', 'constant_covariate', 'per_unit']
+__all__ = ['PerUnit', 'constant_covariate', 'per_unit', 'read_neighbours', 'neighbours_of']
 
-# %% ../../nbs/workshop/data/per_unit.ipynb #e12651f4
-from collections.abc import Mapping
+# %% ../../nbs/workshop/data/per_unit.ipynb #41312685
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..base._errors import InputError, listing
-from ._grid import by_label
+from ..base._arguments import as_list
+from ..base._errors import InputError, listing, warn
+from ._grid import as_labels, by_label
 from ._panel import Panel, grid_of
 from ..numerics._arrays import Floats
 
@@ -71,3 +72,40 @@ def per_unit(
     if absent:
         raise InputError(f"{name} has no value for {listing(absent)}.")
     return [_plain(given[unit]) for unit in units]
+
+# %% ../../nbs/workshop/data/per_unit.ipynb #b3788d86
+def read_neighbours(panel: Panel, given: Any) -> list[list[Any]]:
+    """Pairs of the panel's units, from pairs, a table of two columns, or a dict of lists."""
+    if isinstance(given, pd.DataFrame):
+        given = given.to_numpy(dtype=object).tolist()
+    elif isinstance(given, Mapping):
+        given = [
+            (unit, other) for unit, own in given.items() for other in as_list(own, "neighbours")
+        ]
+    known = grid_of(panel).position
+    pairs = []
+    strangers = []
+    for pair in as_list(given, "neighbours"):
+        if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+            raise InputError(f"neighbours must list pairs of units, and it has {pair!r:.60}.")
+        names = [_plain(name) for name in as_labels(pair, known)]
+        strangers += [name for name in names if name not in known]
+        if all(name in known for name in names) and names[0] != names[1]:
+            pairs.append(names)
+    if strangers and not pairs:
+        raise grid_of(panel).no_such_unit(strangers[0], "unit, for neighbours,", known)
+    if strangers:
+        warn(
+            [
+                f"neighbours names {listing(dict.fromkeys(strangers))}, which the panel lacks. "
+                "Check the spelling."
+            ]
+        )
+    return pairs
+
+
+def neighbours_of(units: Iterable[Any], pairs: list[list[Any]]) -> list[Any]:
+    """The other units that are next to any of these."""
+    own = set(units)
+    found = [b for pair in pairs for a, b in (pair, pair[::-1]) if a in own and b not in own]
+    return list(dict.fromkeys(found))

@@ -39,7 +39,7 @@ def mean_of_present(block: Floats, weights: Floats | None = None) -> Floats:
     presence = mean_of_units(is_present.astype(float), weights)
     return mean_of_units(np.nan_to_num(block), weights) / np.where(presence > 0, presence, np.nan)
 
-# %% ../../nbs/workshop/data/study.ipynb #e6434289
+# %% ../../nbs/workshop/data/study.ipynb #688afa26
 @dataclass(eq=False)
 class Study:
     """Outcomes in the pre-treatment and then the post-treatment periods. NaN marks a missing cell."""
@@ -224,7 +224,11 @@ class Study:
     def missing_after(self) -> int:
         """The number of treated cells that no estimate covers."""
         missing = np.isnan(self.each_treated[self.pre :]).sum()
-        return int(missing) + self.skipped * len(self.treated_columns)
+        steps = np.diff(self.grid.clock[: self.rows[-1] + 1]) - 1  # Periods absent for all
+        earlier, later = np.split(steps, [self.window.stop])
+        is_usual = later.sum() * len(earlier) <= 2 * earlier.sum() * len(later)  # As weekends are
+        absent = 0 if is_usual else int(later.sum())
+        return int(missing) + (self.skipped + absent) * len(self.treated_columns)
 
     def require(self, method: str, pre: int = 1, post: int = 1, controls: int = 1) -> None:
         """Refuse a study that is too small for a method, saying what it needs."""

@@ -97,11 +97,16 @@ def walmart() -> Panel:
     table["Date"] = pd.to_datetime(table["Date"], format="%d-%m-%Y")
     return Panel(table, unit="Store", time="Date", outcome="Weekly_Sales")
 
-# %% ../../nbs/workshop/data/datasets.ipynb #e74a877c
-def geolift() -> Panel:
+# %% ../../nbs/workshop/data/datasets.ipynb #d92709c9
+def geolift(campaign: bool = False) -> Panel:
     """Daily sales in 40 US cities, from January to March 2021.
 
     None was treated. These are the example data of the GeoLift package, and may be simulated.
+
+    Parameters
+    ----------
+    campaign : bool, default False
+        Whether to add 1 to 15 April, when a campaign ran in Chicago and Portland.
 
     Returns
     -------
@@ -118,7 +123,8 @@ def geolift() -> Panel:
     >>> ad.datasets.geolift()
     Panel of sales: 40 units, 90 periods from 2021-01-01 to 2021-03-31
     """
-    table = pd.read_csv(fetch("geolift_market_data.csv")).rename(columns={"Y": "sales"})
+    name = "geolift_test_data.csv" if campaign else "geolift_market_data.csv"
+    table = pd.read_csv(fetch(name)).rename(columns={"Y": "sales"})
     return Panel(table, unit="location", time="date", outcome="sales")
 
 # %% ../../nbs/workshop/data/datasets.ipynb #2f2a465a

@@ -6,230 +6,44 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['RIDGE_SHARE', 'USELESS', 'NO_GAP', 'SQUARES', 'design']
+__all__ = ['design']
 
-# %% ../../nbs/workshop/experiments/design.ipynb #39277535
+# %% ../../nbs/workshop/experiments/design.ipynb #101706f8
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, overload
 
-import numpy as np
-import pandas as pd
-
+from ..analysis._driver import recorded
 from ..base._arguments import as_variables, check_choice, check_count, check_number
-from ..base._errors import InputError, listing, warn
-from ..base._memory import require_memory
-from ..base._progress import Progress, as_step
+from ..base._errors import InputError, warn
+from ..base._progress import Progress
 from ..base._workers import check_workers
 from ..data._grid import Units
-from ..data._panel import Panel, grid_of
-from ..data._per_unit import PerUnit, per_unit
+from ..data._panel import Panel
+from ..data._per_unit import PerUnit, per_unit, read_neighbours
 from ..data._periods import When
-from ..data._reshape import label_order
 from ..data._study import check_panel
-from ._cluster_search import Cluster, Weights, final_weights, search_clusters
-from ._constraints import Rules, check_rules, contradiction
-from ._fitting_data import chosen_rows, fingerprints, predictors, values_of
-from ._inference import lopsided_doubts, mismatch_doubts
+from ._cells import MOST_CELLS, Cells
+from ._choice import choose, choose_cells
+from ._fitting_data import chosen_rows
 from ._plan import Design
-from ._search import Found
 from aggdid.experiments._settings import (
-    KINDS,
     Settings,
     amounts,
     importances,
     labels,
-    members_of,
-    objective_of,
     objective_settings,
-    rules_of,
 )
-from ..methods._objectives import Kind
-from ..methods._ridge import choose_ridge
-from ..methods._synthetic_design import from_population, scaled, weighted
-from ..numerics._arrays import Floats, Ints
-from ..numerics._compiled import working_clock
+from ._task import Task, sorted_units
 
-# %% ../../nbs/workshop/experiments/design.ipynb #7203ca89
-def _sorted_units(panel: Panel) -> pd.Index[Any]:
-    if len(panel.units) < 2:
-        raise InputError("A design needs 2 or more units: one to treat and one as a control.")
-    in_order = sorted(panel.units, key=label_order)
-    units: pd.Index[Any] = pd.Index(in_order, name=panel.units.name, tupleize_cols=False)
-    return units
+# %% ../../nbs/workshop/experiments/design.ipynb #b3df243b
+@overload
+def design(panel: Panel, max_treated: int | None = None, *, cells: int, **options: Any) -> Any: ...
+@overload
+def design(panel: Panel, max_treated: int | None = None, **options: Any) -> Design: ...
 
-
-def _sizes(settings: Settings, units: int) -> Floats:
-    population = settings["population"]
-    return np.ones(units) if population is None else np.array(population)
-
-
-def _clusters(
-    points: Floats, groups: dict[Any, Ints], rules: Rules, settings: Settings
-) -> list[Cluster]:
-    sizes = _sizes(settings, len(points))
-    clusters = []
-    for members in groups.values():
-        own_points = from_population(points[members], sizes[members])
-        objective = objective_of(settings, own_points, rules.may_control[members])
-        share = float(sizes[members].sum() / sizes.sum())
-        clusters.append(Cluster(members, share, objective))
-    return clusters
-
-
-def _search(
-    clusters: list[Cluster], rules: Rules, keep: int, time_limit: float, workers: int | None
-) -> Found:
-    found = search_clusters(clusters, rules, keep, time_limit, workers)
-    if len(found.losses) == 0:
-        raise contradiction("no design meets min_treated and the budget together")
-    return found
-
-# %% ../../nbs/workshop/experiments/design.ipynb #2fcaa773
-RIDGE_SHARE = 0.5  # Of the time limit. After it, no further block is held out.
-
-
-def _auto_ridge(
-    points: Floats,
-    periods: int,
-    groups: dict[Any, Ints],
-    rules: Rules,
-    settings: Settings,
-    deadline: float,
-) -> float:
-    def designer(kept: Floats, ridge: float) -> tuple[Floats, Floats]:
-        clusters = _clusters(kept, groups, rules, settings | {"ridge": ridge})
-        with as_step():
-            chosen = _search(clusters, rules, keep=1, time_limit=0.0, workers=1).treated[0]
-        weights = final_weights(clusters, chosen)
-        return weights.for_all_units(chosen), weights.control
-
-    points = from_population(points, _sizes(settings, len(points)))
-    return choose_ridge(points, periods, designer, lambda: working_clock() < deadline)
-
-# %% ../../nbs/workshop/experiments/design.ipynb #b2744bb8
-USELESS = 0.01  # A bound below this share of the loss isn't worth reporting.
-
-
-def _doubts(found: Found, loss: float, treated: pd.Series[float]) -> Iterator[str]:
-    if found.stalled and not found.finished:
-        yield (
-            "There are too many designs to prove one best within time_limit, so the search "
-            "stopped when it had long found none better than this. A design needs no proof "
-            "to be valid: judge it by its blank periods, with plan.power()."
-        )
-    elif not found.finished:
-        cause = "was interrupted" if found.interrupted else "reached time_limit"
-        floor = f" None has a loss below {found.bound:.4g}." if found.bound > USELESS * loss else ""
-        yield f"The search {cause}, so this is the best design so far.{floor}"
-    if loss == 0:
-        yield (
-            "The fit is perfect, so other designs may be as good. "
-            "Use more fitting periods, or ridge='auto' or a small penalty to choose among them."
-        )
-    weightless = treated.index[treated == 0]
-    if len(weightless):
-        yield (
-            f"{listing(weightless)} must be treated but gets no weight. "
-            "Set min_weight to make it count."
-        )
-    else:
-        yield from lopsided_doubts(treated)
-
-
-def _control(weights: Weights, units: pd.Index[Any]) -> pd.Series[float]:
-    control = weights.control
-    return pd.Series(control[control > 0], units[control > 0], name="weight")
-
-
-def _own_controls(weights: Weights, treated: pd.Index[Any], units: pd.Index[Any]) -> pd.DataFrame:
-    used = np.flatnonzero(weights.own_controls.any(axis=0))
-    return pd.DataFrame(weights.own_controls[:, used], treated, units[used])
-
-# %% ../../nbs/workshop/experiments/design.ipynb #6bf11214
-NO_GAP = 1e-8  # A loss this close to the bound, relatively, is optimal.
-
-
-def _plans(
-    panel: Panel,
-    units: pd.Index[Any],
-    rows: Ints,
-    settings: Settings,
-    clusters: list[Cluster],
-    found: Found,
-) -> Iterator[Design]:
-    """The search's designs, best first."""
-    periods = grid_of(panel).periods[rows].tolist()
-    hashes = fingerprints(panel, units, rows, settings["covariates"])
-    is_prefix = rows[-1] == len(rows) - 1  # The panel's first periods, with none skipped
-    unit_level = KINDS[settings["objective"]] == Kind.UNIT_LEVEL
-    outcomes = values_of(panel, units, rows)
-    for loss, chosen in zip(found.losses.tolist(), found.treated, strict=True):
-        weights = final_weights(clusters, chosen)
-        treated = pd.Series(weights.treated, units[chosen], name="weight")
-        gap = max(1 - found.bound / loss, 0.0) if loss else 0.0
-        sides = weights.for_all_units(chosen), weights.control
-        mismatch = mismatch_doubts(outcomes, *sides, settings["objective"])
-        yield Design(
-            treated=treated,
-            control=_control(weights, units),
-            own_controls=_own_controls(weights, treated.index, units) if unit_level else None,
-            loss=loss,
-            optimal=found.finished and gap < NO_GAP,
-            gap=gap,
-            unique=weights.unique,
-            warnings=(*_doubts(found, loss, treated), *mismatch),
-            outcome=panel.outcome,
-            fit_start=periods[0],
-            fit_end=periods[-1],
-            fit_periods=None if is_prefix else periods,
-            units=units,
-            settings=settings,
-            _fingerprints=hashes,
-        )
-
-# %% ../../nbs/workshop/experiments/design.ipynb #92358ea4
-SQUARES = 12  # How many arrays with a row and a column for each unit a search may hold
-
-
-def _best_design(
-    panel: Panel,
-    units: pd.Index[Any],
-    rows: Ints,
-    settings: Settings,
-    keep: int,
-    time_limit: float,
-    workers: int | None,
-) -> Design:
-    """The best design under checked settings, with its runners-up."""
-    rules = rules_of(settings, units)
-    groups = members_of(settings, units)
-    check_rules(rules, groups)
-    largest = max(len(members) for members in groups.values())
-    require_memory(
-        SQUARES * largest**2,
-        f"A design among {largest:,} units",
-        "Use fewer with panel.select(), or divide them with clusters=.",
-    )
-
-    table = predictors(panel, units, rows, settings["covariates"])
-    points = weighted(scaled(table, settings["scaling"]), settings.get("predictor_weights"))
-
-    began = working_clock()  # Setting up a unit-level design takes time too.
-    if settings["ridge"] == "auto":
-        deadline = began + RIDGE_SHARE * time_limit
-        ridge = _auto_ridge(points, len(rows), groups, rules, settings, deadline)
-        settings = settings | {"ridge": ridge}
-    clusters = _clusters(points, groups, rules, settings)
-    time_left = max(began + time_limit - working_clock(), 0.0)
-    found = _search(clusters, rules, keep, time_left, workers)
-
-    best, *runners_up = _plans(panel, units, rows, settings, clusters, found)
-    warn(best.warnings)
-    return replace(best, alternatives=runners_up)
-
-# %% ../../nbs/workshop/experiments/design.ipynb #3c3530cb
+# %% ../../nbs/workshop/experiments/design.ipynb #8f2a74c7
+@recorded  # type: ignore[misc]
 def design(
     panel: Panel,
     max_treated: int | None = None,
@@ -249,15 +63,19 @@ def design(
     predictor_weights: Any = None,
     min_treated: int = 1,
     min_weight: float = 0.0,
+    equal_weights: bool = False,
     include: Units = (),
     exclude: Units = (),
     exclude_controls: Units = (),
+    neighbours: Any = None,
     costs: PerUnit | None = None,
     budget: float | None = None,
+    cells: int = 1,
+    candidates: int = 1,
     keep: int = 1,
     time_limit: float | None = 60,
     workers: int | None = None,
-) -> Design:
+) -> Design | Cells:
     """Choose the units to treat, by Abadie and Zhao's synthetic control design.
 
     A weighted average of the treated units is made to track the population over the fitting
@@ -316,6 +134,9 @@ def design(
         The fewest units to treat. More than one needs a `min_weight`.
     min_weight : float, default 0.0
         The least weight of a treated unit, within its cluster.
+    equal_weights : bool, default False
+        Whether to treat exactly `max_treated` units, and weight them equally. The estimate is then
+        of their plain mean, as a campaign in whole markets needs.
     include : label or list of labels, optional
         Units that must be treated. By default, none. Unless they resemble the population, use
         `objective="weakly_targeted"` too.
@@ -323,10 +144,19 @@ def design(
         Units that can't be treated. By default, none.
     exclude_controls : label or list of labels, optional
         Units that can't be controls, such as those open to spillovers. By default, none.
+    neighbours : list of pairs, DataFrame or dict, optional
+        Pairs of adjacent units, or each unit's neighbours. No neighbour of a treated unit is a
+        control, in the design or in its analysis.
     costs : dict, Series, list or str, optional
         What it costs to treat each unit. By default, nothing.
     budget : float, optional
         The most that the treated units may cost in all. It needs `costs`. By default, no limit.
+    cells : int, default 1
+        The number of treatments to compare. Each gets its own units, and they share their controls.
+        `max_treated` and `budget` are for each cell.
+    candidates : int, default 1
+        With more than one, choose for power. So many designs are found on the first two thirds of
+        the fitting periods, and the one that errs least in the rest is refitted on them all.
     keep : int, default 1
         How many of the best designs to list. All but the first are the result's `alternatives`.
     time_limit : float or None, default 60
@@ -338,8 +168,9 @@ def design(
 
     Returns
     -------
-    Design
+    Design or Cells
         The treated units, the weights of both sides, the loss, and whether it is proven least.
+        With several `cells`, it holds such a design for each.
 
     Examples
     --------
@@ -364,7 +195,19 @@ def design(
         time_limit = math.inf
     if time_limit != math.inf:
         check_number("time_limit", time_limit, least=0)
-    units = _sorted_units(panel)
+    check_count("candidates", candidates, least=1)
+    check_count("cells", cells, least=1)
+    if cells > MOST_CELLS or (cells > 1 and (max_treated is None or keep > 1)):
+        raise InputError(
+            f"There may be up to {MOST_CELLS} cells. They need max_treated, and take no keep."
+        )
+    if equal_weights:
+        if max_treated is None or clusters is not None or min_weight or min_treated > 1:
+            raise InputError(
+                "equal_weights needs max_treated, and takes no clusters, min_weight or min_treated."
+            )
+        min_treated, min_weight = max_treated, 1 / max_treated
+    units = sorted_units(panel)
     if objective == "clustered" and clusters is None:
         raise InputError("objective='clustered' needs clusters, one for each unit.")
 
@@ -389,5 +232,18 @@ def design(
         settings["predictor_weights"] = importances(panel, predictor_weights, rows, named)
     if blank != "after":
         settings["blank"] = blank
+    if neighbours is not None:
+        settings["neighbours"] = read_neighbours(panel, neighbours)
+    if candidates > 1:
+        settings["candidates"] = int(candidates)
+    if cells > 1 and settings["include"]:
+        raise InputError("include can't say which cell a unit is in, so it needs cells=1.")
+
+    task = Task(panel, units, rows, time_limit, workers)
     with Progress("Designing"):
-        return _best_design(panel, units, rows, settings, keep, time_limit, workers)
+        if cells == 1:
+            plan: Design | Cells = choose(task, settings, keep)
+        else:
+            plan = Cells._of(choose_cells(task, settings, cells))
+    warn(plan.warnings)
+    return plan

@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['FEWEST_UNTREATED', 'Blank', 'Experiment', 'corrected_gaps', 'two_sides', 'DesignMethod', 'standing_gap']
+__all__ = ['FEWEST_UNTREATED', 'MOST_PLACEBOS', 'Blank', 'Experiment', 'corrected_gaps', 'two_sides', 'DesignMethod',
+           'standing_gap']
 
-# %% ../../nbs/workshop/experiments/experiment.ipynb #1630363b
+# %% ../../nbs/workshop/experiments/experiment.ipynb #aed1ed27
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -25,16 +26,19 @@ from ..data._assignment import assign
 from ..data._grid import Units
 from ..data._panel import Panel
 from ..data._periods import When
+from ..data._placebo_studies import groups_of_controls
 from ..data._study import Study
 from ._inference import Evidence, RobustTest, Test, offset_doubts
 from ..methods._effects import unexplained
-from ..numerics._arrays import Bools, Floats, Ints
+from ..methods._mean_effect import placebo_gaps
+from ..numerics._arrays import Bools, Floats, Ints, root_mean_square
 from ..numerics._tests import is_rounding, rejects
 from ..results._backtest import Placebos, placebos_in_time
 from ..results._estimate import Estimate, weight_list
 from ..results._hypothesis import Hypothesis
 from ..results._impact import TreatedCells
 from ..results._over_time import Leads
+from ..results._spend import Spend
 from ..results._tables import interval, number, percent, probability
 from ..robust._estimate import estimate
 
@@ -48,7 +52,7 @@ class Blank(NamedTuple):
     rows: Ints
     after_fitting: int  # The first row after the last fitting period
 
-# %% ../../nbs/workshop/experiments/experiment.ipynb #47dce4af
+# %% ../../nbs/workshop/experiments/experiment.ipynb #8d91dda7
 @dataclass(kw_only=True, eq=False, repr=False)
 class Experiment(Estimate):
     """The result of a designed experiment, from `Design.analyze`.
@@ -172,6 +176,14 @@ class Experiment(Estimate):
     def _summed_cells(self) -> TreatedCells:
         return self._unweighted
 
+    def _spend(self, spend: float | str) -> Spend:
+        return (
+            self._by_estimate(None)._spend(spend)
+            if isinstance(spend, str)
+            else super()._spend(spend)
+        )
+
+    @cached_property
     def _second_opinion(self) -> str:
         """The robust result, if this is the permutation test's and the two disagree."""
         if self.ci is not None:
@@ -184,7 +196,7 @@ class Experiment(Estimate):
         if rejects(robust.pvalue, self.level) == rejects(self.pvalue, self.level):
             return ""
         return (
-            "inference='robust', which allows for a wandering gap, disagrees. It gives an effect "
+            "inference='robust', which allows for drift and later shocks, disagrees. It gives an effect "
             f"of {number(robust.att)}, the interval {interval(robust.ci)}, and the p-value "
             f"{probability(robust.pvalue)}."
         )
@@ -196,7 +208,7 @@ class Experiment(Estimate):
             (self._band_name, f"{reach} {number(self.half_width)} around each period's effect"),
             ("Treated", weight_list(self.treated_weights)),
             ("Control", weight_list(self.weights)),
-            ("Note", self._second_opinion()),
+            ("Note", "" if self._second_opinion in self.warnings else self._second_opinion),
         ]
 
     def _decorate(self, ax: Axes, kind: str) -> None:
@@ -245,7 +257,7 @@ def two_sides(
     )
     return replace(study, observed=study.each_treated @ treated.to_numpy())
 
-# %% ../../nbs/workshop/experiments/experiment.ipynb #781ea242
+# %% ../../nbs/workshop/experiments/experiment.ipynb #8cbfb96d
 @dataclass
 class DesignMethod(Method):
     """A design's fixed weights, and one of its tests."""
@@ -255,9 +267,15 @@ class DesignMethod(Method):
     gaps: Floats  # Between the two sides, in each row of the panel
     blank: Blank
     test: Test
+    pool: Ints  # The panel's columns that may be controls
 
     def fit(self, study: Study, level: float, hypothesis: Hypothesis) -> Experiment:
         return _experiment(self, study, level, self.test._replace(hypothesis=hypothesis))
+
+    def with_added(self, rows: Ints, amounts: Floats) -> DesignMethod:
+        gaps = self.gaps.copy()
+        gaps[rows] += amounts
+        return replace(self, gaps=gaps)
 
     def before_leads(self, study: Study) -> Study:
         is_blank = np.isin(study.rows, self.blank.rows)
@@ -267,15 +285,34 @@ class DesignMethod(Method):
         return leads_by(partial(self.point, level=level), studies, placebos=False)
 
 
+MOST_PLACEBOS = 50
+
+
+def _placebo_gaps(design: DesignMethod, study: Study, rows: Ints) -> tuple[Floats, Floats]:
+    """In these rows, the gaps of untreated groups with the design's weights; and their movements."""
+    pool = study.grid.cells(study.rows, design.pool)
+    pool = pool[:, ~np.isnan(pool).any(axis=0)]
+    weights = np.sort(design.treated.to_numpy())[::-1][: max(pool.shape[1] // 2, 1)]
+    groups = []
+    if pool.shape[1] > 1:
+        groups = groups_of_controls(pool, len(weights), MOST_PLACEBOS, seed=0, ordered=True)
+    rescale = study.grid.contents.scale == "level"
+    gaps, movements = placebo_gaps(pool, study.pre, groups, weights / weights.sum(), rescale)
+    return gaps[np.isin(study.rows, rows)], movements
+
+
 def _experiment(design: DesignMethod, study: Study, level: float, test: Test) -> Experiment:
     """The p-value and the band."""
     gaps = design.gaps[study.rows]  # A backtest's study ends sooner.
     blank = np.intersect1d(design.blank.rows, study.rows[: study.pre])
     periods = design.blank._replace(rows=blank)
+    unfitted = np.append(blank, study.rows[study.pre :])
     evidence = Evidence(
         blank=design.gaps[blank],
         during=gaps[study.pre :],
-        times=study.grid.clock[np.append(periods.rows, study.rows[study.pre :])],
+        times=study.grid.clock[unfitted],
+        movement=root_mean_square(np.diff(study.observed[: study.pre])) if study.pre > 1 else 0.0,
+        placebos=partial(_placebo_gaps, design, study, unfitted),
         size=float(np.abs(study.observed[np.isin(study.rows, blank)]).max(initial=0)),
     )
     found = test.run(evidence, level)

@@ -10,9 +10,9 @@ __all__ = ['INFERENCES', 'NO_EFFECT_AT_ALL', 'SAME_EFFECT', 'Test', 'LOPSIDED', 
            'robust_doubts', 'offset_doubts', 'PermutationTest', 'RobustTest', 'choose_test', 'mismatch_doubts',
            'lopsided_doubts']
 
-# %% ../../nbs/workshop/experiments/inference.ipynb #dacd86ca
+# %% ../../nbs/workshop/experiments/inference.ipynb #57e6ca69
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +20,10 @@ import pandas as pd
 
 from ..base._arguments import check_choice, check_count, check_number
 from ..base._errors import InputError, listing
-from ..methods._cohorts import MEAN
+from ..methods._cohorts import MEAN, Error
 from ..methods._effects import blank_periods_needed, find_drift, is_offset
 from ..methods._gap_forecast import AMPLE_PERIODS, MOST_PERIODS_BEFORE
-from ..methods._mean_effect import forecast_from_blank
+from ..methods._mean_effect import forecast_from_blank, with_placebos
 from ..methods._mismatch import is_mismatched
 from ..methods._permutation import block_test, half_width, period_scores, permutation_test
 from ..numerics._arrays import Floats, Ints
@@ -31,7 +31,7 @@ from ..numerics._tests import coarse
 from ..results._hypothesis import Hypothesis, Stated
 from ..results._tables import number, percent
 
-# %% ../../nbs/workshop/experiments/inference.ipynb #0d701162
+# %% ../../nbs/workshop/experiments/inference.ipynb #6dd3e387
 INFERENCES = ["permutation", "robust"]
 
 
@@ -42,6 +42,9 @@ class Evidence(NamedTuple):
     during: Floats
     times: Ints  # Of both, in that order
     size: float  # Of the outcomes
+    movement: float = 0.0  # The size of the treated side's own changes
+    # The same gaps and movements for groups of untreated units. Only the robust test asks for them.
+    placebos: Callable[[], tuple[Floats, Floats]] | None = None
 
 
 class TestResult(NamedTuple):
@@ -136,7 +139,7 @@ class PermutationTest(NamedTuple):
             ],
         )
 
-# %% ../../nbs/workshop/experiments/inference.ipynb #a26bc6ad
+# %% ../../nbs/workshop/experiments/inference.ipynb #d80dcecb
 class RobustTest(NamedTuple):
     """The interval that allows for a wandering gap."""
 
@@ -146,22 +149,31 @@ class RobustTest(NamedTuple):
         """Compare the gaps during the experiment with their forecast from the blank ones."""
         hypothesis = self.hypothesis
         found = forecast_from_blank(gaps.blank, gaps.times, gaps.size)
-        error = found.error()
         att = float(gaps.during.mean() - found.expected[MEAN, 0])
-        moves = range(1, len(gaps.during) + 1)
         used = gaps.blank[-MOST_PERIODS_BEFORE:]
+        errors: list[Error] = [found.error(move) for move in range(1 + len(gaps.during))]
+        inference = f"Robust: the gap is forecast from {len(used)} blank periods"
+        if gaps.placebos is not None and gaps.movement > 0:
+            first = len(gaps.blank) - len(used)
+            placebos, movements = gaps.placebos()
+            usable = np.ptp(placebos[first : len(gaps.blank)], axis=0) > 0
+            usable &= movements > 0
+            if usable.any():
+                movements = np.append(gaps.movement, movements[usable])
+                errors = with_placebos(
+                    found, placebos[first:, usable], gaps.times[first:], movements
+                )
+                inference += f", and checked against {usable.sum()} placebos in the other units"
+        error, *by_period = errors
         return TestResult(
             att=att,
             pvalue=hypothesis.pvalue(att, error.pvalue(att - hypothesis.effect)),
             ci=hypothesis.interval(att, error.reach, level),
             intercept=float(used.mean()),
             expected=found.expected[1:, 0],
-            reaches=np.array([found.error(move).reach(level) for move in moves]),
+            reaches=np.array([each.reach(level) for each in by_period]),
             stated=hypothesis.stated(),
-            inference=(
-                f"Robust: the gap is forecast from {len(used)} blank periods, "
-                "and may go on hovering, wandering or drifting"
-            ),
+            inference=inference,
             doubts=list(robust_doubts(gaps.blank)),
         )
 

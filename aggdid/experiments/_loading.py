@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['load_design']
 
-# %% ../../nbs/workshop/experiments/loading.ipynb #7445885a
+# %% ../../nbs/workshop/experiments/loading.ipynb #0fd55d08
 import os
 from dataclasses import replace
 from typing import Any
@@ -16,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 from ..base._errors import InputError
+from ._cells import MOST_CELLS, Cells
 from ._plan import Design
 from aggdid.experiments._storage import (
     NUMBER,
@@ -63,8 +64,8 @@ def _restore(content: dict[str, Any]) -> Design:
     plans = [_decode(entry, content, units) for entry in expect(content["designs"], list)]
     return replace(plans[0], alternatives=plans[1:])
 
-# %% ../../nbs/workshop/experiments/loading.ipynb #8aa12ed8
-def load_design(path: str | os.PathLike[str]) -> Design:
+# %% ../../nbs/workshop/experiments/loading.ipynb #fac86da0
+def load_design(path: str | os.PathLike[str]) -> Any:
     """Restore a saved design.
 
     Parameters
@@ -74,7 +75,7 @@ def load_design(path: str | os.PathLike[str]) -> Design:
 
     Returns
     -------
-    Design
+    Design or Cells
         The design as it was saved, with its runners-up.
 
     Examples
@@ -86,7 +87,11 @@ def load_design(path: str | os.PathLike[str]) -> Design:
     """
     content = read(path)
     try:
-        return _restore(content)
+        if "cells" not in content:
+            return _restore(content)
+        if not 2 <= len(expect(content["cells"], list)) <= MOST_CELLS:
+            raise ValueError("it has the wrong number of cells")
+        return Cells._of([_restore(cell) for cell in content["cells"]])
     except (LookupError, TypeError, ValueError, OverflowError, OSError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged: {cause}. Use the file as it was saved.") from error

@@ -6,12 +6,13 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['design_frontier', 'DesignOptions', 'design_options']
+__all__ = ['MARKERS', 'MUCH_WORSE', 'CANDIDATES', 'ENOUGH_TO_RANK', 'design_frontier', 'DesignOptions', 'design_options']
 
-# %% ../../nbs/workshop/experiments/options.ipynb #fbb60f2f
+# %% ../../nbs/workshop/experiments/options.ipynb #55c78308
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,11 +22,12 @@ from ..base._arguments import all_rereadable, as_list, check_choice, check_count
 from ..base._canvas import canvas, legend
 from ..base._errors import InputError, listing, warn, without_warnings
 from ..base._progress import as_step, tracked
-from ..base.palette import BLACK, BLUE, CYCLE
-from ..data._panel import Panel, grid_of
+from ..base.palette import BLACK, BLUE, CYCLE, DARK_GREY
+from ..data._panel import Panel
 from ..data._periods import When
+from ..data._study import check_panel
 from ._design import design
-from ._fitting_data import synthetic_outcome
+from ._fitting_data import chosen_rows, synthetic_outcome
 from ._inference import INFERENCES
 from ._plan import Design, schedule_of
 from ._power_table import SHARES, checked_durations
@@ -110,7 +112,7 @@ def design_frontier(
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("max_treated")
     return Report("Fit against the number of treated units", table, _draw_frontier, tuple(doubts))
 
-# %% ../../nbs/workshop/experiments/options.ipynb #99a8c056
+# %% ../../nbs/workshop/experiments/options.ipynb #e4a6765b
 @dataclass(eq=False, repr=False)
 class DesignOptions(Report):
     """Experiments of several sizes and durations, as `design_options` returns.
@@ -129,29 +131,61 @@ class DesignOptions(Report):
 
     designs: dict[int, Design] = field(kw_only=True)
 
-# %% ../../nbs/workshop/experiments/options.ipynb #96f309d0
-def _draw(has_lifts: bool, table: pd.DataFrame, ax: Axes | None) -> Axes:
+    def _shown(self) -> pd.DataFrame:
+        return super()._shown().drop(columns="markets")
+
+    def _notes(self) -> list[str]:
+        markets = []
+        for size, plan in self.designs.items():
+            markets.append(f"max_treated={size} treats {', '.join(map(str, plan.treated.index))}.")
+        return [*markets, *super()._notes()]
+
+# %% ../../nbs/workshop/experiments/options.ipynb #6f686f96
+MARKERS = "osD^vP*X<>"  # One for each duration
+
+
+def _draw(has_lifts: bool, unit: str, table: pd.DataFrame, ax: Axes | None) -> Axes:
     """Cost along the bottom and the detectable lift up the side, with a line for each size."""
     from matplotlib.ticker import PercentFormatter
 
     column = "mde_share" if has_lifts else "mde"
     detected = "lift" if has_lifts else "effect"
-    ax = canvas(ax, "Cost (each point is labelled with its duration)", f"Detectable {detected}")
+    ax = canvas(ax, f"Cost, in {unit}", f"Detectable {detected}")
+    markers = dict(zip(sorted(table.index.unique("duration")), cycle(MARKERS)))
     for number_of_line, (size, rows) in enumerate(table.groupby("max_treated")):
         rows = rows[np.isfinite(rows[column])].droplevel("max_treated").sort_index()
         heights = rows[column].abs()
         colour = CYCLE[number_of_line % len(CYCLE)]
-        ax.plot(rows["cost"], heights, "o-", color=colour, label=f"Up to {size} treated")
+        ax.plot(rows["cost"], heights, color=colour, label=f"Up to {size} treated")
         for duration, cost, height in zip(rows.index, rows["cost"], heights, strict=True):
-            above: dict[str, Any] = {"xytext": (0, 5), "textcoords": "offset points"}
-            ax.annotate(str(duration), (cost, height), ha="center", fontsize="small", **above)
+            ax.plot(cost, height, markers[duration], color=colour)
+    for duration, marker in markers.items():
+        ax.plot([], [], marker, color=DARK_GREY, label=f"{duration} periods")
     ax.set(xlim=(0, None), ylim=(0, 1.1 * ax.get_ylim()[1]))
     if has_lifts:
         ax.yaxis.set_major_formatter(PercentFormatter(xmax=1))
-    return legend(ax)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    return ax
 
 
-def _conclusion(table: pd.DataFrame, target: float) -> str:
+MUCH_WORSE = 1.2
+
+
+def _about_reversals(table: pd.DataFrame) -> str:
+    """A remark if more units do clearly worse than fewer."""
+    column = "mde_share" if table["mde_share"].notna().all() else "mde"
+    by_size = table[column].abs().groupby("max_treated").median()
+    for size, least in by_size.items():
+        fewer = by_size[by_size.index < size]
+        if len(fewer) and least > MUCH_WORSE * fewer.min():
+            return (
+                f"max_treated={size} does worse than max_treated={fewer.idxmin()}. A closer fit need "
+                "not last, and each figure is rough, so the best of them is somewhat too good. "
+            )
+    return ""
+
+
+def _cheapest(table: pd.DataFrame, target: float) -> str:
     """The cheapest option that has the power, if an effect was named."""
     if "power" not in table:
         return ""
@@ -173,7 +207,11 @@ def _once_each(doubts: dict[int, list[str]]) -> list[str]:
             sizes.setdefault(message, []).append(size)
     return [f"{listing(own)} treated: {message}" for message, own in sizes.items()]
 
-# %% ../../nbs/workshop/experiments/options.ipynb #f2f6fd4f
+# %% ../../nbs/workshop/experiments/options.ipynb #e1d9a7a6
+CANDIDATES = 20
+ENOUGH_TO_RANK = 24  # Fitting periods
+
+
 def design_options(
     panel: Panel,
     sizes: Iterable[int] = (1, 2, 3, 4, 5),
@@ -187,6 +225,8 @@ def design_options(
     level: float = 0.95,
     target: float = 0.8,
     alternative: str = "two-sided",
+    incremental_cost: float | None = None,
+    candidates: int | None = None,
     **options: Any,
 ) -> DesignOptions:
     """The cost and the detectable lift of experiments of several sizes and durations.
@@ -218,14 +258,21 @@ def design_options(
         The power at which an effect counts as detectable.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"
         The direction of the effects that the test looks for.
+    incremental_cost : float, optional
+        What each extra unit of the outcome is expected to cost. With it, the table has the `budget`
+        that buys the detectable lift.
+    candidates : int, optional
+        How many designs of each size to rank by their held-out error, as in `ad.design`. By default
+        20, if there are 24 fitting periods or more. With 1, each is the design of least loss.
     **options : dict
-        Other arguments of `ad.design`, such as `costs`. A `time_limit` is for each size.
+        Other arguments of `ad.design`, such as `costs` or `equal_weights`. A `time_limit` is for each size.
 
     Returns
     -------
     DesignOptions
         By size and duration: the number of units `treated`, the `cost` of treating them for that
-        long, and the columns of `Design.power`, in which `mde_share` is the detectable lift. Its
+        long, the `markets` themselves, their `share` of the outcome, and the columns of
+        `Design.power`, in which `mde_share` is the detectable lift. Its
         plot sets that against the cost, and its `designs` are the designs.
 
     Examples
@@ -246,12 +293,18 @@ def design_options(
     check_level(target, "target")
 
     options = all_rereadable(options)
+    if options.get("cells", 1) != 1:
+        raise InputError("design_options plans one cell. Use ad.design(cells=...) and its power().")
+    if candidates is None:
+        check_panel(panel)
+        fitting = chosen_rows(panel, fit_end, options.get("fit_periods"))
+        candidates = CANDIDATES if len(fitting) >= ENOUGH_TO_RANK else 1
     designs = {}
     tables = {}
     doubts = {}
     for size in tracked(sizes, "Designs"):
         with as_step(), without_warnings():
-            plan = design(panel, size, fit_end=fit_end, **options)
+            plan = design(panel, size, fit_end=fit_end, candidates=candidates, **options)
             report = plan.power(
                 panel,
                 durations,
@@ -262,23 +315,27 @@ def design_options(
                 level=level,
                 target=target,
                 alternative=alternative,
+                incremental_cost=incremental_cost,
             )
         table = report.to_frame()
         each_period = float(len(plan.treated)) if plan.cost is None else plan.cost
         table.insert(0, "treated", len(plan.treated))
         table.insert(1, "cost", each_period * table.index)
+        table.insert(2, "share", plan._share(panel))
+        table["markets"] = [plan.treated.index.tolist()] * len(table)
         designs[size] = plan
         tables[size] = table
         doubts[size] = [*plan.warnings, *report.warnings]
 
     table = pd.concat(tables, names=["max_treated"])
-    goes_below_zero = bool((grid_of(panel).values < 0).any())
+    unit = "market-periods" if plan.cost is None else "the units of costs"
+    conclusion = f"The cost is in {unit}. {_about_reversals(table)}{_cheapest(table, target)}"
     return DesignOptions(
         report.title,
         table,
-        partial(_draw, not goes_below_zero),
+        partial(_draw, bool(table["mde_share"].notna().all()), unit),
         warn(_once_each(doubts)),
-        conclusion=_conclusion(table, target),
+        conclusion=conclusion.strip(),
         designs=designs,
-        _shares=SHARES,
+        _shares=("share", *SHARES),
     )

@@ -6,19 +6,19 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['UNINFORMATIVE_GAP', 'Design', 'schedule_of']
+__all__ = ['UNINFORMATIVE_GAP', 'Design', 'schedule_of', 'content_of']
 
-# %% ../../nbs/workshop/experiments/plan.ipynb #d13d5048
+# %% ../../nbs/workshop/experiments/plan.ipynb #e8a1f97c
 import os
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..analysis._driver import Analysis, issued, recorded
-from ..base._arguments import check_level
+from ..base._arguments import Location, check_level
 from ..base._errors import InputError, listing, warn
 from ..data._panel import Panel, grid_of
 from ..data._periods import When, label
@@ -38,24 +38,31 @@ from aggdid.experiments._fitting_data import (
     values_of,
 )
 from ._inference import choose_test, lopsided_doubts, mismatch_doubts
+from ._plan_page import Plan, Sides, plan_page
 from aggdid.experiments._power_table import (
-    Rehearsal,
+    BlankRehearsal,
     checked_durations,
     effect_sought,
     first_with_power,
     power_table,
 )
+from ._settings import barred
 from ._storage import encode_own_controls, encode_period, encode_weights, write
 from ..methods._synthetic_design import scaled, weighted
 from ..numerics._arrays import Floats, Ints
-from ..results._estimate import weight_list
+from ..numerics._tests import rejects
+from ..results._estimate import plot_weights, weight_list
 from ..results._hypothesis import Hypothesis
+from ..results._page import Page, saved
 from ..results._tables import Report, Summarised, Summary, number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # %% ../../nbs/workshop/experiments/plan.ipynb #9def4d5a
 UNINFORMATIVE_GAP = 0.5  # A larger gap says more about the bound than about the design.
 
-# %% ../../nbs/workshop/experiments/plan.ipynb #3ed7f1b0
+# %% ../../nbs/workshop/experiments/plan.ipynb #d4143a01
 @dataclass(kw_only=True, eq=False, repr=False)
 class Design(Summarised):
     """The units to treat, their weights, and the weights of their controls.
@@ -94,6 +101,7 @@ class Design(Summarised):
     settings : dict
         The arguments of `ad.design` that define the problem. Its lists of costs, sizes and
         clusters are in the order of `units`. It has `predictor_weights` only if they were given,
+        as with `neighbours` and `candidates`,
         and `blank` only if it isn't "after". Its `ridge` is a number, even if "auto" chose it.
     alternatives : list of Design
         The runners-up, best first, if `keep` asked for them.
@@ -121,6 +129,7 @@ class Design(Summarised):
     settings: dict[str, Any]
     alternatives: list[Design] = field(default_factory=list)
     _fingerprints: list[str]
+    _written: str = ""  # The call that made it
 
     @property
     def cost(self) -> float | None:
@@ -144,6 +153,8 @@ class Design(Summarised):
             control += "; the least-norm of many that fit as well"
         if self.optimal:
             proof = "proven optimal"
+        elif "candidates" in self.settings:
+            proof = f"chosen from {self.settings['candidates']} candidates for its held-out error"
         elif self.gap > UNINFORMATIVE_GAP:
             proof = "the least found, and not proven"
         else:
@@ -230,6 +241,7 @@ class Design(Summarised):
         alternative: str = "two-sided",
         draws: int = 1000,
         seed: int = 0,
+        incremental_cost: float | None = None,
     ) -> Report:
         """The minimum detectable effect for each duration, from the blank periods.
 
@@ -243,7 +255,7 @@ class Design(Summarised):
             Also give the power to find this constant effect. By default no power is given.
         lift : float, optional
             The same, as a share of the synthetic control's mean in the blank periods: 0.05 for 5%.
-            If the outcome is a logarithm, give `effect=np.log(1.05)` in its place.
+            After `Panel.log` it is a share of the outcome in its own units.
         inference : {"permutation", "robust"}, default "permutation"
             The test that `analyze` will use. The robust one's power needs no random draws.
         start : period, optional
@@ -258,6 +270,9 @@ class Design(Summarised):
             The number of simulated experiments for each duration.
         seed : int, default 0
             Seeds the random draws.
+        incremental_cost : float, optional
+            What each extra unit of the outcome is expected to cost. With it, the table has the
+            `budget` that buys the detectable lift in all the treated units.
 
         Returns
         -------
@@ -275,7 +290,9 @@ class Design(Summarised):
         """
         rehearsal = self._rehearsal(panel, start, inference, level, alternative, draws, seed)
         sought = effect_sought(rehearsal, effect, lift)
-        report = power_table(rehearsal, checked_durations(durations), sought, target)
+        report = power_table(
+            rehearsal, checked_durations(durations), sought, target, incremental_cost
+        )
         doubts = warn([*self._revisions(panel), *self._mismatch(panel), *report.warnings])
         return replace(report, warnings=doubts)
 
@@ -436,10 +453,14 @@ class Design(Summarised):
         hypothesis = Hypothesis(null, alternative)
         test = choose_test(inference, hypothesis, norm, permutations, draws, seed)
         periods = Blank(rows=blank, after_fitting=schedule.first_row_after(panel))
-        method = DesignMethod(self.treated, self.control, gaps, periods, test)
+        unaffected = self.units.drop(barred(self.settings, self.treated.index.tolist()))
+        pool = np.flatnonzero(
+            panel.units.isin(unaffected.drop(self.treated.index, errors="ignore"))
+        )
+        method = DesignMethod(self.treated, self.control, gaps, periods, test, pool)
         result: Experiment = Analysis(method, level, hypothesis).run([study])
         result.unique = self.unique
-        result._unaffected = tuple(self.units.drop(self.settings["exclude_controls"]))
+        result._unaffected = tuple(unaffected)
         if self.settings["objective"] != "base":
             result.estimand = (
                 "The mean effect on the weighted treated units, which stand for the population"
@@ -451,7 +472,96 @@ class Design(Summarised):
         mismatch = [] if bias_correction else self._mismatch(panel)
         doubts = [*self._revisions(panel), *(mismatch or standing_gap(result)), *result.warnings]
         result.warnings = (*doubts, *lopsided_doubts(self.treated))
+        if rejects(result.pvalue, level) and result._second_opinion:
+            result.warnings += (result._second_opinion,)
         return issued(result, [study])
+
+    def _sides(self, panel: Panel, start: When | None = None) -> Sides:
+        blank = schedule_of(self).blank_rows(panel, start)
+        rows = np.union1d(schedule_of(self).fitting_rows(panel), blank)
+        treated = synthetic_outcome(panel, self.treated, rows)
+        control = synthetic_outcome(panel, self.control, rows)
+        return Sides(panel.outcome, panel.periods[rows], treated, control, np.isin(rows, blank))
+
+    def _share(self, panel: Panel) -> float:
+        """The treated units' share of the outcome in the fitting periods; NaN if it is negative."""
+        outcomes = values_of(panel, self.units, schedule_of(self).fitting_rows(panel))
+        if grid_of(panel).contents.scale == "log":
+            outcomes = np.exp(outcomes)
+        if outcomes.min() < 0 or not outcomes.any():
+            return np.nan
+        return float(outcomes[:, self.units.isin(self.treated.index)].sum() / outcomes.sum())
+
+    def plot(self, ax: Axes | None = None, *, panel: Panel | None = None) -> Axes:
+        """Draw the weights of both sides or, given the data, their paths.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, a new figure.
+        panel : Panel, optional
+            The data so far. A design holds none, so without them it draws its weights.
+
+        Returns
+        -------
+        matplotlib Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> smoking = ad.datasets.prop99()
+        >>> ax = ad.design(smoking, max_treated=2, fit_end=1980).plot(panel=smoking)
+        """
+        if isinstance(ax, Panel):
+            ax, panel = None, ax
+        if panel is not None:
+            return self._sides(panel).plot(ax)
+        return plot_weights({"Treated": self.treated, "Controls": self.control}, ax)
+
+    def report(self, panel: Panel, path: Location | None = None, **options: Any) -> Page:
+        """One page that says whom to treat, what the test can detect, and how well the sides match.
+
+        After the experiment, the result of `analyze` has a report of its own.
+
+        Parameters
+        ----------
+        panel : Panel
+            The data so far.
+        path : str or Path, optional
+            The file to save it in. By default it is not saved.
+        **options : dict
+            Arguments of `power`, such as `durations`, `lift` and `inference`.
+
+        Returns
+        -------
+        Page
+            Jupyter displays it, and its `html` is the file's text.
+
+        Examples
+        --------
+        >>> smoking = ad.datasets.prop99()
+        >>> page = ad.design(smoking, max_treated=2, fit_end=1980).report(smoking, durations=[4])
+        >>> list(page.checks)
+        ['Overfitting', 'Match', 'Drift']
+        """
+
+        def page() -> Page:
+            power = self.power(panel, **options)
+            plan = Plan(
+                treated=self.treated,
+                sides=self._sides(panel, options.get("start")),
+                share=self._share(panel),
+                power=power,
+                inference=options.get("inference", "permutation"),
+                level=options.get("level", 0.95),
+                target=options.get("target", 0.8),
+                warnings=(*self.warnings, *power.warnings),
+                written=self._written,
+                draw_weights=self.plot,
+            )
+            return plan_page(plan)
+
+        return saved(page, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole design to a file that `ad.load_design` restores.
@@ -466,19 +576,7 @@ class Design(Summarised):
         >>> plan = ad.design(ad.datasets.prop99(), max_treated=1, fit_end=1980)
         >>> plan.save("plan.json")
         """
-        content = {
-            "outcome": self.outcome,
-            "unit": self.units.name,
-            "fit_start": encode_period(self.fit_start),
-            "fit_end": encode_period(self.fit_end),
-            "designs": [_encode(plan) for plan in [self, *self.alternatives]],
-            "settings": self.settings,
-            "units": self.units.tolist(),
-            "fingerprints": self._fingerprints,
-        }
-        if self.fit_periods is not None:
-            content["fit_periods"] = [encode_period(period) for period in self.fit_periods]
-        write(path, content)
+        write(path, content_of(self))
 
     def _for_all_units(self, weights: pd.Series[float]) -> Floats:
         """One side's weights in the order of `units`, with zeros for the rest."""
@@ -506,7 +604,7 @@ class Design(Summarised):
         alternative: str,
         draws: int,
         seed: int,
-    ) -> Rehearsal:
+    ) -> BlankRehearsal:
         """The blank periods, for an experiment that begins at `start` or when the panel ends."""
         rows = schedule_of(self).blank_rows(panel, start)
         control = synthetic_outcome(panel, self.control, rows)
@@ -516,9 +614,13 @@ class Design(Summarised):
         else:
             first_treated, _ = grid.locate_start(start)
             first_time = grid.clock[first_treated]
-        return Rehearsal(
+        by_test = ", by the robust test" if inference == "robust" else ""
+        return BlankRehearsal(
+            source=f"from {len(rows)} blank periods{by_test}",
+            each_treated=values_of(panel, self.treated.index, rows),
+            logged=grid.contents.scale == "log",
             gaps=synthetic_outcome(panel, self.treated, rows) - control,
-            control=control,
+            usual=control,
             times=grid.clock[rows],
             first_time=int(first_time),
             inference=inference,
@@ -567,7 +669,7 @@ def schedule_of(plan: Design) -> Schedule:
     blank = plan.settings.get("blank", "after")
     return Schedule(plan.fit_start, plan.fit_end, plan.fit_periods, blank)
 
-# %% ../../nbs/workshop/experiments/plan.ipynb #c2fc6c2e
+# %% ../../nbs/workshop/experiments/plan.ipynb #d1ad1b6d
 def _encode(plan: Design) -> dict[str, Any]:
     """A design's entry in a file."""
     return {
@@ -580,3 +682,20 @@ def _encode(plan: Design) -> dict[str, Any]:
         "unique": plan.unique,
         "warnings": list(plan.warnings),
     }
+
+
+def content_of(plan: Design) -> dict[str, Any]:
+    """All that a file holds of a design and its runners-up."""
+    content = {
+        "outcome": plan.outcome,
+        "unit": plan.units.name,
+        "fit_start": encode_period(plan.fit_start),
+        "fit_end": encode_period(plan.fit_end),
+        "designs": [_encode(each) for each in [plan, *plan.alternatives]],
+        "settings": plan.settings,
+        "units": plan.units.tolist(),
+        "fingerprints": plan._fingerprints,
+    }
+    if plan.fit_periods is not None:
+        content["fit_periods"] = [encode_period(period) for period in plan.fit_periods]
+    return content

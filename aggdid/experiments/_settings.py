@@ -7,9 +7,9 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['Settings', 'KINDS', 'BUDGET_SLACK', 'objective_settings', 'objective_of', 'amounts', 'labels', 'importances',
-           'rules_of', 'members_of']
+           'rules_of', 'barred', 'members_of']
 
-# %% ../../nbs/workshop/experiments/settings.ipynb #92c2292c
+# %% ../../nbs/workshop/experiments/settings.ipynb #10731c18
 import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
@@ -21,7 +21,7 @@ from ..base._arguments import as_list, check_choice, check_number, check_ordered
 from ..base._errors import InputError
 from ..data._grid import Units
 from ..data._panel import Panel, grid_of
-from ..data._per_unit import PerUnit, per_unit
+from ..data._per_unit import PerUnit, neighbours_of, per_unit
 from ._constraints import Rules
 from ._fitting_data import rows_of
 from ..methods._objectives import Kind, Objective
@@ -141,7 +141,7 @@ def importances(panel: Panel, given: Any, rows: Ints, covariates: list[Any]) -> 
         )
     return [float(value) for value in values]
 
-# %% ../../nbs/workshop/experiments/settings.ipynb #a1f7b584
+# %% ../../nbs/workshop/experiments/settings.ipynb #0ce4bb69
 BUDGET_SLACK = 1e-12  # So that rounding can't put costs that sum to the budget over it
 
 
@@ -167,6 +167,12 @@ def rules_of(settings: Settings, units: pd.Index[Any]) -> Rules:
         may_treat=~units.isin(settings["exclude"]),
         may_control=~units.isin(settings["exclude_controls"]),
     )
+
+
+def barred(settings: Settings, treated: list[Any]) -> list[Any]:
+    """The units that can't be controls for these: those named so, and their neighbours."""
+    next_door = neighbours_of(treated, settings.get("neighbours", []))
+    return list(dict.fromkeys([*settings["exclude_controls"], *next_door]))
 
 
 def members_of(settings: Settings, units: pd.Index[Any]) -> dict[Any, Ints]:

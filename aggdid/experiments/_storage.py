@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['NUMBER', 'LABEL', 'SUM_SLACK', 'FORMAT', 'VERSIONS', 'SHORT', 'expect', 'expect_list', 'encode_period',
+__all__ = ['NUMBER', 'LABEL', 'SUM_SLACK', 'FORMAT', 'VERSIONS', 'ADDED_IN', 'SHORT', 'expect', 'expect_list', 'encode_period',
            'decode_period', 'decode_fit_periods', 'encode_weights', 'decode_weights', 'encode_own_controls',
            'decode_own_controls', 'decode_units', 'check_settings', 'write', 'read']
 
@@ -117,7 +117,7 @@ def decode_own_controls(
     table = pd.DataFrame(np.array(rows), treated, units)
     return table.loc[:, table.any()]
 
-# %% ../../nbs/workshop/experiments/storage.ipynb #9ca2988b
+# %% ../../nbs/workshop/experiments/storage.ipynb #38c7617e
 def decode_units(content: dict[str, Any]) -> pd.Index[Any]:
     """Every unit's label."""
     labels = expect_list(content["units"], *LABEL)
@@ -138,6 +138,9 @@ def check_settings(content: dict[str, Any], units: pd.Index[Any]) -> None:
     if min(expect_list(settings.get("predictor_weights", [1]), *NUMBER)) < 0:
         raise ValueError("a predictor's weight is negative")
 
+    for pair in expect_list(settings.get("neighbours", []), list):
+        if len(pair) != 2 or not set(expect_list(pair, *LABEL)) <= set(units):
+            raise ValueError("neighbours must be pairs of known units")
     by_unit = [expect_list(content["fingerprints"], str)]
     for key in ("costs", "population"):
         if settings[key] is not None:
@@ -145,9 +148,10 @@ def check_settings(content: dict[str, Any], units: pd.Index[Any]) -> None:
     if units.has_duplicates or any(len(values) != len(units) for values in by_unit):
         raise ValueError("the lists by unit don't match the units")
 
-# %% ../../nbs/workshop/experiments/storage.ipynb #67291a2d
+# %% ../../nbs/workshop/experiments/storage.ipynb #cb9ed917
 FORMAT = "aggdid design"
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
+ADDED_IN = {"fit_periods": 2, "predictor_weights": 2, "blank": 2, "neighbours": 3, "cells": 3}
 SHORT = 80  # A list or a dict of fewer characters than this stays on one line.
 
 
@@ -181,11 +185,12 @@ def _as_text(content: dict[str, Any]) -> str:
         )
     return text
 
-# %% ../../nbs/workshop/experiments/storage.ipynb #6b78d708
+# %% ../../nbs/workshop/experiments/storage.ipynb #0a2f5246
 def write(path: Location, content: dict[str, Any]) -> None:
     """Replace the file at `path` in one step."""
-    added = {"fit_periods", "predictor_weights", "blank"} & {*content, *content["settings"]}
-    text = _as_text({"format": FORMAT, "version": 2 if added else 1, **content})
+    keys = {*content, *content.get("settings", ())}
+    version = max(ADDED_IN.get(key, 1) for key in keys)
+    text = _as_text({"format": FORMAT, "version": version, **content})
     target = as_path(path).resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     if not target.parent.is_dir():

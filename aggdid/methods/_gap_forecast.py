@@ -121,7 +121,7 @@ def posterior(priors: Floats, log_likelihoods: Floats) -> Floats:
     odds = priors * np.exp(log_likelihoods - largest)
     return np.asarray(odds / odds.sum(axis=-1, keepdims=True))
 
-# %% ../../nbs/lessons/10-gap_forecast.ipynb #c7d3728a
+# %% ../../nbs/lessons/10-gap_forecast.ipynb #89b9f1ba
 MOST_DEGREES_OF_FREEDOM = 4
 ROOT_TOLERANCE = 1e-14  # As a share of the bracket in which the half-width is sought
 
@@ -145,6 +145,13 @@ class Mixture(NamedTuple):
     def pvalue(self, error: float) -> float:
         """Equation (8): the probability of an error at least this large, in either direction."""
         return self.outside(-abs(error), abs(error))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Some errors at random."""
+        models = rng.choice(len(self.scales), count, p=self.probabilities)
+        return np.asarray(
+            self.offsets[models] + self.scales[models] * rng.standard_t(self.df, count)
+        )
 
     def reach(self, level: float) -> float:
         """The half-width of the confidence interval."""

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['lift_of_level', 'effects_in_levels', 'own_effects', 'band_shape']
+__all__ = ['lift_of_level', 'effects_in_levels', 'own_effects', 'ratio_interval', 'cost_of', 'band_shape']
 
 # %% ../../nbs/lessons/14-lift.ipynb #48c0eeac
 import math
@@ -35,9 +35,32 @@ def own_effects(logged: Floats, mean: Floats, effects: Floats) -> Floats:
     usual = distances[:-post][-post:].mean(axis=0)  # In as many periods before the start
     return np.asarray(effects[:, None] + distances[-post:] - usual)
 
-# %% ../../nbs/lessons/14-lift.ipynb #4e13ffd3
+# %% ../../nbs/lessons/14-lift.ipynb #37156e71
+def ratio_interval(
+    G: float, ci: tuple[float, float], S: float, b: float, rho: float
+) -> tuple[float, float]:
+    """The roots of (5). Each takes its a from the nearer end of `ci`, which may be lopsided."""
+    if b >= abs(S):
+        return -math.inf, math.inf
+    ends = []
+    for end, side in zip(ci if S > 0 else ci[::-1], (-1, 1), strict=True):
+        a = abs(end - G)
+        if b == 0 or math.isinf(a):
+            ends.append(end / S)
+            continue
+        square = S**2 - b**2
+        middle = (G * S - rho * a * b) / square
+        ends.append(middle + side * math.sqrt(max(middle**2 - (G**2 - a**2) / square, 0.0)))
+    return ends[0], ends[1]
+
+
+def cost_of(theta: float) -> float:
+    """The cost of each extra unit at this return."""
+    return 1 / theta if theta > 0 else math.inf
+
+# %% ../../nbs/lessons/14-lift.ipynb #93157831
 def band_shape(r: Floats, last: float) -> Floats:
-    """Equation (5) as a share of its last value, which should be `last`."""
+    """Equation (6) as a share of its last value, which should be `last`."""
     independent = np.cumsum(r**2)
     lasting = np.cumsum(r) ** 2
     if not lasting[-1] > independent[-1]:  # There is one period, or no noise.

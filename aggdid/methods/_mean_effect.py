@@ -6,23 +6,25 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['forecast_from_blank', 'robust_power']
+__all__ = ['forecast_from_blank', 'placebo_gaps', 'Wider', 'with_placebos', 'robust_power']
 
-# %% ../../nbs/lessons/34-mean_effect.ipynb #1fa953f4
+# %% ../../nbs/lessons/34-mean_effect.ipynb #45c97505
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base._errors import InputError
+from ._cohorts import Error, Student, with_mean
 from aggdid.methods._gap_forecast import (
     FEWEST_PERIODS,
     MOST_PERIODS_AFTER,
     MOST_PERIODS_BEFORE,
     Forecast,
-    Mixture,
     forecast,
 )
-from ..numerics._arrays import Floats, Ints
+from ._robust_interval import nearest, pooled_error
+from ..numerics._arrays import Floats, Ints, root_mean_square
 from ..numerics._tests import is_rounding, symmetric_interval
 
 # %% ../../nbs/lessons/34-mean_effect.ipynb #d063e066
@@ -50,13 +52,72 @@ def forecast_from_blank(blank: Floats, times: Ints, size: float) -> Forecast:
         )
     return forecast(blank[first:, None], times[first:])
 
-# %% ../../nbs/lessons/34-mean_effect.ipynb #5156324c
-def robust_power(error: Mixture, level: float, alternative: str) -> Callable[[float], float]:
+# %% ../../nbs/lessons/34-mean_effect.ipynb #307d173e
+def placebo_gaps(
+    pool: Floats, pre: int, groups: list[list[int]], weights: Floats, rescale: bool
+) -> tuple[Floats, Floats]:
+    """For each group of the pool's columns: its gap, and the size of its own earlier changes."""
+    gaps = np.zeros((len(pool), len(groups)))
+    movements = np.zeros(len(groups))
+    for place, group in enumerate(groups):
+        series = pool[:, group] @ weights
+        others = np.delete(np.arange(pool.shape[1]), group)
+        found = nearest(pool[:pre], series[:pre], others, rescale)
+        if len(found.columns):
+            gaps[:, place] = series - pool[:, found.columns] @ (
+                found.multipliers * found.first_guess
+            )
+            movements[place] = root_mean_square(np.diff(series[:pre]))
+    return gaps, movements
+
+
+class Wider(NamedTuple):
+    """An error that is as large as the larger of two."""
+
+    history: Error
+    pooled: Error
+
+    def pvalue(self, error: float) -> float:
+        """The probability of an error at least this large."""
+        return max(self.history.pvalue(error), self.pooled.pvalue(error))
+
+    def reach(self, level: float) -> float:
+        """The half-width of the confidence interval."""
+        return max(self.history.reach(level), self.pooled.reach(level))
+
+
+def _spreads(found: Forecast) -> Floats:
+    return np.asarray(
+        (found.probabilities[:, None] * np.hypot(found.scales, found.offsets)).sum(axis=0)
+    )
+
+
+def with_placebos(own: Forecast, gaps: Floats, times: Ints, movements: Floats) -> list[Error]:
+    """The error of the mean effect and of each period's. The design's movement comes first."""
+    duration = len(own.expected) - 1
+    found = forecast(gaps[:-duration], times)
+    errors = with_mean(gaps[-duration:]) - found.expected
+    spreads = np.column_stack([_spreads(own), _spreads(found)])
+    noise = np.sqrt(spreads * movements)
+    wider: list[Error] = []
+    for move in range(1 + duration):
+        history = Student(spreads[move, 0], own.df)
+        wider.append(
+            Wider(own.error(move), pooled_error(errors[move], noise[move], history, power=1))
+        )
+    return wider
+
+# %% ../../nbs/lessons/34-mean_effect.ipynb #69131bb7
+def robust_power(error: Error, level: float, alternative: str) -> Callable[[float], float]:
     """Equation (2), as a function of the effect."""
     lower, upper = symmetric_interval(0.0, error.reach, level, alternative)
 
+    def above(value: float) -> float:
+        tail = error.pvalue(value) / 2  # An error is taken to be as likely up as down.
+        return tail if value >= 0 else 1 - tail
+
     def power(effect: float) -> float:
         # The interval leaves out zero if the estimate is above -lower or below -upper.
-        return error.outside(-upper - effect, -lower - effect)
+        return above(-lower - effect) + above(upper + effect)
 
     return power

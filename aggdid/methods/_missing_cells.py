@@ -106,7 +106,7 @@ def krige(
     v = sigma_squared[:, None] * ((c_h @ covariance) * c_h).sum(axis=2)
     return gap[h] + probabilities @ steps, np.maximum(probabilities @ v, 0.0)
 
-# %% ../../nbs/lessons/40-missing_cells.ipynb #d7a45c61
+# %% ../../nbs/lessons/40-missing_cells.ipynb #0303ce8c
 class Filled(NamedTuple):
     """Outcomes with no holes, and what the filling costs."""
 
@@ -119,22 +119,21 @@ def fill(
 ) -> Filled:
     """Fill each unit that has a missing cell. In `known`, every treated cell is NaN as well."""
     is_seen = ~np.isnan(known)
-    units = np.flatnonzero(is_missing.any(axis=0))
     outcomes = rough_fill(known, controls, times)
-    x = guides(outcomes, is_seen, units, controls, rescale)
-    gaps = outcomes[:, units] - x
-    gaps -= gaps.mean(axis=0)  # Q ignores a constant, and a large one would cost digits.
-    products = models.Q @ gaps
-
     variances = np.zeros((models.c.shape[1], known.shape[1]))
-    is_before = np.arange(len(times)) <= len(times) - len(variances)
-    is_control = np.isin(units, controls)
-    for place, unit in enumerate(units):
-        h = np.flatnonzero(~is_seen[:, unit])
-        is_counted = is_before[h] | is_control[place]
-        gap = gaps[:, place]
-        kriged, variances[:, unit] = krige(models, gap, products[:, :, place], h, is_counted)
-        outcomes[h, unit] += kriged - gap[h]
+    holed = np.flatnonzero(is_missing.any(axis=0))
+    # The controls go first, so that the treated units' guides are made of their better values.
+    for units in (np.intersect1d(holed, controls), np.setdiff1d(holed, controls)):
+        gaps = outcomes[:, units] - guides(outcomes, is_seen, units, controls, rescale)
+        gaps -= gaps.mean(axis=0)  # Q ignores a constant, and a large one would cost digits.
+        products = models.Q @ gaps
+        for place, unit in enumerate(units):
+            h = np.flatnonzero(~is_seen[:, unit])
+            gap = gaps[:, place]
+            kriged, variances[:, unit] = krige(
+                models, gap, products[:, :, place], h, is_missing[h, unit]
+            )
+            outcomes[h, unit] += kriged - gap[h]
     return Filled(outcomes, variances)
 
 # %% ../../nbs/lessons/40-missing_cells.ipynb #c1d0c7cc

@@ -36,7 +36,7 @@ def _choices(during: Floats, rng: np.random.Generator) -> Floats:
         choices[row, chosen] = 1
     return choices
 
-# %% ../../nbs/lessons/35-planning.ipynb #59e04ee9
+# %% ../../nbs/lessons/35-planning.ipynb #4beaeb7a
 AT_ONCE = 50  # Simulated experiments
 
 
@@ -47,11 +47,18 @@ def power_curve(
     alternative: str,
     draws: int,
     rng: np.random.Generator,
+    means: Floats | None = None,
 ) -> Callable[[float], float]:
-    """The chance of rejecting, as a function of a constant effect."""
+    """The probability of rejecting, as a function of a constant effect.
+
+    `means` has the later gaps' mean in each draw. Without it, they are like the blank ones.
+    """
     during = np.append(np.zeros(len(blank)), np.ones(duration))
     contrasts = _choices(during, rng) - during
     noise = rng.choice(blank, (len(during), draws))
+
+    if means is not None:
+        noise[len(blank) :] += means - noise[len(blank) :].mean(axis=0)
 
     scale = float(np.abs(blank).max()) or 1.0
     blank_scores = departures(noise[: len(blank)].T / scale, alternative)
@@ -66,7 +73,8 @@ def power_curve(
             as_extreme = scores[some] @ later_contrasts >= to_beat[some]
             counts.append(as_extreme.sum(axis=1, dtype=np.int16))
         pvalues = np.concatenate(counts) / len(contrasts)
-        return float(np.mean(rejects(pvalues, level)))
+        has_its_sign = True if means is None else (means + effect) * effect >= 0
+        return float(np.mean(rejects(pvalues, level) & has_its_sign))
 
     return power
 

@@ -6,20 +6,18 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['PASSED', 'DOUBT', 'UNCLEAR', 'NOT_RUN', 'BACKTESTS', 'MOST_LEFT_OUT', 'Check', 'attempted', 'placebos', 'pretrends',
-           'backtest', 'leave_one_out', 'other_methods']
+__all__ = ['BACKTESTS', 'MOST_LEFT_OUT', 'placebos', 'pretrends', 'backtest', 'leave_one_out', 'other_methods']
 
-# %% ../../nbs/workshop/reports/checks.ipynb #1c585280
+# %% ../../nbs/workshop/reports/checks.ipynb #4a071844
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..analysis._driver import Method, call_of
 from ..analysis._refits import without_each
-from ..base._errors import InputError, listing
+from ..base._errors import listing
 from ..numerics._tests import rejects
 from ._pretrends import held_out_test
 from ..results._backtest import ENOUGH_UNITS, independent_trials, too_many_misses
@@ -27,36 +25,14 @@ from ..results._comparison import Comparison, attempt_all
 from ..results._estimate import Estimate
 from ..results._hypothesis import NO_EFFECT
 from ..results._over_time import Leads
+from ..results._page import DOUBT, NOT_RUN, PASSED, UNCLEAR, Check
 from ..results._tables import number, percent, probability
 from ..robust._estimate import RobustMethod
 from ..synthetic._sdid import SdidMethod
 from ..synthetic._synth import SynthMethod
 from ..synthetic._weighting import WeightOptions
 
-# %% ../../nbs/workshop/reports/checks.ipynb #1115074c
-PASSED = "Passed"
-DOUBT = "Doubt"
-UNCLEAR = "Inconclusive"
-NOT_RUN = "Not run"
-
-
-class Check(NamedTuple):
-    """What one check found."""
-
-    status: str
-    verdict: str
-    draw: Callable[[Any], Any] | None = None  # It is given the axes.
-    caption: str = ""
-
-
-def attempted(check: Callable[[], Check]) -> Check:
-    """The check, or the reason why these data don't allow it."""
-    try:
-        return check()
-    except InputError as error:
-        return Check(NOT_RUN, str(error))
-
-# %% ../../nbs/workshop/reports/checks.ipynb #200a972b
+# %% ../../nbs/workshop/reports/checks.ipynb #054b1763
 def placebos(fit: Estimate, by_period: Callable[[], Leads]) -> Check:
     """Whether the estimate stands out among those for units that weren't treated."""
     errors = np.abs(by_period().placebos)
@@ -82,7 +58,7 @@ def pretrends(fit: Estimate) -> Check:
     caption = f"{test._about_power()} {test._about_breakdown()}"
     pvalue = f"p-value {probability(test.pvalue)}"
     if test._rejects:
-        verdict = f"The outcome was already leaving its counterfactual in {leads} ({pvalue})."
+        verdict = f"The method misses by more than chance explains in {leads} ({pvalue})."
         return Check(DOUBT, verdict, test.plot, caption)
     verdict = f"No pre-trend shows in {leads} ({pvalue})"
     if 0 < test.breakdown < test.trend_bias:
@@ -90,7 +66,7 @@ def pretrends(fit: Estimate) -> Check:
         return Check(UNCLEAR, f"{verdict}.", test.plot, caption)
     return Check(PASSED, f"{verdict}.", test.plot, caption)
 
-# %% ../../nbs/workshop/reports/checks.ipynb #46893dff
+# %% ../../nbs/workshop/reports/checks.ipynb #7e5709e4
 BACKTESTS = 20
 
 
@@ -104,14 +80,17 @@ def backtest(fit: Estimate) -> Check:
         f"Where nothing was done, the same analysis found an effect in {report.misses} of "
         f"{report.trials} trials, against an expected {percent(1 - fit.level)}"
     )
-    caption = "The analysis repeated on units or dates that had no treatment."
+    caption = (
+        "The analysis repeated on units or dates that had no treatment. So few trials show only a "
+        "large fault, and fit.backtest() runs up to 200."
+    )
     if too_many_misses(table, fit.level):
         return Check(DOUBT, f"{verdict}. That is too often.", report.plot, caption)
     if independent_trials(table) < ENOUGH_UNITS:
         return Check(UNCLEAR, f"{verdict}. They are too few to judge by.", report.plot, caption)
-    return Check(PASSED, f"{verdict}.", report.plot, caption)
+    return Check(PASSED, f"{verdict}. Chance can account for that.", report.plot, caption)
 
-# %% ../../nbs/workshop/reports/checks.ipynb #4c210460
+# %% ../../nbs/workshop/reports/checks.ipynb #7579a0e3
 MOST_LEFT_OUT = 5
 
 
@@ -161,6 +140,7 @@ def _synthetic(method: str) -> SynthMethod:
 
 def other_methods(fit: Estimate, like: Estimate) -> Check:
     """Whether other methods agree, on the studies of the fit `like`."""
+    fit._treated_cells()  # This refuses a fit whose estimand isn't the others'.
     call = call_of(like)
     methods: dict[str, Method] = {
         "Robust estimate": RobustMethod(season="auto", draws=200, seed=0),
@@ -172,15 +152,18 @@ def other_methods(fit: Estimate, like: Estimate) -> Check:
     first.require("Each of the other methods")
     if not all(np.array_equal(study.controls, first.controls) for study in call.studies):
         return Check(NOT_RUN, "The other methods need the same controls for every treated unit.")
-    if any(np.isnan(study.grid.cells(study.rows, study.columns)).any() for study in call.studies):
+    has_holes = np.any([np.isnan(study.donors).any(axis=0) for study in call.studies], axis=0)
+    if has_holes.all() or any(np.isnan(study.each_treated).any() for study in call.studies):
         return Check(NOT_RUN, "The other methods need complete data.")
+    dropped = np.flatnonzero(has_holes).tolist()
+    studies = [study.among_controls(treated=[], dropped=dropped) for study in call.studies]
     jobs = {}
     for name, method in methods.items():
         if not fit.method.startswith(name):
             analysis = replace(call.analysis, method=method, hypothesis=NO_EFFECT)
             analysis.covariates = list(like._adjusted_for())
-            jobs[name] = partial(analysis.run, call.studies)
+            jobs[name] = partial(analysis.run, studies)
     others = attempt_all("Other methods", jobs, ["method"])
     count = len(others.estimates)
     subject = f"By {count} other method{'s' if count > 1 else ''}, the estimate"
-    return _compared(fit, others, subject, "The same units and periods, by other methods.")
+    return _compared(fit, others, subject, "Other methods, on the controls that are complete.")

@@ -34,16 +34,18 @@ from ..temporal._robustness import split_test
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/workshop/reports/pretrends.ipynb #1225db8b
+# %% ../../nbs/workshop/reports/pretrends.ipynb #1d3e1ed8
 def _with_trend(call: Call, slope: float, first: int) -> Estimate:
     """The fit, had the treated outcomes risen by `slope` a period from the event time `first` on."""
     grid = call.studies[0].grid
     values = grid.values.copy()
+    method = call.analysis.method.for_refits()
     for study in call.studies:
         steps = np.maximum(event_times(study) - first + 1, 0)
         values[study.rows[:, None], study.treated_columns] += slope * steps[:, None]
+        method = method.with_added(study.rows, slope * steps)
     panel = panel_of(grid.contents._replace(values=values))
-    analysis = replace(call.analysis, method=call.analysis.method.for_refits())
+    analysis = replace(call.analysis, method=method)
     result: Estimate = analysis.run([study.in_panel(panel) for study in call.studies])
     return result
 
@@ -211,7 +213,7 @@ def pretrends_test(fit: TDiD, split: When | None = None, **options: Any) -> TDiD
 @overload
 def pretrends_test(fit: Estimate, split: When | None = None, **options: Any) -> Any: ...
 
-# %% ../../nbs/workshop/reports/pretrends.ipynb #b03ffe38
+# %% ../../nbs/workshop/reports/pretrends.ipynb #a7b1e19d
 def pretrends_test(  # type: ignore[misc]
     fit: Estimate,
     split: When | None = None,
@@ -238,7 +240,8 @@ def pretrends_test(  # type: ignore[misc]
         cohort's. For Koumou and Tsyawo's test it is by default the middle untreated period.
     leads : int, optional
         How many periods to hold out. Each cohort keeps at least four to fit on. By default, as
-        many as are treated, from 4 to 12, and at most a third of the untreated ones.
+        many as are treated, from 4 to 12, and at most a third of the untreated ones. T-DiD's
+        lags and differences use up the first of them.
     null : float, default 0
         Each lead, or the placebo effect, under the null hypothesis.
     alternative : {"two-sided", "greater", "less"}, default "two-sided"

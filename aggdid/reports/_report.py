@@ -6,42 +6,42 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['INCHES', 'Card', 'Picture', 'write_report']
+__all__ = ['write_report']
 
-# %% ../../nbs/workshop/reports/report.ipynb #12ce371a
-import base64
-import io
+# %% ../../nbs/workshop/reports/report.ipynb #387f4e7c
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..analysis._driver import Call, call_of
-from ..base._arguments import Location, as_path
+from ..base._arguments import Location
 from ..base._canvas import legend
-from ..base._errors import InputError, without_warnings
-from ..base._progress import Progress, as_step, tracked
+from ..base._errors import InputError
+from ..base._progress import as_step, tracked
 from ..data._contents import omissions
 from ..experiments._experiment import Experiment
 from . import _checks as checks
-from ._template import BODY, DOCUMENT, STYLE
 from ._wording import ends_in_words, finding, methods_paragraph
 from ..results._estimate import Estimate
 from ..results._impact import Impact
 from ..results._over_time import Leads, draw_band, plot_events
-from ..results._tables import Page, as_percentage, number, percent, without_formulas
+from aggdid.results._page import (
+    NOT_RUN,
+    Card,
+    Check,
+    Page,
+    Picture,
+    attempted,
+    page_of,
+    picture,
+    saved,
+)
+from ..results._tables import as_percentage, number, percent
 
-# %% ../../nbs/workshop/reports/report.ipynb #7e91ca40
-class Card(NamedTuple):
-    """One figure, in large type."""
-
-    name: str
-    value: str
-    detail: str
-
-
+# %% ../../nbs/workshop/reports/report.ipynb #d1072f8b
 def _card(name: str, figure: Estimate | Impact, show: Callable[[float], str]) -> Card:
     if figure.ci is None:
         return Card(name, show(figure.att), "This fit has no interval.")
@@ -57,31 +57,7 @@ def _impact(fit: Estimate, name: str, show: Callable[[float], str]) -> tuple[Imp
         return None, Card(name.capitalize(), "None", str(error))
     return impact, _card(impact.name, impact, show)
 
-# %% ../../nbs/workshop/reports/report.ipynb #9762be76
-INCHES = (4.9, 3.2)
-
-
-class Picture(NamedTuple):
-    """A plot, in a form that can go inside the page."""
-
-    title: str
-    caption: str
-    source: str
-
-
-def _picture(title: str, caption: str, draw: Callable[[Any], Any]) -> Picture:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    text = io.BytesIO()
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "aggdid", "font.size": 9}):
-        figure = Figure(figsize=INCHES, layout="constrained")
-        draw(figure.subplots())
-        figure.savefig(text, format="svg", metadata={"Date": None})
-    source = f"data:image/svg+xml;base64,{base64.b64encode(text.getvalue()).decode()}"
-    return Picture(title, caption, source)
-
-
+# %% ../../nbs/workshop/reports/report.ipynb #4d717b4f
 def _by_period(fit: Estimate, by_period: Callable[[], Leads]) -> Picture:
     """The effect in each period. A method that has no band gets the one that its leads have."""
     table = fit.by_event_time
@@ -106,7 +82,7 @@ def _by_period(fit: Estimate, by_period: Callable[[], Leads]) -> Picture:
             draw_band(ax, band.set_axis(study.periods[study.pre :]), fit.level)
             legend(ax)
 
-    return _picture("Effect by period", caption, draw)
+    return picture("Effect by period", caption, draw)
 
 
 def _pictures(fit: Estimate, by_period: Callable[[], Leads], has_total: bool) -> Iterator[Picture]:
@@ -115,18 +91,20 @@ def _pictures(fit: Estimate, by_period: Callable[[], Leads], has_total: bool) ->
         caption += (
             " Before the start it is the weighted controls, whose drift the method forecasts."
         )
-    yield _picture("Paths", caption, partial(fit.plot, kind="paths"))
+    if np.isnan(fit._study.each_treated).any():
+        caption += " Both paths are of the treated units that have data, and jump as those change."
+    yield picture("Paths", caption, partial(fit.plot, kind="paths"))
     yield _by_period(fit, by_period)
     if has_total:
         caption = "The effect added up over the treated units and periods."
-        yield _picture("Cumulative effect", caption, partial(fit.plot, kind="cumulative"))
+        yield picture("Cumulative effect", caption, partial(fit.plot, kind="cumulative"))
     if np.any(fit.weights.abs() > 0):
         caption = "The controls from which the counterfactual is made."
-        yield _picture("Weights", caption, partial(fit.plot, kind="weights"))
+        yield picture("Weights", caption, partial(fit.plot, kind="weights"))
 
-# %% ../../nbs/workshop/reports/report.ipynb #8b645127
-def _run_checks(fit: Estimate, by_period: Callable[[], Leads]) -> dict[str, checks.Check]:
-    jobs: dict[str, Callable[[], checks.Check]] = {
+# %% ../../nbs/workshop/reports/report.ipynb #d9b055e4
+def _run_checks(fit: Estimate, by_period: Callable[[], Leads]) -> dict[str, Check]:
+    jobs: dict[str, Callable[[], Check]] = {
         "Placebos": partial(checks.placebos, fit, by_period),
         "Pre-trends": partial(checks.pretrends, fit),
         "Leave one out": partial(checks.leave_one_out, fit),
@@ -136,22 +114,16 @@ def _run_checks(fit: Estimate, by_period: Callable[[], Leads]) -> dict[str, chec
     if isinstance(fit, Experiment):
         like = cache(partial(fit._by_estimate, fit.treated_weights[fit.treated_weights > 0]))
         jobs["Placebos"] = lambda: checks.placebos(like(), call_of(like()).by_period)
-        jobs["Leave one out"] = partial(
-            checks.Check, checks.NOT_RUN, "A design fixes its controls."
-        )
+        jobs["Leave one out"] = partial(Check, NOT_RUN, "A design fixes its controls.")
         jobs["Other methods"] = lambda: checks.other_methods(fit, like())
     found = {}
     for name in tracked(list(jobs), "Checks"):
         with as_step():
-            found[name] = checks.attempted(jobs[name])
+            found[name] = attempted(jobs[name])
     return found
 
 
 def _page(fit: Estimate) -> Page:
-    from importlib.metadata import version
-
-    from jinja2 import Template
-
     study = fit._study
     data_notes = omissions(study.grid.contents)
     assert isinstance(fit._call, Call)
@@ -160,13 +132,11 @@ def _page(fit: Estimate) -> Page:
     total, total_card = _impact(fit, "total", number)
     headline, sentences = finding(fit, lift, total)
     found = _run_checks(fit, by_period)
-    doubted = [name.lower() for name, check in found.items() if check.status == checks.DOUBT]
-    if doubted:
-        sentences += f" Read the checks before you rely on this: {', '.join(doubted)}."
-    paragraph, references = methods_paragraph(fit, found["Pre-trends"].status != checks.NOT_RUN)
+    paragraph, references = methods_paragraph(fit, found["Pre-trends"].status != NOT_RUN)
     doubts = [doubt for figure in (fit, lift, total) if figure for doubt in figure.warnings]
 
-    body = Template(BODY, autoescape=True).render(
+    return page_of(
+        heading="What happened",
         method=fit.method,
         headline=headline,
         finding=sentences,
@@ -174,31 +144,16 @@ def _page(fit: Estimate) -> Page:
         warnings=dict.fromkeys(doubts),
         figures=list(_pictures(fit, by_period, total is not None)),
         checks=found,
-        check_figures=[
-            _picture(name, check.caption, check.draw) for name, check in found.items() if check.draw
-        ],
         call=fit._written,
-        version=version("aggdid"),
         notes=[*fit.notes, *data_notes],
         paragraph=paragraph,
         references=references,
     )
-    fragment = f"<style>{STYLE}</style>{without_formulas(body)}"
-    html = Template(DOCUMENT, autoescape=True).render(headline=headline, fragment=fragment)
-    verdicts = {name: f"{check.status}. {check.verdict}" for name, check in found.items()}
-    return Page(html, f"{headline} {sentences}", verdicts, fragment)
 
 
 def write_report(fit: Estimate, path: Location | None) -> Page:
     """What `Estimate.report` does."""
-    target = None if path is None else as_path(path)
-    if target is not None and (target.is_dir() or not target.parent.is_dir()):
-        raise InputError(f"path must name a file in a folder that exists; got {str(target)!r}.")
-    with without_warnings(), Progress("Report"):
-        page = _page(fit)
-    if target is not None:
-        target.write_text(page.html, encoding="utf-8")
-    return page
+    return saved(partial(_page, fit), path)
 
 
 Estimate._write_report = write_report

@@ -20,7 +20,7 @@ from ..results._estimate import Estimate
 from ..results._impact import Impact
 from ..results._tables import as_percentage, number, percent, probability
 
-# %% ../../nbs/workshop/reports/wording.ipynb #29787cdd
+# %% ../../nbs/workshop/reports/wording.ipynb #8c824cc4
 def ends_in_words(ci: tuple[float, float], show: Callable[[float], str]) -> str:
     """An interval, of which one end may be infinite."""
     lower, upper = ci
@@ -72,6 +72,8 @@ def finding(fit: Estimate, lift: Impact | None, total: Impact | None) -> tuple[s
         figures.append(f"the total effect is {_with_interval(total, number)}")
     when = f"In {first}" if first == last else f"From {first} to {last}"
     sentences = [f"{when}, {' and '.join(figures)}."]
+    if lift is None and total is None:
+        sentences.append(f"The effect here is {_continuing(fit.estimand)}.")
     if fit.ci is None and fit.pvalue is not None:
         sentences.append(f"The method's own test has the p-value {probability(fit.pvalue)}.")
     if is_distinct is False:

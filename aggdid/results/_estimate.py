@@ -8,10 +8,11 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['NEGLIGIBLE', 'MOST_BARS', 'weight_list', 'plot_weights', 'Repeatable', 'Estimate', 'Refittable']
 
-# %% ../../nbs/workshop/results/estimate.ipynb #d57139ce
+# %% ../../nbs/workshop/results/estimate.ipynb #2a8cdacf
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, cast
 
 import numpy as np
@@ -20,7 +21,7 @@ import pandas as pd
 from ..base._arguments import Location, check_choice, check_count
 from ..base._canvas import canvas, legend, literal, tick_label
 from ..base._errors import InputError, listing
-from ..base.palette import BLACK, BLUE, DARK_GREY, RED
+from ..base.palette import BLACK, BLUE, CYCLE, DARK_GREY
 from ..data._contents import omissions
 from ..data._grid import Units
 from ..data._panel import Panel
@@ -35,7 +36,6 @@ from aggdid.results._impact import (
     cumulative_of,
     lift_of,
     plot_cumulative,
-    return_of,
     sizes_of,
     total_of,
     with_weights_of,
@@ -49,8 +49,9 @@ from aggdid.results._over_time import (
     plot_events,
     study_canvas,
 )
+from ._page import Page
+from ._spend import Spend, cost_for_each, extra_spend, given_spend, return_of
 from aggdid.results._tables import (
-    Page,
     Summarised,
     Summary,
     interval,
@@ -63,7 +64,7 @@ from aggdid.results._tables import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/workshop/results/estimate.ipynb #5e6a0785
+# %% ../../nbs/workshop/results/estimate.ipynb #d2fe393b
 NEGLIGIBLE = 0.0005  # A weight that would be shown as zero
 
 
@@ -77,27 +78,37 @@ def weight_list(weights: pd.Series[float]) -> str:
 MOST_BARS = 15
 
 
-def plot_weights(weights: pd.Series[float], method: str, ax: Axes | None) -> Axes:
-    """Draw the largest weights, and say what the others come to."""
-    used = weights[weights.abs() > 0]
-    if used.empty:
-        raise InputError(f"{method} gives no control a weight, so there are none to draw.")
-    used = used.sort_values(key=lambda values: -values.abs(), kind="stable")
-    shown = used.iloc[:MOST_BARS]
-    rest = used.iloc[MOST_BARS:]
-    xlabel = f"Weight (the other {len(rest):,} sum to {rest.sum():.2f})" if len(rest) else "Weight"
-    ax = canvas(ax, xlabel, "", height=1 + 0.2 * len(shown))
-    rows = np.arange(len(shown))
-    ax.barh(rows, shown, color=np.where(shown > 0, BLUE, RED))
-    ax.set_yticks(rows, [tick_label(unit) for unit in shown.index])
+def plot_weights(groups: dict[str, pd.Series[float]], ax: Axes | None) -> Axes:
+    """Draw the largest weights of each group of units, and say what the others come to."""
+    most = max(MOST_BARS // len(groups), 1)
+    ax = canvas(ax, "Weight", "")
+    names: list[str] = []
+    for (name, weights), colour in zip(groups.items(), cycle(CYCLE[1:])):
+        used = weights[weights.abs() > 0]
+        used = used.sort_values(key=lambda values: -values.abs(), kind="stable")
+        shown = used.iloc[:most]
+        rest = used.iloc[most:]
+        if len(rest):
+            name += f" ({len(rest):,} more sum to {rest.sum():.2f})"
+        ax.barh(len(names) + np.arange(len(shown)), shown, color=colour, label=name)
+        names += map(tick_label, shown.index)
+    ax.set_yticks(range(len(names)), names)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize="small")
     ax.locator_params(axis="x", nbins=5)
-    ax.set_ylim(len(shown) - 0.4, -0.6)
+    ax.set_ylim(len(names) - 0.4, -0.6)
     ax.axvline(0, color=DARK_GREY, linewidth=0.8)
     return ax
 
-# %% ../../nbs/workshop/results/estimate.ipynb #53e2fbf4
+# %% ../../nbs/workshop/results/estimate.ipynb #9126ba63
 class Repeatable(Protocol):
     """The call that made a result, as the driver records it."""
+
+    @property
+    def studies(self) -> list[Study]:
+        """What was fitted."""
+
+    def on_other_outcome(self, studies: list[Study]) -> Any:
+        """The same method on studies of another outcome."""
 
     def on_placebos(self) -> Callable[[Study], Any]:
         """The same call on a study with no effect."""
@@ -322,13 +333,22 @@ class Estimate(Summarised):
         """
         return total_of(self._summed_cells())
 
-    def return_on(self, spend: float) -> Impact:
+    def _spend(self, spend: float | str) -> Spend:
+        """What the treatment cost, from the argument of `return_on`."""
+        if not isinstance(spend, str):
+            return given_spend(spend)
+        assert self._call is not None
+        return extra_spend(self, self._call.studies, self._call.on_other_outcome, spend)
+
+    def return_on(self, spend: float | str) -> Impact:
         """The total effect for each unit that was spent on the treatment.
 
         Parameters
         ----------
-        spend : float
-            The whole cost, over all the treated units and periods.
+        spend : float or str
+            The whole extra cost, over all the treated units and periods; negative for a cut. Or the
+            name of a column with every unit's spend in every period. The extra cost is then the
+            treated units' spend over their counterfactual, and the interval allows for its error.
 
         Returns
         -------
@@ -341,7 +361,29 @@ class Estimate(Summarised):
         >>> round(fit.return_on(50).att, 1)
         -2.9
         """
-        return return_of(self._summed_cells(), spend)
+        return return_of(self._summed_cells(), self._spend(spend))
+
+    def incremental_cost(self, spend: float | str) -> Impact:
+        """What each extra unit of the outcome cost.
+
+        Parameters
+        ----------
+        spend : float or str
+            The extra cost, or a column of spend, as for `return_on`.
+
+        Returns
+        -------
+        Impact
+            One over `return_on`. It is infinite if nothing was gained, and its interval has no upper
+            end if the gain can't be told from zero.
+
+        Examples
+        --------
+        >>> fit = ad.estimate(ad.datasets.prop99(), "California", 1989)
+        >>> fit.incremental_cost(-50).ci[1]
+        inf
+        """
+        return cost_for_each(self._summed_cells(), self._spend(spend))
 
     @property
     def cumulative(self) -> pd.DataFrame:
@@ -612,13 +654,18 @@ class Estimate(Summarised):
         if kind == "event":
             return self._plot_events(ax, leads)
         if kind == "weights":
-            return plot_weights(self.weights, self.method, ax)
+            if not (self.weights.abs() > 0).any():
+                raise InputError(
+                    f"{self.method} gives no control a weight, so there is none to draw."
+                )
+            return plot_weights({"Controls": self.weights}, ax)
 
         study = self._study
         predicted = self._counterfactual
         if kind == "paths":
             ax = study_canvas(ax, study, study.panel.outcome)
-            draw(ax, study, study.observed, color=BLACK, label=literal(study.name))
+            mix = ", mean of those seen" if np.isnan(study.each_treated).any() else ""
+            draw(ax, study, study.observed, color=BLACK, label=literal(study.name + mix))
             draw(ax, study, predicted, color=BLUE, linestyle="--", label="Counterfactual")
         else:
             ax = study_canvas(ax, study, f"Effect on {study.panel.outcome}", zero=True)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 # %% auto #0
 __all__ = ['Rows', 'WIDTH', 'number', 'probability', 'interval', 'heading', 'percent', 'latex_table', 'markdown_table',
-           'without_formulas', 'html_table', 'Summary', 'Summarised', 'Page', 'as_percentage', 'Report']
+           'without_formulas', 'html_table', 'Summary', 'Summarised', 'as_percentage', 'Report']
 
 # %% ../../nbs/workshop/results/tables.ipynb #d427f3e5
 import html
@@ -192,39 +192,7 @@ class Summarised:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-# %% ../../nbs/workshop/results/tables.ipynb #d4720fd5
-@dataclass(frozen=True, repr=False)
-class Page:
-    """A report in HTML, as `Estimate.report` returns.
-
-    Attributes
-    ----------
-    html : str
-        The whole page, as it is saved.
-    finding : str
-        Its opening, in plain text.
-    checks : dict
-        The verdict of each check, by its name.
-
-    Examples
-    --------
-    >>> page = ad.sdid(ad.datasets.prop99(), "California", 1989).report()
-    >>> list(page.checks)
-    ['Placebos', 'Pre-trends', 'Leave one out', 'Backtest', 'Other methods']
-    """
-
-    html: str
-    finding: str
-    checks: dict[str, str]
-    _fragment: str  # The part that can go inside another page
-
-    def __repr__(self) -> str:
-        return str(Summary._of("Report", [("Finding", self.finding), *self.checks.items()]))
-
-    def _repr_html_(self) -> str:
-        return self._fragment
-
-
+# %% ../../nbs/workshop/results/tables.ipynb #e6cfb04f
 def as_percentage(share: float) -> str:
     """A share as a percentage, to three digits."""
     if not math.isfinite(share):

@@ -80,7 +80,7 @@ def cycles_of(study: Study, season: Any) -> list[int]:
             )
     return lengths
 
-# %% ../../nbs/workshop/robust/cohort.ipynb #b672f634
+# %% ../../nbs/workshop/robust/cohort.ipynb #53136c59
 def _with_both_sides(study: Study) -> Study:
     """The study without the periods that have no treated unit, or no control."""
     study.require("ad.estimate")
@@ -115,9 +115,12 @@ def fillable(studies: list[Study]) -> list[Study]:
         lacking = _too_sparse(study.each_treated, study.pre, after=0 if study.is_backdated else 1)
         if lacking.any():
             units = listing(study.grid.units[study.treated_columns][lacking])
+            remedy = f"Leave out {units} with panel.select(), or see panel.gaps()."
+            if study.is_backdated:
+                remedy = f"Pretend a later start, for the sake of {units}."
             raise InputError(
                 f"ad.estimate needs each treated unit to have {needs}, in periods that a control "
-                f"has too. Leave out {units} with panel.select(), or see panel.gaps()."
+                f"has too. {remedy}"
             )
     return kept
 

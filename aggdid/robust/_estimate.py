@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['ASSUMPTIONS', 'RobustEstimate', 'RobustMethod', 'estimate']
 
-# %% ../../nbs/workshop/robust/estimate.ipynb #6f47d45b
+# %% ../../nbs/workshop/robust/estimate.ipynb #9d9faccd
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, overload
@@ -22,7 +22,7 @@ from ..base._arguments import check_count
 from ..data._assignment import Starts, UnitWeights, assign
 from ..data._grid import Units
 from ..data._panel import Panel
-from ..data._per_unit import PerUnit
+from ..data._per_unit import PerUnit, neighbours_of, read_neighbours
 from ..data._periods import When
 from ..data._placebo_studies import group_label
 from ..data._study import Study
@@ -208,7 +208,7 @@ def estimate(
     panel: Panel, treated: Units | None = None, start: Starts | None = None, **options: Any
 ) -> RobustEstimate | Staggered: ...
 
-# %% ../../nbs/workshop/robust/estimate.ipynb #96ef1bb2
+# %% ../../nbs/workshop/robust/estimate.ipynb #1f221adc
 @recorded  # type: ignore[misc]
 def estimate(
     panel: Panel,
@@ -223,6 +223,7 @@ def estimate(
     level: float = 0.95,
     covariates: Units = (),
     clusters: PerUnit | None = None,
+    neighbours: Any = None,
     season: int | list[int] | str | None = "auto",
     null: float = 0.0,
     alternative: str = "two-sided",
@@ -271,6 +272,9 @@ def estimate(
     clusters : dict, Series, list or label, optional
         Each unit's cluster, or a covariate that holds it, if the treatment was assigned to groups
         of units such as states. Placebos and backtests then draw whole clusters.
+    neighbours : list of pairs, DataFrame or dict, optional
+        Pairs of adjacent units, or each unit's neighbours. No neighbour of a treated unit is a
+        control, since the treatment may spill over.
     season : "auto", int, list of int or None, default "auto"
         The length in periods of a season that the treated unit may have on its own, such as 52.
         "auto" takes the week and the year from the panel's dates, if the untreated periods cover
@@ -306,5 +310,10 @@ def estimate(
         RobustMethod(season, draws, seed), level, Hypothesis(null, alternative), covariates
     )
     assignment = assign(panel, treated, start, treatment, pre_end, treated_weights, clusters, end)
-    result: RobustEstimate | Staggered = analysis.report(assignment.cohorts(controls))
+    studies = assignment.cohorts(controls)
+    if neighbours is not None:
+        reached = neighbours_of(assignment.treated, read_neighbours(panel, neighbours))
+        controls = studies[0].controls.difference(reached, sort=False)
+        studies = assignment.cohorts(controls)
+    result: RobustEstimate | Staggered = analysis.report(studies)
     return result

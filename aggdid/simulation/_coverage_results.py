@@ -15,8 +15,9 @@ import pandas as pd
 
 from ..base._arguments import check_choice
 
-# %% ../../nbs/workshop/simulation/coverage_results.ipynb #72e923ea
+# %% ../../nbs/workshop/simulation/coverage_results.ipynb #bbbbf4ea
 STUDIES = ["panels", "processes", "staggered", "experiments", "ridge", "missing", "pretrends"]
+STUDIES += ["power", "choice"]
 
 
 def coverage_results(study: str = "panels") -> pd.DataFrame:
@@ -29,7 +30,8 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
         `estimate` beside each paper's method on that paper's simulations. "staggered" casts groups
         of units as three cohorts. "experiments" runs both tests of a design on eight of the panels,
         and "ridge" measures the error of designs. "missing" removes 5% of the panels' cells, and
-        "pretrends" runs `pretrends_test` on their placebos.
+        "pretrends" runs `pretrends_test` on their placebos. "power" tests the promise of
+        `power` and `Design.power`, and "choice" compares ways of choosing markets.
 
     Returns
     -------
@@ -51,7 +53,9 @@ def coverage_results(study: str = "panels") -> pd.DataFrame:
         `by_event_time`. For "missing", a row for each `panel`, `setting` and `pattern`, with the
         `coverage`, the `complete_coverage`, and the `length` and `score` relative to the complete
         panel's. For "pretrends", a row for each `panel`, `method` and `setting`, with the share
-        rejected by each test, and the coverage of the cumulative `band` halfway.
+        rejected by each test, and the coverage of the cumulative `band` halfway. For "power", the
+        share of trials in which each `method` `found` the lift that it promised. For "choice", each
+        method's later `error` and `length` of interval, as shares of the outcome.
 
     Examples
     --------

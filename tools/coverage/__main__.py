@@ -1,7 +1,7 @@
 """Measure every interval's coverage on real panels and on the papers' processes, and store it.
 
 Usage: python -m tools.coverage [panels] [processes] [staggered] [experiments] [ridge]
-                                [missing] [pretrends]
+                                [missing] [pretrends] [power] [choice]
 """
 
 import sys
@@ -14,6 +14,7 @@ from joblib import Parallel, delayed
 from aggdid.numerics._compiled import compiling_at_once
 from aggdid.simulation._compare import ROBUST
 from tools.coverage.experiment_study import (
+    APRIL,
     EXPERIMENT_PANELS,
     SIMULATED,
     measure_errors,
@@ -21,6 +22,7 @@ from tools.coverage.experiment_study import (
 )
 from tools.coverage.missing_study import measure_missing
 from tools.coverage.placebo_study import METHODS, SETTINGS, placebo_records, summarise, yardstick
+from tools.coverage.planning_study import CHOICE_PANELS, TIMED_PANELS, measure_choice, measure_power
 from tools.coverage.pretrend_study import measure_pretrends
 from tools.coverage.price_study import REPS, cases, compare_on
 from tools.coverage.real_panels import FIRST_PANELS, PANELS, TUNING
@@ -86,7 +88,9 @@ STUDIES = {
     "staggered": partial(by_panel, measure_staggered, list(FIRST_PANELS)),
     "missing": partial(by_panel, measure_missing, list(PANELS)),
     "pretrends": partial(by_panel, measure_pretrends, list(PANELS)),
-    "experiments": partial(by_panel, measure_tests, EXPERIMENT_PANELS),
+    "experiments": partial(by_panel, measure_tests, [*EXPERIMENT_PANELS, APRIL]),
+    "power": partial(by_panel, measure_power, TIMED_PANELS),
+    "choice": partial(by_panel, measure_choice, CHOICE_PANELS),
     "ridge": partial(by_panel, measure_errors, [*SIMULATED, *EXPERIMENT_PANELS]),
 }
 

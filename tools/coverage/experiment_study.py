@@ -18,6 +18,7 @@ import pandas as pd
 from aggdid.base._errors import without_warnings
 from aggdid.base._progress import as_step
 from aggdid.data._panel import Panel
+from aggdid.data.datasets import geolift
 from aggdid.experiments._design import design
 from aggdid.experiments._inference import INFERENCES
 from aggdid.experiments._randomised import randomized
@@ -33,12 +34,17 @@ LEVEL = 0.9
 EFFECT = 3  # Times the root mean square of the blank gaps
 
 
-def _trial_of_tests(outcomes: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+APRIL = "GeoLift, April"  # Its untreated markets, in the 15 days of its campaign
+
+
+def _trial_of_tests(outcomes: pd.DataFrame, rng: np.random.Generator, april: bool) -> pd.DataFrame:
     """A row for each test, which says whether it rejected in each case."""
-    periods = int(rng.integers(2 * len(outcomes) // 3, len(outcomes) + 1))
+    periods = (
+        len(outcomes) if april else int(rng.integers(2 * len(outcomes) // 3, len(outcomes) + 1))
+    )
     units = rng.permutation(outcomes.shape[1])[:UNITS]
     panel = Panel.from_wide(outcomes.iloc[:periods, units])
-    duration = round(periods / 10)
+    duration = 15 if april else round(periods / 10)
     start = periods - duration
     first_blank = start - round(periods / 5)
     plan = design(panel, max_treated=2, fit_end=first_blank - 1)
@@ -61,9 +67,14 @@ def _trial_of_tests(outcomes: pd.DataFrame, rng: np.random.Generator) -> pd.Data
 
 def measure_tests(name: str, trials: int = TEST_TRIALS) -> pd.DataFrame:
     """The share of trials on one panel in which each test rejected."""
-    outcomes = PANELS[name].load().outcomes
+    if name == APRIL:
+        outcomes = geolift(campaign=True).outcomes.drop(columns=["chicago", "portland"])
+        outcomes = outcomes.reset_index(drop=True)
+    else:
+        outcomes = PANELS[name].load().outcomes
     with as_step(), without_warnings():
-        tables = [_trial_of_tests(outcomes, np.random.default_rng(seed)) for seed in range(trials)]
+        generators = map(np.random.default_rng, range(trials))
+        tables = [_trial_of_tests(outcomes, rng, name == APRIL) for rng in generators]
     return pd.concat(tables).groupby(level=0).mean().rename_axis("inference")
 
 
