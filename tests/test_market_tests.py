@@ -197,6 +197,10 @@ def test_a_cut_given_as_a_number_and_ends_that_are_unbounded():
     dark = ad.estimate(with_spend(budgets(50, factor=0)), ["a", "b"], START)
     saved = 8 * budgets(50).loc[0, ["a", "b"]].sum()
     assert dark.return_on(-saved).ci == pytest.approx(dark.return_on("spend").ci)
+    holed = ad.estimate(
+        with_spend(budgets(50, factor=0)).mask("a", 20, 20).mask("f", 62), ["a", "b"], START
+    )
+    assert holed.return_on("spend").ci == pytest.approx(holed.return_on(-saved).ci)
     useless = ad.estimate(with_spend(budgets(0, added=50), gain_for_each=0), ["a", "b"], START)
     assert useless.incremental_cost("spend").ci[1] == math.inf
     unchanged = ad.estimate(with_spend(budgets(50, noise=0.2)), ["a", "b"], START).return_on(
@@ -234,6 +238,12 @@ def test_the_shared_controls_noise_cancels_in_a_difference():
     found = plan.analyze(panel, START).to_frame()
     lengths = found["lift_upper"] - found["lift_lower"]
     assert lengths["A - B"] < lengths["A"] / 10
+
+
+def test_cells_of_unequal_size_are_warned_of():
+    panel = ad.Panel.from_wide(markets())
+    plan = ad.design(panel, 1, fit_end=35, cells=2, exclude=NAMES[1:-1])
+    assert "Compare the lifts" in " ".join(plan.analyze(panel, START).warnings)
 
 
 BORDERS = list(zip(NAMES[:6], NAMES[1:7], strict=True))

@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MOST_GROUPS', 'NOISIER', 'FEWEST_CONTROLS', 'Uncertainty', 'naming', 'averaged', 'noise_doubts', 'ByCohort']
 
-# %% ../../nbs/workshop/analysis/cohorts.ipynb #41e2bcbf
+# %% ../../nbs/workshop/analysis/cohorts.ipynb #0cafaeb3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ import pandas as pd
 from ._driver import Method
 from ._placebos import TOO_FEW_CLUSTERS, fit_placebos, placebo_groups
 from ..base._arguments import check_count
-from ..base._errors import InputError, listing
+from ..base._errors import InputError, once_each
 from ..data._periods import label
 from ..data._study import Study
 from ..methods._cohorts import Error, Student, with_mean
@@ -55,7 +55,7 @@ class Uncertainty(NamedTuple):
         pairs = zip(estimates.tolist(), self.errors, strict=True)
         return [NO_EFFECT.interval(estimate, error.reach, level) for estimate, error in pairs]
 
-# %% ../../nbs/workshop/analysis/cohorts.ipynb #17839add
+# %% ../../nbs/workshop/analysis/cohorts.ipynb #e1823476
 @contextmanager
 def naming(study: Study, studies: list[Study]) -> Iterator[None]:
     """A context in which a refusal names the cohort, if it is one of several."""
@@ -69,17 +69,7 @@ def naming(study: Study, studies: list[Study]) -> Iterator[None]:
             "To leave out those units, use panel.select()."
         ) from None
 
-
-def _cohort_doubts(fits: list[Estimate]) -> Iterator[str]:
-    """Each doubt once, with the starts that it concerns."""
-    starts: dict[str, list[str]] = {}
-    for fit in fits:
-        for doubt in fit.warnings:
-            starts.setdefault(doubt, []).append(label(fit._study.start))
-    for doubt, concerned in starts.items():
-        yield f"Starting in {listing(concerned)}: {doubt}"
-
-# %% ../../nbs/workshop/analysis/cohorts.ipynb #5caf77eb
+# %% ../../nbs/workshop/analysis/cohorts.ipynb #d9f27291
 def averaged(
     fits: list[Estimate], uncertainty: Uncertainty | None, hypothesis: Hypothesis
 ) -> Staggered:
@@ -93,7 +83,7 @@ def averaged(
 
     tested = {}
     intervals = None
-    doubts = list(_cohort_doubts(fits))
+    doubts = once_each([(label(fit._study.start), fit.warnings) for fit in fits], "Starting in {}")
     if uncertainty is not None:
         tested = uncertainty.test(att, level, hypothesis)
         intervals = uncertainty.intervals(estimates, level)

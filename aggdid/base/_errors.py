@@ -6,7 +6,8 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['InputError', 'DataUnavailableError', 'InferenceWarning', 'without_warnings', 'warn', 'listing', 'unknown', 'optional']
+__all__ = ['InputError', 'DataUnavailableError', 'InferenceWarning', 'without_warnings', 'warn', 'listing', 'once_each',
+           'unknown', 'optional']
 
 # %% ../../nbs/workshop/base/errors.ipynb #5eb08b60
 import difflib
@@ -63,7 +64,7 @@ def warn(doubts: Iterable[str], category: type[Warning] = InferenceWarning) -> t
         warnings.warn(message, category, stacklevel=_levels_to_user())
     return messages
 
-# %% ../../nbs/workshop/base/errors.ipynb #16f54b02
+# %% ../../nbs/workshop/base/errors.ipynb #168f6bc1
 def listing(items: Iterable[object], total: int | None = None, most: int = 5) -> str:
     """The first few items, and how many of `total` are left unsaid."""
     names = [str(item) for item in items]
@@ -74,6 +75,15 @@ def listing(items: Iterable[object], total: int | None = None, most: int = 5) ->
     if total > len(shown):
         text += f" and {total - len(shown):,} more"
     return text
+
+
+def once_each(doubts: Iterable[tuple[object, Iterable[str]]], prefix: str) -> list[str]:
+    """Each doubt once. Those who raised it are listed in the braces of `prefix`."""
+    whose: dict[str, list[object]] = {}
+    for name, messages in doubts:
+        for message in dict.fromkeys(messages):
+            whose.setdefault(message, []).append(name)
+    return [f"{prefix.format(listing(names))}: {message}" for message, names in whose.items()]
 
 
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:

@@ -73,10 +73,13 @@ def per_unit(
         raise InputError(f"{name} has no value for {listing(absent)}.")
     return [_plain(given[unit]) for unit in units]
 
-# %% ../../nbs/workshop/data/per_unit.ipynb #b3788d86
+# %% ../../nbs/workshop/data/per_unit.ipynb #4884fa91
 def read_neighbours(panel: Panel, given: Any) -> list[list[Any]]:
     """Pairs of the panel's units, from pairs, a table of two columns, or a dict of lists."""
-    if isinstance(given, pd.DataFrame):
+    if isinstance(given, pd.DataFrame) and len(given) > 2 and given.index.equals(given.columns):
+        rows, columns = np.nonzero(given.fillna(0).to_numpy())  # An adjacency matrix
+        given = list(zip(given.index[rows], given.columns[columns], strict=True))
+    elif isinstance(given, pd.DataFrame):
         given = given.to_numpy(dtype=object).tolist()
     elif isinstance(given, Mapping):
         given = [

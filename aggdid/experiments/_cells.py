@@ -6,9 +6,9 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['MOST_CELLS', 'CellEffects', 'Cells']
+__all__ = ['UNEQUAL', 'MOST_CELLS', 'CellEffects', 'Cells']
 
-# %% ../../nbs/workshop/experiments/cells.ipynb #6da97d7f
+# %% ../../nbs/workshop/experiments/cells.ipynb #67f980cc
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -19,9 +19,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base._arguments import Location, check_level, rereadable
+from ..base._arguments import Location, check_choice, check_level, rereadable
 from ..base._canvas import canvas, legend
-from ..base._errors import InputError, listing, warn, without_warnings
+from ..base._errors import InputError, once_each, warn, without_warnings
 from ..base.palette import BLUE, CYCLE, DARK_GREY
 from ..data._panel import Panel
 from ..data._periods import When
@@ -36,7 +36,7 @@ from ..results._tables import Report, Summarised, Summary, percent
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/workshop/experiments/cells.ipynb #d0bdec89
+# %% ../../nbs/workshop/experiments/cells.ipynb #e3288a9b
 def _difference(first: Experiment, second: Experiment, sizes: Any, level: float) -> list[float]:
     """The effect on one gap minus another, each over its size: the estimate, its ends and p."""
     one, other = first._evidence, second._evidence
@@ -90,11 +90,24 @@ def _draw(outcome: object, table: pd.DataFrame, ax: Axes | None) -> Axes:
     return ax
 
 
-def _once_each(doubts: dict[str, tuple[str, ...]]) -> list[str]:
-    """Each warning once, after the cells that gave it."""
-    every = dict.fromkeys(doubt for own in doubts.values() for doubt in own)
-    whose = {doubt: listing(name for name in doubts if doubt in doubts[name]) for doubt in every}
-    return [f"Cell {names}: {doubt}" for doubt, names in whose.items()]
+UNEQUAL = 1.05  # The ratio of the largest cell's outcome to the smallest's
+
+
+def _about_sizes(fits: dict[str, Experiment]) -> list[str]:
+    """A warning if equal lifts would make unequal effects."""
+    sizes = [fit._study.observed[: fit._study.pre].mean() for fit in fits.values()]
+    is_logged = fits["A"]._study.grid.contents.scale == "log"
+    if is_logged or min(sizes) <= 0 or max(sizes) <= UNEQUAL * min(sizes):
+        return []
+    return [
+        f"One cell's outcome is {max(sizes) / min(sizes):.2f} times another's, so the same lift has "
+        "a larger effect in it. A pair's att and pvalue count that as a difference. Compare the lifts."
+    ]
+
+
+def _doubts(by_cell: dict[str, Any]) -> list[str]:
+    """The warnings of each cell's design, report or result."""
+    return once_each([(name, each.warnings) for name, each in by_cell.items()], "Cell {}")
 
 
 @dataclass(eq=False, repr=False)
@@ -121,7 +134,7 @@ class CellEffects(Report):
 
     estimates: dict[str, Experiment] = field(kw_only=True)
 
-# %% ../../nbs/workshop/experiments/cells.ipynb #b27473ba
+# %% ../../nbs/workshop/experiments/cells.ipynb #5cc8ded3
 MOST_CELLS = len(ascii_uppercase)
 
 
@@ -142,6 +155,7 @@ class Cells(Summarised):
     ----------
     designs : dict of Design
         The design of each cell, under "A", "B" and so on. Give the treatments to them at random.
+        Each has its own `report`, and its own `plot` of the paths.
 
     Examples
     --------
@@ -159,7 +173,7 @@ class Cells(Summarised):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Any reasons to doubt the cells' designs."""
-        return tuple(_once_each({name: plan.warnings for name, plan in self.designs.items()}))
+        return tuple(_doubts(self.designs))
 
     def summary(self) -> Summary:
         """The cells in words.
@@ -250,18 +264,26 @@ class Cells(Summarised):
         [('A', 4), ('B', 4)]
         """
         durations = rereadable(durations)
-        options.setdefault("inference", "robust")
+        check_choice(
+            "For several cells, inference", options.setdefault("inference", "robust"), ["robust"]
+        )
         options["level"] = self._each_level(level)
         with without_warnings():
             reports = {
                 name: plan.power(panel, durations, **options) for name, plan in self.designs.items()
             }
         table = pd.concat({name: each.to_frame() for name, each in reports.items()}, names=["cell"])
-        doubts = warn(_once_each({name: each.warnings for name, each in reports.items()}))
+        doubts = warn(_doubts(reports))
         return replace(reports["A"], _table=table, _draw=_draw_power, warnings=doubts)
 
     def analyze(
-        self, panel: Panel, start: When, *, pre_end: When | None = None, level: float = 0.95
+        self,
+        panel: Panel,
+        start: When,
+        *,
+        pre_end: When | None = None,
+        inference: str = "robust",
+        level: float = 0.95,
     ) -> CellEffects:
         """Estimate each cell's effect and their differences, by the robust test.
 
@@ -273,6 +295,8 @@ class Cells(Summarised):
             The first treated period, in all the cells.
         pre_end : period, optional
             The last untreated period; by default the one before `start`.
+        inference : {"robust"}, default "robust"
+            The test. The paper's has no interval for a mean effect, so it can't compare cells.
         level : float, default 0.95
             The probability that all the intervals cover at once.
 
@@ -300,6 +324,7 @@ class Cells(Summarised):
                 name: plan.analyze(panel, start, **options) for name, plan in self.designs.items()
             }
 
+        check_choice("For several cells, inference", inference, ["robust"])
         strict = self._each_level(level)
         with without_warnings():
             fits = at(level)
@@ -308,7 +333,7 @@ class Cells(Summarised):
             f"Effects on {panel.outcome}, with intervals that all cover with probability {percent(level)}",
             table,
             partial(_draw, panel.outcome),
-            warn(_once_each({name: fit.warnings for name, fit in fits.items()})),
+            warn([*_about_sizes(fits), *_doubts(fits)]),
             estimates=fits,
             _shares=("lift", "lift_lower", "lift_upper"),
         )

@@ -96,7 +96,7 @@ def choose(task: Task, settings: Settings, keep: int) -> Design:
     best, *runners_up = rank(task, settings, keep)
     return replace(best, alternatives=runners_up)
 
-# %% ../../nbs/workshop/experiments/choice.ipynb #44605b9a
+# %% ../../nbs/workshop/experiments/choice.ipynb #db2d7e2d
 def _apart_from(settings: Settings, taken: list[Any]) -> Settings:
     """The settings for a cell that must keep clear of these units and their neighbours."""
     reached = [*taken, *barred(settings | {"exclude_controls": []}, taken)]
@@ -112,7 +112,15 @@ def choose_cells(task: Task, settings: Settings, count: int) -> list[Design]:
     cells: list[list[Any]] = []
     for _ in range(count):
         taken = [unit for cell in cells for unit in cell]
-        plan = choose(task, _apart_from(settings, taken), keep=1)
+        try:
+            plan = choose(task, _apart_from(settings, taken), keep=1)
+        except InputError as error:
+            if not cells:
+                raise
+            raise InputError(
+                f"The units that {len(cells)} cells leave can't make another, with its controls. Ask "
+                f"for fewer cells, or smaller ones. With those units excluded: {error}"
+            ) from None
         settings = settings | {"ridge": plan.settings["ridge"]}
         cells.append(_markets(plan))
     designs = []

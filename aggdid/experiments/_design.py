@@ -42,7 +42,7 @@ def design(panel: Panel, max_treated: int | None = None, *, cells: int, **option
 @overload
 def design(panel: Panel, max_treated: int | None = None, **options: Any) -> Design: ...
 
-# %% ../../nbs/workshop/experiments/design.ipynb #8f2a74c7
+# %% ../../nbs/workshop/experiments/design.ipynb #ff343f5a
 @recorded  # type: ignore[misc]
 def design(
     panel: Panel,
@@ -136,7 +136,7 @@ def design(
         The least weight of a treated unit, within its cluster.
     equal_weights : bool, default False
         Whether to treat exactly `max_treated` units, and weight them equally. The estimate is then
-        of their plain mean, as a campaign in whole markets needs.
+        of their plain mean, as a campaign in whole markets needs. It takes no `clusters`.
     include : label or list of labels, optional
         Units that must be treated. By default, none. Unless they resemble the population, use
         `objective="weakly_targeted"` too.

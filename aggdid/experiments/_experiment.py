@@ -52,7 +52,7 @@ class Blank(NamedTuple):
     rows: Ints
     after_fitting: int  # The first row after the last fitting period
 
-# %% ../../nbs/workshop/experiments/experiment.ipynb #8d91dda7
+# %% ../../nbs/workshop/experiments/experiment.ipynb #8b305a43
 @dataclass(kw_only=True, eq=False, repr=False)
 class Experiment(Estimate):
     """The result of a designed experiment, from `Design.analyze`.
@@ -148,9 +148,14 @@ class Experiment(Estimate):
         assert fit.ci is not None
         lower, upper = fit.ci
         inference = f"ad.estimate, with the design's treated weights. {fit.inference}"
+        doubts = dict.fromkeys([*cells.warnings, *fit.warnings])
         if not lower <= self.att <= upper:
             inference += ". It is widened to include the design's estimate, with which it disagrees"
-        doubts = dict.fromkeys([*cells.warnings, *fit.warnings])
+            doubt = (
+                f"The lift rests on the design's effect of {number(self.att)}, but ad.estimate gives "
+                f"{number(fit.att)}, with the interval {interval(fit.ci)}. Use inference='robust'."
+            )
+            doubts |= dict.fromkeys(warn([doubt]))
         return cells._replace(
             ci=(min(lower, self.att), max(upper, self.att)),
             inference=inference,

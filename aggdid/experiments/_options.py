@@ -8,8 +8,9 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['MARKERS', 'MUCH_WORSE', 'CANDIDATES', 'ENOUGH_TO_RANK', 'design_frontier', 'DesignOptions', 'design_options']
 
-# %% ../../nbs/workshop/experiments/options.ipynb #55c78308
-from collections.abc import Iterable
+# %% ../../nbs/workshop/experiments/options.ipynb #4237ab57
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import cycle
@@ -20,7 +21,7 @@ import pandas as pd
 
 from ..base._arguments import all_rereadable, as_list, check_choice, check_count, check_level
 from ..base._canvas import canvas, legend
-from ..base._errors import InputError, listing, warn, without_warnings
+from ..base._errors import InputError, once_each, warn, without_warnings
 from ..base._progress import as_step, tracked
 from ..base.palette import BLACK, BLUE, CYCLE, DARK_GREY
 from ..data._panel import Panel
@@ -140,7 +141,7 @@ class DesignOptions(Report):
             markets.append(f"max_treated={size} treats {', '.join(map(str, plan.treated.index))}.")
         return [*markets, *super()._notes()]
 
-# %% ../../nbs/workshop/experiments/options.ipynb #6f686f96
+# %% ../../nbs/workshop/experiments/options.ipynb #86beb1fb
 MARKERS = "osD^vP*X<>"  # One for each duration
 
 
@@ -198,16 +199,16 @@ def _cheapest(table: pd.DataFrame, target: float) -> str:
         f"duration of {best['duration']:.0f}. It costs {number(best['cost'])}."
     )
 
+# %% ../../nbs/workshop/experiments/options.ipynb #ff39323e
+@contextmanager
+def _naming(size: int) -> Iterator[None]:
+    """A context in which a refusal names the size."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"For the size {size}: {error}") from None
 
-def _once_each(doubts: dict[int, list[str]]) -> list[str]:
-    """Each warning once, after the sizes that gave it."""
-    sizes: dict[str, list[int]] = {}
-    for size, messages in doubts.items():
-        for message in dict.fromkeys(messages):
-            sizes.setdefault(message, []).append(size)
-    return [f"{listing(own)} treated: {message}" for message, own in sizes.items()]
 
-# %% ../../nbs/workshop/experiments/options.ipynb #e1d9a7a6
 CANDIDATES = 20
 ENOUGH_TO_RANK = 24  # Fitting periods
 
@@ -260,7 +261,8 @@ def design_options(
         The direction of the effects that the test looks for.
     incremental_cost : float, optional
         What each extra unit of the outcome is expected to cost. With it, the table has the `budget`
-        that buys the detectable lift.
+        that buys the detectable lift over the whole test. That column has nothing to do with
+        `costs`, or with the argument `budget` that caps them.
     candidates : int, optional
         How many designs of each size to rank by their held-out error, as in `ad.design`. By default
         20, if there are 24 fitting periods or more. With 1, each is the design of least loss.
@@ -303,7 +305,7 @@ def design_options(
     tables = {}
     doubts = {}
     for size in tracked(sizes, "Designs"):
-        with as_step(), without_warnings():
+        with as_step(), without_warnings(), _naming(size):
             plan = design(panel, size, fit_end=fit_end, candidates=candidates, **options)
             report = plan.power(
                 panel,
@@ -334,7 +336,7 @@ def design_options(
         report.title,
         table,
         partial(_draw, bool(table["mde_share"].notna().all()), unit),
-        warn(_once_each(doubts)),
+        warn(once_each(doubts.items(), "{} treated")),
         conclusion=conclusion.strip(),
         designs=designs,
         _shares=("share", *SHARES),

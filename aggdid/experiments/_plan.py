@@ -62,7 +62,7 @@ if TYPE_CHECKING:
 # %% ../../nbs/workshop/experiments/plan.ipynb #9def4d5a
 UNINFORMATIVE_GAP = 0.5  # A larger gap says more about the bound than about the design.
 
-# %% ../../nbs/workshop/experiments/plan.ipynb #d4143a01
+# %% ../../nbs/workshop/experiments/plan.ipynb #b166946a
 @dataclass(kw_only=True, eq=False, repr=False)
 class Design(Summarised):
     """The units to treat, their weights, and the weights of their controls.
@@ -381,7 +381,8 @@ class Design(Summarised):
         """Estimate the effect of the experiment, with the weights that the design fixed.
 
         The blank periods are by default those between `fit_end` and `start`. Their gaps between
-        the two sides give the p-value and the band.
+        the two sides give the p-value and the band. The permutation test has no interval for the
+        mean effect, so those of `lift` and `total` come from `ad.estimate`, and may disagree with it.
 
         Parameters
         ----------
@@ -396,7 +397,8 @@ class Design(Summarised):
             "permutation" is Abadie and Zhao's test, which takes the gaps to be exchangeable.
             "robust" forecasts the gap from the blank periods, as `ad.estimate` does, so it allows
             for one that wanders or drifts. It subtracts that forecast, and gives an interval for
-            the mean effect. It needs four blank periods, and uses the latest 1,000.
+            the mean effect. It needs four blank periods, and uses the latest 1,000. Placebos in the
+            untreated units widen it if a shock comes during the experiment.
         level : float, default 0.95
             The confidence level of the band and the interval.
         null : float, default 0

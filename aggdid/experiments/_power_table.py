@@ -168,14 +168,14 @@ def effect_sought(rehearsal: Rehearsal, effect: float | None, lift: float | None
         )
     return float(np.log1p(lift)) if rehearsal.logged else lift * rehearsal.baseline
 
-# %% ../../nbs/workshop/experiments/power_table.ipynb #f982c69d
+# %% ../../nbs/workshop/experiments/power_table.ipynb #4cd76d24
 SHARES = ("mde_share", "power")  # The columns that are shown as percentages
 
 
 def _draw(baseline: float | None, table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = canvas(ax, "Periods of experiment", "Minimum detectable effect")
     ax.plot(table["mde"].abs(), "o-", color=BLUE)
-    ax.set(ylim=(0, None), xticks=table.index)
+    ax.set(ylim=(0, 1.1 * ax.get_ylim()[1]), xticks=table.index)
     if baseline is not None:
         one_percent = baseline / 100
         there_and_back = (lambda effect: effect / one_percent, lambda lift: lift * one_percent)

@@ -90,7 +90,7 @@ def backtest(fit: Estimate) -> Check:
         return Check(UNCLEAR, f"{verdict}. They are too few to judge by.", report.plot, caption)
     return Check(PASSED, f"{verdict}. Chance can account for that.", report.plot, caption)
 
-# %% ../../nbs/workshop/reports/checks.ipynb #7579a0e3
+# %% ../../nbs/workshop/reports/checks.ipynb #f69444f5
 MOST_LEFT_OUT = 5
 
 
@@ -99,7 +99,8 @@ def _includes_zero(fit: Estimate) -> bool:
 
 
 def _compared(fit: Estimate, others: Comparison, subject: str, caption: str) -> Check:
-    margin = max(abs(fit.att) / 2, 2 * fit.rmspe)
+    margins = [(each.ci[1] - each.ci[0]) / 2 for each in others.estimates.values() if each.ci]
+    margin = min(margins, default=max(abs(fit.att) / 4, 2 * fit._effects[: fit._study.pre].std()))
     lower, upper = fit.ci or (fit.att - margin, fit.att + margin)
     atts = {name: other.att for name, other in others.estimates.items()}
     low, high = number(min(atts.values())), number(max(atts.values()))

@@ -185,7 +185,7 @@ def picture(title: str, caption: str, draw: Callable[[Any], Any]) -> Picture:
     source = f"data:image/svg+xml;base64,{base64.b64encode(text.getvalue()).decode()}"
     return Picture(title, caption, source)
 
-# %% ../../nbs/workshop/results/page.ipynb #70d7dc67
+# %% ../../nbs/workshop/results/page.ipynb #3af54363
 @dataclass(frozen=True, repr=False)
 class Page:
     """A report in HTML, as `Estimate.report` returns.
@@ -225,8 +225,10 @@ def page_of(headline: str, finding: str, checks: dict[str, Check], **parts: Any)
     from jinja2 import Template
 
     doubted = [name.lower() for name, check in checks.items() if check.status == DOUBT]
+    if parts.get("warnings"):
+        doubted.insert(0, "the warnings")
     if doubted:
-        finding += f" Read these checks before you rely on it: {', '.join(doubted)}."
+        finding += f" Before you rely on this, read: {', '.join(doubted)}."
     drawn = [picture(name, each.caption, each.draw) for name, each in checks.items() if each.draw]
     body = Template(BODY, autoescape=True).render(
         headline=headline,

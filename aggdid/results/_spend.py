@@ -26,7 +26,7 @@ from ..numerics._tests import is_rounding
 from ._impact import Impact, TreatedCells, summed_quantity, total_of
 from ._tables import number
 
-# %% ../../nbs/workshop/results/spend.ipynb #cda34097
+# %% ../../nbs/workshop/results/spend.ipynb #95953e4f
 class Spend(NamedTuple):
     """What the treatment cost. It is negative if the treatment was a cut."""
 
@@ -61,16 +61,22 @@ def _spend_panel(studies: list[Study], name: str) -> Panel:
 
 
 def _exact_extra(study: Study) -> float | None:
-    """The extra spend, if before the start the treated units' was exactly a line in the controls'."""
-    treated = study.observed
-    others = mean_of_present(study.donors) if study.donors.size else np.zeros(len(treated))
-    x = centred(others[: study.pre])
-    is_steady = is_rounding(np.ptp(x), np.abs(others).max())
-    slope = 1.0 if is_steady else x @ treated[: study.pre] / (x @ x)
-    gaps = treated - slope * others
-    if not is_rounding(np.ptp(gaps[: study.pre]), np.abs(treated).max()):
-        return None
-    return float(len(study.treated_columns) * study.presence @ (gaps[study.pre :] - gaps[0]))
+    """The extra spend, if before the start each treated unit's was exactly a line in the controls'."""
+    others: Floats = np.zeros(len(study.rows))
+    if study.donors.size:  # Each is centred, so that its missing cells don't shift their mean.
+        others = mean_of_present(study.donors - mean_of_present(study.donors[: study.pre].T))
+    size = np.nanmax(np.abs(study.grid.values))
+    is_before = np.arange(len(others)) < study.pre
+    extra = 0.0
+    for own in study.each_treated.T:
+        seen = is_before & ~np.isnan(own)
+        x = centred(others[seen])
+        slope = 1.0 if is_rounding(np.ptp(x), size) else x @ own[seen] / (x @ x)
+        gaps = own - slope * others
+        if not is_rounding(np.ptp(gaps[seen]), size):
+            return None
+        extra += np.nansum(gaps[study.pre :] - gaps[seen].mean())
+    return float(extra)
 
 
 def _correlation(one: Floats, other: Floats) -> float:
@@ -91,9 +97,14 @@ def extra_spend(
     spend = Spend(amount, "")
     noisy = [study for study, each in zip(studies, exact, strict=True) if each is None]
     if noisy:
-        with without_warnings():
-            refit = run(noisy)
-            total = total_of(refit._treated_cells())
+        try:
+            with without_warnings():
+                refit = run(noisy)
+                total = total_of(refit._treated_cells())
+        except InputError as error:
+            raise InputError(
+                f"The extra {name!r} can't be estimated, so give it as a number. {error}"
+            ) from None
         before = [each._effects[: each._study.pre] for each in (fit, refit)]
         spend = Spend(
             amount=amount + total.att,
