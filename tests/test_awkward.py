@@ -119,8 +119,12 @@ def test_rs_bandwidth_rule_leaves_the_estimate_unchanged_but_not_its_error(wide)
 def test_bad_cells_and_names_are_named(wide, name):
     table = long(wide)
     cell = (table.unit == "A") & (table.time == 1970)
+    if name in ("estimate", "before-after"):  # The second has no other unit, so it skips 1970.
+        assert "Periods left out: 1970" in " ".join(run(name, table[~cell]).notes)
+    else:
+        with pytest.raises(ad.InputError, match="A in 1970"):
+            run(name, table[~cell])
     for bad in [
-        table[~cell],
         pd.concat([table, table[cell]]),
         table.assign(y=table.y.mask(cell, np.inf)),
         table.assign(y=table.y.astype(object).mask(cell, "abc")),

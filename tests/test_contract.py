@@ -82,7 +82,7 @@ def test_a_treatment_column_names_the_same_study(name, starts):
 @each_estimator
 @each_timing
 def test_a_column_of_starts_names_the_same_study(name, starts):
-    table = shops(starts).to_frame()
+    table = shops(starts).outcomes.stack().rename("sales").reset_index()
     panel = ad.Panel(table.assign(first=table["shop"].map(starts)), "shop", "week", "sales")
     by_column = ESTIMATORS[name](panel, start="first")
     assert by_column.to_frame().equals(ESTIMATORS[name](panel, start=starts).to_frame())

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 # %% auto #0
-__all__ = ['SINGULAR', 'SQUARES', 'advisable_controls', 'Fitted', 'fit_study']
+__all__ = ['SINGULAR', 'SQUARES', 'advisable_controls', 'Fitted', 'fit_study', 'explained_before']
 
 # %% ../../nbs/workshop/temporal/fitting.ipynb #cb274342
 from typing import NamedTuple
@@ -129,7 +129,7 @@ def _pooled(by_control: ByControl, study: Study, options: Options) -> Pooled:
         raise InputError(obstacle)
     return pool(by_control)
 
-# %% ../../nbs/workshop/temporal/fitting.ipynb #12d02a44
+# %% ../../nbs/workshop/temporal/fitting.ipynb #7d3e3c8d
 SQUARES = 4  # How many arrays as large as the controls' covariance are held at once
 
 
@@ -176,3 +176,21 @@ def fit_study(study: Study, options: Options, baseline: bool = True) -> Fitted:
         used=used,
         counterfactual=used.observed - effects,
     )
+
+
+def explained_before(fitted: Fitted, options: Options) -> Floats:
+    """The part of a plain fit's effects that the options' trend and covariates predict.
+
+    Their slopes are from the pre-treatment periods alone.
+    """
+    study = fitted.used
+    time = (study.times - study.times[0]) / np.ptp(study.times)
+    terms = [time**power for power in range(1, options.spec.trend + 1)]
+    for name in options.covariates:
+        gaps = _gaps(study.grid.block(study.rows, study.columns, name), study)
+        terms.append(fitted.pooled.weights @ gaps)
+    X = np.column_stack(terms)
+    deviations = X - X[: study.pre].mean(axis=0)
+    effects = study.observed - fitted.counterfactual
+    slopes = np.linalg.lstsq(deviations[: study.pre], effects[: study.pre], rcond=None)[0]
+    return np.asarray((deviations if fitted.baseline else X) @ slopes)

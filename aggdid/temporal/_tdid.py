@@ -8,7 +8,7 @@ from __future__ import annotations
 # %% auto #0
 __all__ = ['TDiDMethod', 'tdid', 'before_after', 'single_control']
 
-# %% ../../nbs/workshop/temporal/tdid.ipynb #8930b2b5
+# %% ../../nbs/workshop/temporal/tdid.ipynb #a7e102d1
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, overload
@@ -26,12 +26,12 @@ from ..data._study import Study, control_columns
 from ..methods._regression import Specification
 from ..results._estimate import Estimate
 from ..results._hypothesis import Hypothesis
-from ._fitting import fit_study
+from ._fitting import explained_before, fit_study
 from ._joint_result import JointTDiD, join
 from ._options import Options, Scheme, read_control_weights
 from ._result import TDiD, estimate
 
-# %% ../../nbs/workshop/temporal/tdid.ipynb #ad48cdce
+# %% ../../nbs/workshop/temporal/tdid.ipynb #6d796bcc
 @dataclass
 class TDiDMethod(Method):
     """The T-DiD regression. Several treated units are fitted one by one, and then joined."""
@@ -49,15 +49,23 @@ class TDiDMethod(Method):
         return estimate(study, options, self.title, self.baseline)
 
     def point(self, study: Study, level: float) -> Estimate:
-        fitted = fit_study(
-            study, replace(self.options, post_weights="uniform", slope=None), self.baseline
-        )
+        """The path for held-out leads, whose periods must have no say in a slope or a trend."""
+        options = replace(self.options, post_weights="uniform", slope=None)
+        spec = options.spec
+        is_static = not spec.lags and not spec.difference
+        if is_static:
+            options = replace(options, covariates=(), spec=replace(spec, trend=0))
+        fitted = fit_study(study, options, self.baseline)
+        counterfactual = fitted.counterfactual
+        if is_static and (spec.trend or self.options.covariates):
+            counterfactual = counterfactual + explained_before(fitted, self.options)
+        att = float((fitted.used.observed - counterfactual)[fitted.used.pre :].mean())
         return Estimate(
             method=self.title,
-            att=fitted.pooled.att,
+            att=att,
             level=level,
             _study=fitted.used,
-            _counterfactual=fitted.counterfactual,
+            _counterfactual=counterfactual,
         )
 
     def fit_several(self, studies: list[Study], level: float, hypothesis: Hypothesis) -> JointTDiD:

@@ -22,7 +22,7 @@ LEVEL = 0.9
 UNITS = 20
 TREATED = 3
 POWER_TRIALS = 40
-CHOICE_TRIALS = 10
+CHOICE_TRIALS = 8
 
 
 def _trials(name: str, count: int) -> Iterator[tuple[pd.DataFrame, int, np.random.Generator]]:
@@ -86,7 +86,7 @@ def _by_panelkit(history: pd.DataFrame, duration: int) -> list:
 
     names = [str(unit) for unit in history.columns]
     design = GeoDesign(history.to_numpy().T, names)
-    limits = {"n_candidates": 100, "lookback": 6}  # Its defaults take over ten times as long.
+    limits = {"method": "SC", "n_candidates": 100, "lookback": 6}  # Its defaults take many minutes.
     [best] = design.select_markets(duration, 0.05, TREATED, exact_size=TREATED, top=1, **limits)
     return [history.columns[names.index(market)] for market in best["markets"]]
 
