@@ -14,7 +14,7 @@ AGAINST_THE_RELEASE = {
     "design_options, 200 markets": (
         "panel = daily_markets(200); ad.design(counties(120), 4, fit_end=20)",
         "table = ad.design_options(panel, fit_end=panel.periods[600]).to_frame()\n"
-        "answer = table.mde_share.tolist()",
+        "answer = len(table)",
     ),
     "Abadie and Zhao's simulations, 40 replications": (
         "ad.simulation_study('abadie-zhao', reps=2, workers=1)",

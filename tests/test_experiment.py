@@ -105,7 +105,7 @@ def assert_same(ours, theirs):
                 assert_same(*pair)
         elif isinstance(value, pd.Series | pd.DataFrame | pd.Index):
             assert value.equals(other), name
-        else:
+        elif name != "_written":  # The text of the call isn't saved.
             assert value == other, name
 
 
@@ -195,7 +195,7 @@ def test_a_path_can_start_at_the_home_folder(planned, tmp_path, monkeypatch):
 
 
 def test_a_later_version_is_refused(tmp_path):
-    (tmp_path / "plan.json").write_text('{"format": "aggdid design", "version": 3}')
+    (tmp_path / "plan.json").write_text('{"format": "aggdid design", "version": 4}')
     with pytest.raises(ad.InputError, match="Upgrade"):
         ad.load_design(tmp_path / "plan.json")
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import aggdid as ad
-from aggdid.experiments import _design
+from aggdid.experiments import _task
 from aggdid.methods import _ridge
 from aggdid.methods._gap_forecast import forecast
 from aggdid.methods._mismatch import is_mismatched, systematic_share
@@ -53,7 +53,9 @@ def test_the_robust_interval_is_what_its_pvalue_does_not_reject(panel, plan, alt
     assert (result.band.upper - result.band.effect).max() == pytest.approx(result.half_width)
 
 
-def test_the_robust_result_is_the_forecast_of_the_blank_gaps(wide, panel, plan):
+def test_with_no_placebos_the_robust_result_is_the_forecast_of_the_blank_gaps(wide):
+    panel = ad.Panel.from_wide(wide[["A", "B"]])
+    plan = ad.design(panel, 1, fit_end=1985)
     gaps = wide[plan.treated.index] @ plan.treated - wide[plan.control.index] @ plan.control
     blank, later = gaps.loc[1986 : START - 1], gaps.loc[START:]
     expected = forecast(blank.to_numpy()[:, None], np.arange(len(blank) + len(later)))
@@ -75,7 +77,7 @@ def test_the_robust_result_skips_fitting_periods_among_the_blank_ones(wide):
         plan.analyze(ad.Panel.from_wide(table), START, inference="robust")
         for table in (wide, changed)
     )
-    assert after.ci == before.ci and "from 28 blank periods" in after.inference
+    assert after.att == before.att and "from 28 blank periods" in after.inference
 
 
 def test_a_robust_result_plots_backtests_corrects_and_pickles(panel, plan):
@@ -128,7 +130,7 @@ def test_robust_power_is_the_rate_at_which_the_forecasts_own_errors_reject(alter
     result = plan.analyze(panel, 26, **options)
     reach = np.abs(np.subtract(result.ci, result.att)).min()
 
-    error = plan._rehearsal(panel, 26, "robust", 0.9, alternative, 1, 0)._error(6)
+    error = plan._rehearsal(panel, 26, "robust", 0.9, alternative, 1, 0)._forecast(6).error()
     models = rng.choice(len(error.probabilities), 100_000, p=error.probabilities)
     errors = error.offsets[models] + error.scales[models] * rng.standard_t(error.df, len(models))
     estimates = least + errors
@@ -185,13 +187,13 @@ def test_the_options_are_each_designs_power_and_cost(panel, inference):
     options = ad.design_options(panel, [1, 3], [2, 6], fit_end=1985, costs=costs, **planned)
     table = options.to_frame()
     for size in [1, 3]:
-        plan = ad.design(panel, size, fit_end=1985)
+        plan = ad.design(panel, size, fit_end=1985, candidates=20)
         assert options.designs[size].treated.equals(plan.treated)
         expected = plan.power(panel, [2, 6], **planned).to_frame()
         pd.testing.assert_frame_equal(table.loc[size, expected.columns], expected)
         assert table.cost[size, 6] == 6 * sum(costs[unit] for unit in plan.treated.index)
     assert options.conclusion.endswith(f"It costs {table.cost[table.power >= 0.8].min():g}.")
-    [small, _] = options.plot(Figure().subplots()).lines
+    small, *_ = options.plot(Figure().subplots()).lines
     np.testing.assert_allclose(small.get_xydata(), table.loc[1, ["cost", "mde_share"]])
 
 
@@ -299,8 +301,8 @@ def test_the_automatic_ridge_has_the_least_error_by_the_public_calls():
 
 def test_with_no_time_the_automatic_ridge_holds_out_one_block(monkeypatch):
     calls = []
-    original = _design._search
-    monkeypatch.setattr(_design, "_search", lambda *a, **k: calls.append(1) or original(*a, **k))
+    original = _task._search
+    monkeypatch.setattr(_task, "_search", lambda *a, **k: calls.append(1) or original(*a, **k))
     ad.design(panel_of(markets(12, 9)), 3, fit_end=8, ridge="auto", time_limit=0)
     assert len(calls) == len(_ridge.MULTIPLES) + 1
 

@@ -90,7 +90,7 @@ def test_a_column_may_be_written_in_many_ways(written):
         ("unit == 'u2' and year == 2019", np.nan, "missing for u2 in 2019"),
         ("unit == 'u5' and year == 2023", np.nan, "missing for u5 in 2023"),
         ("unit == 'u2' and year == 2019", 0.5, "0 or 1.*u2 in 2019"),
-        ("law == 1", 2014, r"start=\{unit: period\}"),
+        ("law == 1", 2014, "pass start=.law."),
         ("law == 1", 0, "no unit is treated"),
     ],
 )

@@ -237,5 +237,6 @@ def test_refits_estimate_the_slopes_afresh(panel):
 @pytest.mark.parametrize("covariate", ["t * 1e9", "x * 3", "0 * x", "1.0 * (unit == 'c')"])
 def test_a_covariate_with_no_slope_is_refused(table, covariate):
     panel = panel_of(table.assign(w=table.eval(covariate, engine="python")))
-    with pytest.raises(ad.InputError, match="can't give a slope for each of x, w"):
+    named = "each of 'x', 'w'" if covariate == "x * 3" else "'w', which never changes"
+    with pytest.raises(ad.InputError, match=f"can't give a slope for {named}"):
         ad.sdid(panel, "a", 20, covariates=["x", "w"])

@@ -199,7 +199,7 @@ def _cheapest(table: pd.DataFrame, target: float) -> str:
         f"duration of {best['duration']:.0f}. It costs {number(best['cost'])}."
     )
 
-# %% ../../nbs/workshop/experiments/options.ipynb #ff39323e
+# %% ../../nbs/workshop/experiments/options.ipynb #d183fe09
 @contextmanager
 def _naming(size: int) -> Iterator[None]:
     """A context in which a refusal names the size."""
@@ -281,7 +281,7 @@ def design_options(
     --------
     >>> options = ad.design_options(ad.datasets.prop99(), [1, 2], [4, 8], fit_end=1980)
     >>> options.to_frame().loc[2, ["cost", "mde_share"]].round(2).to_dict("index")
-    {4: {'cost': 8.0, 'mde_share': 0.03}, 8: {'cost': 16.0, 'mde_share': 0.02}}
+    {4: {'cost': 8.0, 'mde_share': 0.05}, 8: {'cost': 16.0, 'mde_share': 0.04}}
     """
     sizes = as_list(sizes, "sizes")
     if not sizes:

@@ -62,7 +62,7 @@ if TYPE_CHECKING:
 # %% ../../nbs/workshop/experiments/plan.ipynb #9def4d5a
 UNINFORMATIVE_GAP = 0.5  # A larger gap says more about the bound than about the design.
 
-# %% ../../nbs/workshop/experiments/plan.ipynb #b166946a
+# %% ../../nbs/workshop/experiments/plan.ipynb #565f1143
 @dataclass(kw_only=True, eq=False, repr=False)
 class Design(Summarised):
     """The units to treat, their weights, and the weights of their controls.
@@ -286,7 +286,7 @@ class Design(Summarised):
         >>> smoking = ad.datasets.prop99()
         >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
         >>> plan.power(smoking, durations=[4, 8]).to_frame()["mde"].round().to_dict()
-        {4: 3.0, 8: 3.0}
+        {4: 5.0, 8: 5.0}
         """
         rehearsal = self._rehearsal(panel, start, inference, level, alternative, draws, seed)
         sought = effect_sought(rehearsal, effect, lift)
@@ -348,8 +348,8 @@ class Design(Summarised):
         --------
         >>> smoking = ad.datasets.prop99()
         >>> plan = ad.design(smoking, max_treated=2, fit_end=1980)
-        >>> plan.shortest_duration(smoking, lift=0.03)
-        4
+        >>> plan.shortest_duration(smoking, lift=0.1)
+        1
         """
         rehearsal = self._rehearsal(panel, start, inference, level, alternative, draws, seed)
         sought = effect_sought(rehearsal, effect, lift)
