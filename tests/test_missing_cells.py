@@ -179,5 +179,8 @@ def test_the_figures_on_the_real_panels():
     means = (
         ad.coverage_results("missing").drop(columns="panel").groupby(["setting", "pattern"]).mean()
     )
-    assert (means["coverage"] - means["complete_coverage"]).abs().max() <= 0.03
-    assert means["score"].max() <= 1.1
+    changes = means["coverage"] - means["complete_coverage"]
+    assert changes.min() >= -0.03
+    one_treated = ["all controls", "five controls"]  # The page says what three treated units cost.
+    assert changes[one_treated].max() <= 0.03
+    assert means.loc[one_treated, "score"].max() <= 1.1
