@@ -50,7 +50,28 @@ def pytest_terminal_summary(terminalreporter, config):
         config.cache.set("aggdid/skipped", skipped)
 
 
+# Long simulations, reruns of stored figures, and the longest chapters. `-m "not slow"` leaves them out.
+SLOW = (
+    "test_coverage.py::test_the_stored_",
+    "test_simulation.py::test_stored_results_",
+    "test_simulation.py::test_a_dask_cluster_",
+    "test_estimate_blemishes.py::",
+    "test_long_work.py::",
+    "test_tdid_size.py::",
+    "test_trend_coverage.py::",
+    "test_a_campaign_that_broke_even_at_walmart",
+    "shows_what_is_saved[chapters/simulating_",
+    "shows_what_is_saved[chapters/choosing",
+    "shows_what_is_saved[chapters/geo_test",
+    "shows_what_is_saved[chapters/own_method",
+)
+
+
+@pytest.hookimpl(tryfirst=True)  # So that `-m` sees the marks
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if any(part in item.nodeid for part in SLOW):
+            item.add_marker(pytest.mark.slow)
     # The longest test goes first, or the other workers would end up waiting for it.
     items.sort(key=lambda item: item.path.name != "test_site.py")
     if config.getoption("--last-skipped"):
